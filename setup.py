@@ -1,0 +1,46 @@
+"""Builds the C++ kernels once, as a static library, and links each Cython module to it."""
+
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+KERNELS = Path("swingd/kernels")
+NATIVE = KERNELS / "native"
+# No -march: vector paths are chosen at run time. No contraction: every path rounds alike.
+FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=off", "-fvisibility=hidden", "-pthread"]
+
+sources = sorted(str(path) for path in NATIVE.rglob("*.cpp"))
+headers = sorted(str(path) for path in NATIVE.rglob("*.hpp"))
+library = {
+    "sources": sources,
+    "include_dirs": [str(NATIVE)],
+    "cflags": FLAGS,
+    "obj_deps": {"": headers},
+}
+modules = [
+    Extension(
+        f"swingd.kernels.{path.stem}",
+        [str(path)],
+        include_dirs=[str(NATIVE)],
+        depends=sources + headers,
+        language="c++",
+        extra_compile_args=[*FLAGS, "-O2"],
+        extra_link_args=["-pthread"],
+    )
+    for path in sorted(KERNELS.glob("*.pyx"))
+]
+
+
+class BuildLibraryFirst(build_ext):
+    def run(self) -> None:
+        self.run_command("build_clib")
+        super().run()
+
+
+setup(
+    libraries=[("swingd_kernels", library)],
+    ext_modules=cythonize(modules, build_dir="build/cython", language_level=3),
+    cmdclass={"build_ext": BuildLibraryFirst},
+)

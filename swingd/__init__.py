@@ -1,0 +1,1 @@
+"""Fresh item-to-item Swing recommendations."""

@@ -1,0 +1,5 @@
+import sys
+
+from swingd.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,86 @@
+"""Finds the command, runs it, and turns its failure into a message and an exit code.
+
+A command's module has `EXAMPLE`, `configure(parser)` and `run(args) -> int`. Only the chosen
+command's module is imported, so none pays for another's libraries.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module, metadata
+
+from swingd.errors import SwingdError
+
+COMMANDS = {
+    "run": ("run", "Consume events and keep the published lists fresh"),
+    "import": ("import_history", "Bulk-load history files into the state folder"),
+    "check": ("check", "Validate settings and connections, and show how records would be read"),
+    "status": ("status", "Describe a state folder and the daemon that holds it"),
+    "similar": ("similar", "Print one item's list"),
+    "export": ("export", "Print every current list as JSON Lines"),
+    "verify": ("verify", "Compare a sample of stored lists with exact ones"),
+    "backup": ("backup", "Copy the state consistently, also while the daemon runs"),
+    "restore": ("restore", "Make a new state folder from a backup"),
+    "republish": ("republish", "Have the daemon send every list again"),
+    "reorder": ("reorder", "Renumber a stopped daemon's items so that its rows pack tighter"),
+    "evaluate": ("evaluate", "Measure held-out recall, for choosing settings"),
+    "dev-broker": ("dev_broker", "Start a throwaway Apache Kafka on loopback"),
+    "demo": ("demo", "Run the whole thing on generated shop traffic"),
+}
+INTERRUPTED = 130  # as shells report an end by SIGINT
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="swingd",
+        description="Fresh item-to-item Swing recommendations.",
+        epilog="example: swingd demo",
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, (module_name, summary) in COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary}.",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        if name == chosen:
+            module = import_module(f"swingd.cli.{module_name}")
+            command.epilog = "example:\n  " + module.EXAMPLE.strip().replace("\n", "\n  ")
+            command.set_defaults(handler=module.run)
+            module.configure(command)
+    return parser
+
+
+def _dispatch(words: list[str]) -> int:
+    parser = _parser(words[0] if words else None)
+    args = parser.parse_args(words)
+    if args.version:
+        print(f"swingd {metadata.version('swingd')}")
+        return 0
+    if args.command is None:
+        parser.print_help(sys.stderr)
+        return 2
+    code: int = args.handler(args)
+    sys.stdout.flush()
+    return code
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except SwingdError as error:
+        print(f"swingd: {error}", file=sys.stderr)
+        return error.exit_code
+    except BrokenPipeError:
+        # The reader left, as `head` does. Keep the interpreter's last flush from complaining.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        print(f"swingd: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return INTERRUPTED

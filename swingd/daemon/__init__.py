@@ -1,0 +1,1 @@
+"""The engine, and around it Kafka, files and HTTP."""

@@ -1,0 +1,48 @@
+// Text ids to dense numbers and back, in about 20 bytes an id plus its text. Released numbers
+// and their text's space are used again.
+#pragma once
+
+#include <string_view>
+#include <vector>
+
+#include "graph/types.hpp"
+
+namespace swingd {
+
+class IdTable {
+public:
+    static constexpr size_t kMaxBytes = 1024;
+
+    uint32_t find(std::string_view id) const;  // kNone if absent
+    uint32_t intern(std::string_view id);      // throws std::invalid_argument on a bad length
+    void release(uint32_t number);
+
+    // Loading: numbers must ascend. Throws std::invalid_argument if they don't, or on a repeat.
+    void restore(uint32_t number, std::string_view id);
+
+    // Empty for a released number. Valid until the table next changes.
+    std::string_view text(uint32_t number) const {
+        const uint64_t place = places_[number];
+        return {arena_.data() + (place >> kLengthBits), place & ((1u << kLengthBits) - 1)};
+    }
+    bool holds(uint32_t number) const { return number < limit() && places_[number] != 0; }
+    uint32_t limit() const { return static_cast<uint32_t>(places_.size()); }  // above all numbers
+    uint32_t size() const { return limit() - static_cast<uint32_t>(free_.size()); }
+
+private:
+    static constexpr int kLengthBits = 11;
+
+    size_t home(std::string_view id) const;
+    size_t probe(std::string_view id) const;  // the id's slot, or the empty one where it would go
+    void make_room(std::string_view id);
+    void place(uint32_t number, std::string_view id, size_t slot);
+    void compact_arena();
+
+    std::vector<char> arena_;
+    std::vector<uint64_t> places_;  // offset and length in the arena; 0 when released
+    std::vector<uint32_t> slots_ = std::vector<uint32_t>(16, kNone);  // linear probing
+    std::vector<uint32_t> free_;
+    size_t dead_bytes_ = 0;
+};
+
+}  // namespace swingd

@@ -1,0 +1,69 @@
+// One user's edges: the items as BSR, and each edge's time.
+//
+// All of it is one allocation of exact size: bases, states, then the times in item order. A time
+// is kept as its distance from the row's floor, in the coarsest unit and the fewest bytes that
+// lose nothing, so a year of millisecond times takes 5 bytes an edge and untimed edges none.
+#pragma once
+
+#include <cstdlib>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "graph/types.hpp"
+
+namespace swingd {
+
+struct TimedItem {
+    ItemId item;
+    TimeNs time;
+};
+
+class Row {
+public:
+    static constexpr TimeNs kAbsent = -1;
+
+    Row() : blocks_(0), unit_(0), width_(0) {}
+
+    BsrView view() const { return {data_.get(), data_.get() + blocks_, blocks_, size_}; }
+    uint32_t size() const { return size_; }
+    TimeNs floor() const { return size_ ? floor_ : kNever; }  // no edge is older
+    TimeNs time_of(ItemId item) const;                        // or kAbsent
+
+    bool put(ItemId item, TimeNs time);  // sets the time either way; true if the edge is new
+    bool erase(ItemId item);
+
+    std::vector<TimedItem> edges() const;
+    void assign(const std::vector<TimedItem>& edges);  // items ascending and distinct
+
+    void encode(std::string& out) const;  // appends the stored form
+    void decode(std::string_view bytes);  // throws std::invalid_argument if it is not a row
+
+private:
+    struct Place {
+        uint32_t block;  // of the item's base, or where that would go
+        uint32_t rank;   // items before it
+        bool has_block, has_item;
+    };
+    struct Free {
+        void operator()(uint32_t* data) const { std::free(data); }
+    };
+
+    Place locate(ItemId item) const;
+    size_t bytes() const { return size_t{blocks_} * 8 + size_t{size_} * width_; }
+    char* times() const { return reinterpret_cast<char*>(data_.get() + size_t{blocks_} * 2); }
+    bool fits(TimeNs time) const;
+    TimeNs read_time(uint32_t rank) const;
+    void write_time(uint32_t rank, TimeNs time);
+    void resize(size_t bytes);
+
+    std::unique_ptr<uint32_t, Free> data_;
+    TimeNs floor_ = 0;
+    uint32_t size_ = 0;
+    uint32_t blocks_ : 26;
+    uint32_t unit_ : 2;   // seconds, milli-, micro- or nanoseconds
+    uint32_t width_ : 4;  // bytes a time
+};
+
+}  // namespace swingd

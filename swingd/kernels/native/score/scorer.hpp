@@ -1,0 +1,69 @@
+// Top-K Swing queries: what callers see of scoring.
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <string_view>
+#include <vector>
+
+#include "graph/graph.hpp"
+
+namespace swingd {
+
+enum class Method { kKasc, kExact, kCertified, kKascPaper, kAsc, kGns, kUss, kNaiveMc, kTruncated };
+
+Method parse_method(std::string_view name);  // throws std::invalid_argument
+
+struct ScoreOptions {
+    Method method = Method::kKasc;
+    uint32_t k = 20;
+    double alpha = 1.0;
+    double user_alpha = 0.0;
+    double user_beta = 0.0;
+    uint32_t min_user_items = 1;
+    uint32_t max_user_items = 10000;
+    uint32_t min_common_users = 2;
+    double epsilon = 0.05;
+    double lambda = 0.02;  // as a share of the greatest possible score
+    double delta = 1e-4;
+    double beta = 0.1;
+    uint32_t kappa = 5;
+    double rho = 0.0;  // 0: the method's own default
+    uint32_t truncate_users = 600;
+    uint64_t seed = 0;
+};
+
+struct Neighbor {
+    ItemId item;
+    double score;
+};
+
+struct Ranking {
+    std::vector<Neighbor> neighbors;  // best first; equal scores by id
+    bool exact = true;
+    const char* arm = "";  // a literal naming the algorithm that answered
+};
+
+// One for each thread: it owns the scratch memory.
+class Scorer {
+public:
+    Scorer();
+    ~Scorer();
+
+    // Takes `graph.gate` itself, and never keeps a writer waiting long. If the graph changes
+    // meanwhile the ranking may mix old and new rows. Returns false, promptly, once `cancel` is set.
+    bool top_k(const Graph& graph, ItemId item, const ScoreOptions& options, Ranking& out,
+               const std::atomic<bool>* cancel = nullptr);
+
+private:
+    struct Scratch;
+    std::unique_ptr<Scratch> scratch_;
+};
+
+// Every item, in LightGRO order. The caller holds the gate.
+std::vector<ItemId> light_gro_order(const Graph& graph, uint64_t seed);
+
+// The name of the vector path in use. Throws std::invalid_argument if SWINGD_SIMD is refused.
+const char* simd_path();
+
+}  // namespace swingd
