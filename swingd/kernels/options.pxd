@@ -1,0 +1,53 @@
+# distutils: language = c++
+"""The options of a query, for every module that scores."""
+
+from libc.stdint cimport uint32_t, uint64_t
+from libcpp.string cimport string
+
+
+cdef extern from "score/scorer.hpp" namespace "swingd" nogil:
+    cdef enum class Method:
+        pass
+
+    Method parse_method(string name) except +
+
+    cdef cppclass ScoreOptions:
+        Method method
+        uint32_t k
+        double alpha
+        double user_alpha
+        double user_beta
+        uint32_t min_user_items
+        uint32_t max_user_items
+        uint32_t min_common_users
+        double epsilon
+        double lambda_ "lambda"
+        double delta
+        double beta
+        uint32_t kappa
+        double rho
+        uint32_t truncate_users
+        uint64_t seed
+
+
+cdef inline ScoreOptions score_options(dict values) except *:
+    """Fill the options from a dict keyed by their C++ names; missing keys keep their defaults."""
+    cdef ScoreOptions options
+    if "method" in values:
+        options.method = parse_method(values["method"].encode())
+    options.k = values.get("k", options.k)
+    options.alpha = values.get("alpha", options.alpha)
+    options.user_alpha = values.get("user_alpha", options.user_alpha)
+    options.user_beta = values.get("user_beta", options.user_beta)
+    options.min_user_items = values.get("min_user_items", options.min_user_items)
+    options.max_user_items = values.get("max_user_items", options.max_user_items)
+    options.min_common_users = values.get("min_common_users", options.min_common_users)
+    options.epsilon = values.get("epsilon", options.epsilon)
+    options.lambda_ = values.get("lambda", options.lambda_)
+    options.delta = values.get("delta", options.delta)
+    options.beta = values.get("beta", options.beta)
+    options.kappa = values.get("kappa", options.kappa)
+    options.rho = values.get("rho", options.rho)
+    options.truncate_users = values.get("truncate_users", options.truncate_users)
+    options.seed = values.get("seed", options.seed)
+    return options
