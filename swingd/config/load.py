@@ -1,0 +1,229 @@
+"""Layers flags over environment variables over the file, and refuses what is wrong."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, get_type_hints
+
+from swingd.config import values
+from swingd.config.file import read_text, read_toml
+from swingd.config.sections import Settings
+from swingd.errors import UsageError
+from swingd.text import shown
+
+_PREFIX = "SWINGD_"
+_FLAG = "a flag"
+_TABLES = ("kafka.options", "input.types")
+_SECRETS = ("kafka.sasl_password", "kafka.ssl_key_password")
+
+
+class Key(NamedTuple):
+    section: str
+    attribute: str
+    read: values.Reader
+    optional: bool
+
+
+_SECTIONS = {name: kind for name, kind in get_type_hints(Settings).items() if is_dataclass(kind)}
+KEYS = {
+    f"{section}.{field.metadata.get('key', field.name)}": Key(
+        section,
+        field.name,
+        get_type_hints(kind, include_extras=True)[field.name].__metadata__[0],
+        optional=field.default is None,
+    )
+    for section, kind in _SECTIONS.items()
+    for field in fields(kind)
+}
+
+
+class _Given(NamedTuple):
+    """One assignment, as the user wrote it."""
+
+    name: str
+    value: object
+    source: str
+    typed: bool  # from the file; anything else is text that may spell a TOML value
+
+
+def load_settings(
+    config: Path | None = None,
+    overrides: Sequence[str] = (),
+    environ: Mapping[str, str] | None = None,
+) -> Settings:
+    """`overrides` are `section.key=value`. Raises UsageError, which never quotes a secret."""
+    chosen: dict[str, Any] = {}
+    for given in (
+        *(_from_file(config) if config is not None else ()),
+        *_from_environment(os.environ if environ is None else environ),
+        *map(_from_flag, overrides),
+    ):
+        _assign(chosen, given)
+    for name in _SECRETS:
+        if file := chosen.get(f"{name}_file"):
+            chosen[name] = _read_secret(file, f"{name}_file")
+    sections: dict[str, Any] = {
+        section: kind(
+            **{KEYS[name].attribute: chosen[name] for name in chosen if KEYS[name][0] == section}
+        )
+        for section, kind in _SECTIONS.items()
+    }
+    settings = Settings(**sections, given_keys=frozenset(chosen))
+    _check_together(settings)
+    return settings
+
+
+def _from_file(config: Path) -> Iterator[_Given]:
+    seen = set()
+    for section, table in read_toml(config).items():
+        entries = table.items() if isinstance(table, dict) else [("", table)]
+        if not entries and _spelling(section) not in _SECTIONS:
+            raise UsageError(
+                f"unknown section {shown(section)} in {config}; "
+                f"the nearest valid one is [{values.nearest(_spelling(section), _SECTIONS)}]"
+            )
+        for key, value in entries:
+            name = f"{section}.{key}" if key else section
+            if _spelling(name) in seen:
+                raise UsageError(f"{shown(name)} is set twice in {config}")
+            seen.add(_spelling(name))
+            yield _Given(name, value, str(config), typed=True)
+
+
+def _from_environment(environ: Mapping[str, str]) -> Iterator[_Given]:
+    for variable in sorted(environ):
+        if variable.startswith(_PREFIX) and "__" in variable:
+            name = variable.removeprefix(_PREFIX).lower().replace("__", ".")
+            yield _Given(name, environ[variable], variable, typed=False)
+
+
+def _from_flag(override: str) -> _Given:
+    name, equals, value = override.partition("=")
+    if not equals:
+        start = re.split(r"[^\w.-]", override)[0]
+        raise UsageError(f"--set takes section.key=value, and {shown(start)} has no '='")
+    return _Given(name.strip(), value, _FLAG, typed=False)
+
+
+def _spelling(name: str) -> str:
+    return name.lower().replace("-", "_")
+
+
+def _assign(chosen: dict[str, Any], given: _Given) -> None:
+    section, key, entry = [*given.name.split(".", 2), "", ""][:3]
+    name = _spelling(f"{section}.{key}")
+    if name not in KEYS or (entry and name not in _TABLES):
+        raise UsageError(
+            f"unknown setting {shown(given.name)} (from {given.source}); "
+            f"the nearest valid one is {_nearest_key(_spelling(given.name))}"
+        )
+    if name in _SECRETS and given.source == _FLAG:
+        raise UsageError(
+            f"{name} cannot be a flag, which other users of the machine can see; "
+            f"set {_PREFIX}{name.upper().replace('.', '__')} or {name}_file"
+        )
+    if name.removesuffix("_file") in _SECRETS:  # a secret and its file replace each other
+        chosen.pop(name.removesuffix("_file") if name.endswith("_file") else f"{name}_file", None)
+    try:
+        if entry:
+            added = _read(name, {entry.strip('"'): _toml_value(str(given.value))}, typed=True)
+            chosen[name] = {**(chosen.get(name) or {}), **added}
+        else:
+            chosen[name] = _read(name, given.value, given.typed)
+    except ValueError as error:
+        raise UsageError(f"{name} (from {given.source}) {error}") from None
+
+
+def _read(name: str, value: object, typed: bool) -> Any:
+    key = KEYS[name]
+    if value == "" and key.optional:
+        return None
+    if typed or name in _SECRETS:
+        return key.read(value)
+    parsed = _toml_value(str(value))
+    try:
+        return key.read(parsed)
+    except ValueError as error:
+        # Bare text may look like another type: a group named 2024, or the path [0].
+        if isinstance(parsed, str | dict) or parsed == []:
+            raise
+        try:
+            return key.read(value)
+        except ValueError:
+            raise error from None
+
+
+def _toml_value(text: str) -> object:
+    # In bare text, a # starts no comment.
+    try:
+        return tomllib.loads(f"value = {{ is = {text} }}")["value"]["is"]
+    except (ValueError, RecursionError):
+        return text
+
+
+def _nearest_key(name: str) -> str:
+    """A right key in the wrong section is nearer than any misspelling."""
+    section, _, key = name.rpartition(".")
+    near = values.nearest(name, KEYS)
+    if KEYS[near].section == section and near.endswith(key[-3:]):
+        return near
+    return values.nearest(name, [known for known in KEYS if known.endswith(f".{key}")] or KEYS)
+
+
+def _read_secret(file: Path, name: str) -> values.Secret:
+    password = read_text(file, name).rstrip("\n")
+    if not password:
+        raise UsageError(f"{name} {file} is empty")
+    return values.Secret(password)
+
+
+def _check_together(settings: Settings) -> None:
+    kafka, output, graph = settings.kafka, settings.output, settings.graph
+    sasl = kafka.security_protocol.startswith("SASL")
+    tls_files = kafka.ssl_ca_file or kafka.ssl_cert_file or kafka.ssl_key_file
+    faults = (
+        (
+            output.topic in settings.input.topics,
+            f"output.topic {output.topic} is also in input.topic: swingd would read its own lists",
+        ),
+        (
+            output.dead_letter_topic in settings.input.topics,
+            f"output.dead_letter_topic {output.dead_letter_topic} is also in input.topic: "
+            "swingd would reject the same records for ever",
+        ),
+        (
+            output.dead_letter_topic == output.topic,
+            "output.dead_letter_topic must differ from output.topic",
+        ),
+        (
+            len(output.dead_letter_topic) > values.MAX_TOPIC_LENGTH,
+            "output.topic is too long to add '.rejected' to; set output.dead_letter_topic",
+        ),
+        (
+            graph.min_user_items > graph.max_user_items,
+            "graph.min_user_items is above graph.max_user_items, which leaves out every user",
+        ),
+        (
+            sasl and not (kafka.sasl_username and kafka.sasl_password),
+            f"kafka.security_protocol {kafka.security_protocol} needs kafka.sasl_username, and "
+            "kafka.sasl_password (as SWINGD_KAFKA__SASL_PASSWORD) or kafka.sasl_password_file",
+        ),
+        (
+            not sasl and kafka.sasl_username,
+            "kafka.sasl_username needs kafka.security_protocol SASL_SSL or SASL_PLAINTEXT",
+        ),
+        (
+            tls_files and not kafka.security_protocol.endswith("SSL"),
+            "the kafka.ssl_* files need kafka.security_protocol SSL or SASL_SSL",
+        ),
+        (
+            kafka.ssl_key_file and not kafka.ssl_cert_file,
+            "kafka.ssl_key_file needs kafka.ssl_cert_file",
+        ),
+    )
+    for wrong, message in faults:
+        if wrong:
+            raise UsageError(message)

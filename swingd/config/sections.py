@@ -1,0 +1,157 @@
+"""Every setting, with its type, its default and the reader that checks it.
+
+docs/settings.md says what each one does.
+"""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated
+
+from swingd.config import values
+from swingd.config.values import Secret, choice, integer, number
+
+FORMATS = (
+    "swingd", "segment", "ga4", "personalize", "snowplow", "gorse", "metarank", "cloudevents",
+    "debezium",
+)  # fmt: skip
+METHODS = ("kasc", "exact", "certified", "kasc-paper", "asc", "gns", "uss", "naive-mc", "truncated")
+_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
+_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+
+_Count = Annotated[int, integer(1)]
+_File = Annotated[Path | None, values.path]
+_Paths = Annotated[tuple[str, ...] | None, values.field_paths]  # None: as the format has it
+_NotNegative = Annotated[float, number("0 or more", lambda x: x >= 0)]
+_Fraction = Annotated[float, number("between 0 and 1", lambda x: 0 < x < 1)]
+_Share = Annotated[float, number("from 0 to 1", lambda x: 0 <= x <= 1)]
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, within its container's CPU quota."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return max(1, min(cores, math.ceil(int(quota) / int(period))))
+    except (OSError, ValueError):  # no cgroup, or its quota is "max"
+        return cores
+
+
+@dataclass(frozen=True)
+class KafkaSettings:
+    brokers: Annotated[tuple[str, ...], values.brokers] = ("127.0.0.1:9092",)
+    group: Annotated[str, values.text] = "swingd"
+    session_timeout: Annotated[timedelta, values.positive_duration] = timedelta(seconds=8)
+    security_protocol: Annotated[str, choice(*_PROTOCOLS)] = "PLAINTEXT"
+    sasl_mechanism: Annotated[str, choice(*_MECHANISMS)] = "PLAIN"
+    sasl_username: Annotated[str | None, values.text] = None
+    sasl_password: Annotated[Secret | None, values.secret] = None
+    sasl_password_file: _File = None
+    ssl_ca_file: _File = None
+    ssl_cert_file: _File = None
+    ssl_key_file: _File = None
+    ssl_key_password: Annotated[Secret | None, values.secret] = None
+    ssl_key_password_file: _File = None
+    ssl_check_hostname: Annotated[bool, values.boolean] = True
+    options: Annotated[Mapping[str, object], values.client_options] = field(
+        default_factory=dict, repr=False
+    )
+
+
+@dataclass(frozen=True)
+class InputSettings:
+    topics: Annotated[tuple[str, ...], values.topics] = field(
+        default=("interactions",), metadata={"key": "topic"}
+    )
+    format: Annotated[str, choice(*FORMATS)] = "swingd"
+    on_gap: Annotated[str, choice("stop", "continue")] = "stop"
+    user: _Paths = None
+    item: _Paths = None
+    time: _Paths = None
+    op: _Paths = None
+    type: _Paths = None
+    types: Annotated[Mapping[str, str] | None, values.type_table] = None
+
+
+@dataclass(frozen=True)
+class OutputSettings:
+    topic: Annotated[str, values.topic] = "similar-items"
+    partitions: Annotated[int, integer(1, 100_000)] = 12
+    replication_factor: Annotated[int | None, integer(1, 32_767)] = None
+    score_tolerance: _Share = 0.01
+    dead_letter_topic: Annotated[str, values.topic] = ""
+
+    def __post_init__(self) -> None:
+        if not self.dead_letter_topic:
+            object.__setattr__(self, "dead_letter_topic", f"{self.topic}.rejected")
+
+
+@dataclass(frozen=True)
+class StoreSettings:
+    path: Annotated[Path, values.path] = Path("swingd-state")
+
+
+@dataclass(frozen=True)
+class GraphSettings:
+    window: Annotated[timedelta | None, values.window] = None
+    remember_removals: Annotated[timedelta, values.duration] = timedelta(days=7)
+    min_user_items: _Count = 1
+    max_user_items: Annotated[int, integer(1, 2**32 - 1)] = 10_000
+
+
+@dataclass(frozen=True)
+class SwingSettings:
+    k: Annotated[int, integer(1, 1_000_000)] = 20
+    # LibRecommender's scores need its alpha less 1, which can be below zero.
+    alpha: Annotated[float, number("above -1", lambda x: x > -1)] = 1.0
+    user_alpha: _NotNegative = 0.0
+    user_beta: _NotNegative = 0.0
+    min_common_users: _Count = 2
+    method: Annotated[str, choice(*METHODS)] = "kasc"
+    epsilon: _Fraction = 0.05
+    lambda_: _Fraction = field(default=0.02, metadata={"key": "lambda"})
+    delta: _Fraction = 1e-4
+    beta: _Fraction = 0.1
+    kappa: Annotated[int, integer(0, 1_000_000)] = 5
+    rho: _NotNegative = 0.0
+    truncate_users: Annotated[int, integer(2)] = 600
+    seed: Annotated[int, integer(0, 2**64 - 1)] = 0
+
+
+@dataclass(frozen=True)
+class RefreshSettings:
+    threads: Annotated[int, integer(1, 1024)] = field(default_factory=usable_cores)
+    max_age: Annotated[timedelta, values.positive_duration] = timedelta(seconds=60)
+
+
+@dataclass(frozen=True)
+class HttpSettings:
+    listen: Annotated[str, values.listen] = "127.0.0.1:8642"
+
+
+@dataclass(frozen=True)
+class LogSettings:
+    format: Annotated[str, choice("text", "json")] = "text"
+    level: Annotated[str, choice("debug", "info", "warning", "error")] = "info"
+
+
+@dataclass(frozen=True)
+class Settings:
+    kafka: KafkaSettings = field(default_factory=KafkaSettings)
+    input: InputSettings = field(default_factory=InputSettings)
+    output: OutputSettings = field(default_factory=OutputSettings)
+    store: StoreSettings = field(default_factory=StoreSettings)
+    graph: GraphSettings = field(default_factory=GraphSettings)
+    swing: SwingSettings = field(default_factory=SwingSettings)
+    refresh: RefreshSettings = field(default_factory=RefreshSettings)
+    http: HttpSettings = field(default_factory=HttpSettings)
+    log: LogSettings = field(default_factory=LogSettings)
+    given_keys: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
+
+    def given(self, key: str) -> bool:
+        """Whether the user set `section.key`, even to its default."""
+        return key in self.given_keys
