@@ -1,0 +1,38 @@
+"""A throwaway Apache Kafka on loopback: in Docker where an engine answers, else on Java."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Protocol
+
+from swingd.dev.container import container_broker, docker_answers
+from swingd.dev.errors import BrokerUnavailable
+from swingd.dev.java import JavaCluster
+from swingd.dev.ports import require_free
+
+__all__ = ["Broker", "BrokerUnavailable", "start_broker"]
+
+log = logging.getLogger(__name__)
+
+
+class Broker(Protocol):
+    @property
+    def address(self) -> str: ...
+
+    @property
+    def running(self) -> bool: ...
+
+
+@contextmanager
+def start_broker(port: int = 0) -> Iterator[Broker]:
+    """Yields once the broker serves, and deletes its data afterwards. Port 0 picks a free one."""
+    if port:
+        require_free(port)
+    with ExitStack() as stack:
+        broker: Broker | None = None
+        if docker_answers():
+            try:
+                broker = stack.enter_context(container_broker(port))
+            except BrokerUnavailable as error:
+                log.warning("%s; trying Java", error)
+        yield broker or stack.enter_context(JavaCluster(port=port))
