@@ -1,0 +1,97 @@
+"""A `Status` as Prometheus metrics. Nothing is counted here, so nothing costs until a scrape."""
+
+from collections.abc import Iterator
+from itertools import accumulate
+
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    InfoMetricFamily,
+)
+from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
+
+from swingd.daemon.status import DaemonView, Histogram, Status
+
+# Reported from the start, at zero: rate() misses the first rise of a series that was absent.
+OUTCOMES = ("applied", "unchanged", "ignored", "rejected")
+DIRECTIONS = ("above", "back")
+
+
+def _gauges(status: Status) -> Iterator[Metric]:
+    for name, value, meaning in (
+        ("healthy", status.healthy, "0 when the main loop is stuck"),
+        ("ready", status.ready, "1 when /readyz passes"),
+        ("owned_partitions", len(status.partitions), "Output partitions this worker publishes"),
+        ("input_lag_records", status.lag, "Input records not yet applied"),
+        ("stale_items", status.stale_items, "Items whose lists wait for a refresh"),
+        ("oldest_stale_seconds", status.oldest_stale_s, "The longest wait among stale items"),
+        ("refresh_overdue", status.overdue, "1 when an item has waited past refresh.max_age"),
+        ("graph_users", status.users, "Users in the graph"),
+        ("graph_items", status.items, "Items in the graph"),
+        ("graph_edges", status.edges, "Edges in the graph"),
+        ("hidden_items", status.hidden_items, "Items kept out of all lists"),
+        ("users_over_limit", status.users_over_limit, "Users above graph.max_user_items"),
+        ("store_bytes", status.store_bytes, "Size of the store on disk"),
+    ):
+        yield GaugeMetricFamily(f"swingd_{name}", meaning, value=value)
+
+
+def _counters(status: Status) -> Iterator[Metric]:
+    for name, value, meaning in (
+        ("lists_sent", status.lists_sent, "Lists published"),
+        ("tombstones_sent", status.tombstones_sent, "Tombstones published"),
+        ("lists_suppressed", status.lists_suppressed, "Refreshed lists too little changed to send"),
+    ):
+        yield CounterMetricFamily(f"swingd_{name}", meaning, value=value)
+
+    events = CounterMetricFamily("swingd_events", "Events read", labels=["outcome"])
+    crossings = CounterMetricFamily(
+        "swingd_limit_crossings", "Users who crossed graph.max_user_items", labels=["direction"]
+    )
+    for family, known, counts in (
+        (events, OUTCOMES, status.events),
+        (crossings, DIRECTIONS, status.limit_crossings),
+    ):
+        for label, count in (dict.fromkeys(known, 0) | counts).items():
+            family.add_metric([label], count)
+        yield family
+
+
+def _buckets(histogram: Histogram) -> list[tuple[str, float]]:
+    bounds = [*map(floatToGoString, histogram.bounds_s), "+Inf"]
+    return list(zip(bounds, accumulate(histogram.counts), strict=True))
+
+
+def _histograms(status: Status) -> Iterator[Metric]:
+    yield HistogramMetricFamily(
+        "swingd_publish_latency_seconds",
+        "From reading an event to the acknowledgement of a list that it changed",
+        buckets=_buckets(status.publish_latency),
+        sum_value=status.publish_latency.sum_s,
+    )
+    queries = HistogramMetricFamily("swingd_query_seconds", "One item's query", labels=["arm"])
+    for arm, histogram in status.query_time.items():
+        queries.add_metric([arm], _buckets(histogram), histogram.sum_s)
+    yield queries
+
+
+class _StatusCollector(Collector):
+    def __init__(self, view: DaemonView) -> None:
+        self._view = view
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._view.status()
+        yield InfoMetricFamily("swingd_worker", "The worker's id", value={"id": status.worker})
+        yield from _gauges(status)
+        yield from _counters(status)
+        yield from _histograms(status)
+
+
+def registry_of(view: DaemonView) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    registry.register(_StatusCollector(view))
+    ProcessCollector(registry=registry)
+    return registry

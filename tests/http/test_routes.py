@@ -1,0 +1,140 @@
+import dataclasses
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from swingd.daemon.http import serve
+from swingd.daemon.status import Histogram, RecentRejection, Status
+from tests.support.web import AWKWARD_ID, SetView, fetch
+
+LISTS = {
+    "A": [("x", 6.0), ("B", 2.0), ("y", 2.0)],
+    "B": [("y", 0.5), ("z", 0.5)],
+    AWKWARD_ID: [("A", 1.0)],
+}
+
+
+@pytest.fixture
+def view():
+    return SetView(LISTS)
+
+
+@pytest.fixture
+def address(view):
+    with serve("127.0.0.1:0", view) as bound:
+        yield bound
+
+
+def samples(address):
+    families = text_string_to_metric_families(fetch(address, "/metrics").body.decode())
+    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+
+
+def test_health_fails_only_when_the_loop_is_stuck(view, address):
+    view.now = Status(healthy=True, ready=False)
+    assert fetch(address, "/healthz").status == 200
+    view.now = Status(healthy=False)
+    assert fetch(address, "/healthz").status == 503
+
+
+def test_readiness_gives_its_reasons(view, address):
+    view.now = Status(not_ready=("no broker answers",))
+    reply = fetch(address, "/readyz")
+    assert (reply.status, reply.json()["not_ready"]) == (503, ["no broker answers"])
+    view.now = Status(ready=True)
+    assert fetch(address, "/readyz").status == 200
+
+
+def test_status_has_every_field_whatever_a_reason_quotes(view, address):
+    view.now = Status(edges=7, recent_rejections=[RecentRejection(1, "line 2", "bad \ud800")])
+    status = fetch(address, "/v1/status").json()
+    assert list(status) == [field.name for field in dataclasses.fields(Status)]
+    assert status["edges"] == 7
+    assert status["recent_rejections"] == [{"at_ms": 1, "source": "line 2", "reason": "bad \ud800"}]
+
+
+def test_metrics_carry_the_status_with_cumulative_buckets(view, address):
+    times = Histogram(bounds_s=(0.01, 1), counts=(3, 2, 1), sum_s=4.5)
+    view.now = Status(
+        ready=True,
+        lag=12,
+        events={"applied": 5},
+        oldest_stale_s=1.5,
+        lists_suppressed=9,
+        publish_latency=times,
+        query_time={"dense": times},
+    )
+    found = samples(address)
+    expected = {
+        ("swingd_ready",): 1,
+        ("swingd_input_lag_records",): 12,
+        ("swingd_events_total", "applied"): 5,
+        ("swingd_events_total", "rejected"): 0,
+        ("swingd_oldest_stale_seconds",): 1.5,
+        ("swingd_lists_suppressed_total",): 9,
+        ("swingd_publish_latency_seconds_bucket", "0.01"): 3,
+        ("swingd_publish_latency_seconds_bucket", "1.0"): 5,
+        ("swingd_publish_latency_seconds_bucket", "+Inf"): 6,
+        ("swingd_query_seconds_count", "dense"): 6,
+        ("swingd_query_seconds_sum", "dense"): 4.5,
+    }
+    assert {key: found[key] for key in expected} == expected
+
+
+@pytest.mark.parametrize("item", ["A", AWKWARD_ID])
+def test_similar_is_the_output_record(view, address, item):
+    reply = fetch(address, "/v1/similar", item=item)
+    assert (reply.status, reply.body) == (200, view.record(item))
+    assert reply.headers["Content-Type"] == "application/json"
+
+
+def test_explain_adds_shared_users_to_the_record(view, address):
+    [neighbor] = fetch(address, "/v1/explain", item=AWKWARD_ID).json()["neighbors"]
+    [shared] = view.shared_users(AWKWARD_ID, ["A"])
+    assert neighbor == {"item": "A", "score": 1.0, "shared_users": shared}
+
+
+def test_recommend_pools_the_lists_of_the_history(address):
+    def recommended(**query):
+        reply = fetch(address, "/v1/recommend", **query).json()
+        return [(entry["item"], round(entry["score"], 6)) for entry in reply["neighbors"]]
+
+    assert recommended(item=["A", "B", "new"]) == [("y", 0.7), ("x", 0.6), ("z", 0.5)]
+    assert recommended(item=["A", "B"], n=1, pool="max") == [("x", 0.6)]
+    assert recommended(item="new") == []
+
+
+@pytest.mark.parametrize(
+    ("path", "status", "hint"),
+    [
+        ("/v1/similar?item=new", 404, "no list"),
+        ("/v1/explain?item=new", 404, "no list"),
+        ("/v1/similar", 400, "item="),
+        ("/v1/similar?item=", 400, "item="),
+        ("/v1/similar?item=A&item=B", 400, "once"),
+        ("/v1/similar?item=%ff", 400, "UTF-8"),
+        ("/v1/recommend", 400, "item="),
+        pytest.param("/v1/recommend?" + "item=A&" * 1001, 400, "1000", id="long history"),
+        ("/v1/recommend?item=A&n=-1", 400, "whole number"),
+        ("/v1/recommend?item=A&n=ten", 400, "whole number"),
+        pytest.param("/v1/recommend?item=A&n=" + "9" * 5000, 400, "whole number", id="long n"),
+        ("/v1/recommend?item=A&pool=median", 400, "sum, mean, max"),
+        ("/v2/similar", 404, "/v1/similar"),
+        ("/routes.py", 404, "/v1/similar"),
+    ],
+)
+def test_a_wrong_request_is_told_why(address, path, status, hint):
+    reply = fetch(address, path)
+    assert reply.status == status
+    assert hint in reply.json()["error"]
+
+
+@pytest.mark.parametrize("method", ["POST", "PUT", "PATCH", "DELETE"])
+def test_only_reading_is_allowed(address, method):
+    reply = fetch(address, "/v1/similar", method, item="A")
+    assert (reply.status, reply.headers["Allow"]) == (405, "GET, HEAD")
+
+
+def test_head_gives_the_length_of_the_body(address):
+    head, page = fetch(address, "/", "HEAD"), fetch(address, "/")
+    assert (head.status, int(head.headers["Content-Length"])) == (200, len(page.body))

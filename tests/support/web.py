@@ -1,0 +1,49 @@
+"""A daemon's view with set answers, and a client for the routes."""
+
+import http.client
+import json
+from typing import NamedTuple
+from urllib.parse import urlencode
+
+from swingd.daemon.status import Status
+
+# Markup, quotes, a URL's own punctuation, a line break, and text beyond ASCII.
+AWKWARD_ID = '<b id="x">a&b=c</b> \'+%41#?/\n茶🍵'
+
+
+class SetView:
+    def __init__(self, lists=(), **status):
+        self.lists = dict(lists)
+        self.now = Status(**status)
+
+    def status(self):
+        return self.now
+
+    def record(self, item):
+        if item not in self.lists:
+            return None
+        neighbors = [{"item": other, "score": score} for other, score in self.lists[item]]
+        record = {"item": item, "neighbors": neighbors, "exact": True, "updated_at": 1766311200123}
+        return json.dumps(record).encode()
+
+    def shared_users(self, item, others):
+        return [len(item) + len(other) for other in others]
+
+
+class Reply(NamedTuple):
+    status: int
+    headers: http.client.HTTPMessage
+    body: bytes
+
+    def json(self):
+        return json.loads(self.body)
+
+
+def fetch(address, path, method="GET", **query):
+    connection = http.client.HTTPConnection(address, timeout=10)
+    try:
+        connection.request(method, f"{path}?{urlencode(query, doseq=True)}" if query else path)
+        response = connection.getresponse()
+        return Reply(response.status, response.headers, response.read())
+    finally:
+        connection.close()
