@@ -144,7 +144,7 @@ async function refreshList() {
     const response = await get(`v1/explain?${new URLSearchParams({ item })}`);
     const { error, exact, updated_at, neighbors } = await response.json();
     if (response.ok) shown = [`${exact ? "Exact" : "Sampled"} scores, published at ${clock(updated_at)}.`, neighbors];
-    else if (response.status === 404) shown = ["This item has no list: it is unknown here, or shares too few users with any other."];
+    else if (response.status === 404) shown = ["This item has no list here."];
     else shown = [error];
   } catch {
     shown = ["The look-up got no answer."];

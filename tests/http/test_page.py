@@ -1,0 +1,135 @@
+from dataclasses import replace
+
+import pytest
+from selenium.webdriver import Keys
+from selenium.webdriver.common.by import By
+
+from swingd.daemon.http import serve
+from swingd.daemon.status import Histogram, RecentRejection, Status
+from tests.support.browser import chromium, each, wait_for_texts
+from tests.support.web import AWKWARD_ID, SetView
+
+LISTS = {"tea": [(AWKWARD_ID, 4.0), ("cup", 1.0)], AWKWARD_ID: [("tea", 4.0)]}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def view():
+    return SetView(LISTS, ready=True)
+
+
+@pytest.fixture
+def page(browser, view):
+    with serve("127.0.0.1:0", view) as address:
+        browser.get_log("browser")  # empties it
+        browser.get(f"http://{address}/")
+        wait_for_texts(browser, "#state", ["ready"])
+        yield browser
+        browser.get("about:blank")
+
+
+def look_up(page, item):
+    field = page.find_element(By.ID, "item")
+    field.clear()
+    field.send_keys(item, Keys.ENTER)
+
+
+def test_the_page_loads_cleanly_from_the_daemon_alone(page):
+    loaded = page.execute_script("return performance.getEntriesByType('resource').map(e => e.name)")
+    assert f"{page.current_url}page.css" in loaded
+    assert all(url.startswith(page.current_url) for url in loaded)
+    assert page.get_log("browser") == []
+
+
+def test_charts_show_what_changed_between_polls(page, view):
+    view.now = Status(
+        ready=True,
+        uptime_s=2,
+        lag=1234,
+        stale_items=56,
+        events={"applied": 900, "rejected": 100},
+        publish_latency=Histogram((1,), (4, 0), sum_s=0.1),
+    )
+    wait_for_texts(page, ".value", ["500", "1,234", "56", "25 ms"])
+    assert all(width > 0 for width in each(page, "#lag .line, #stale .line", "e.getBBox().width"))
+
+
+def test_a_restart_is_not_charted_as_a_negative_rate(page, view):
+    view.now = Status(uptime_s=100, events={"applied": 1000})
+    wait_for_texts(page, "#events .value", ["10"])
+    view.now = Status(uptime_s=1, lag=7)
+    wait_for_texts(page, "#events .value, #lag .value", ["–", "7"])
+
+
+def test_neighbors_are_links_with_bars_and_shared_users(page, view):
+    look_up(page, "tea")
+    wait_for_texts(page, "#list a", [AWKWARD_ID, "cup"])
+    assert each(page, ".score") == ["4.000", "1.000"]
+    assert each(page, ".shared") == list(map(str, view.shared_users("tea", [AWKWARD_ID, "cup"])))
+    best, other = each(page, ".bar", "e.getBoundingClientRect().width")
+    assert best == pytest.approx(4 * other, rel=0.02)
+
+    page.find_element(By.CSS_SELECTOR, "#list a").click()
+    wait_for_texts(page, "#list a", ["tea"])
+    page.back()
+    wait_for_texts(page, "#list a", [AWKWARD_ID, "cup"])
+
+
+def test_a_watched_list_follows_the_daemon(page, view):
+    look_up(page, "pot")
+    wait_for_texts(page, "#list-note", ["This item has no list here."])
+    view.lists["pot"] = [("lid", 2.0)]
+    wait_for_texts(page, "#list a", ["lid"])
+
+
+def test_users_text_is_never_markup(page, view):
+    view.now = replace(
+        view.now,
+        ready=False,
+        not_ready=[AWKWARD_ID],
+        recent_rejections=[
+            RecentRejection(1, "line 1", "old"),
+            RecentRejection(2, *[AWKWARD_ID] * 2),
+        ],
+    )
+    look_up(page, "tea")
+    wait_for_texts(
+        page, "#problems li, #list a, .reason", [*[AWKWARD_ID] * 2, "cup", AWKWARD_ID, "old"]
+    )
+    assert each(page, "b") == []
+
+
+def test_the_page_says_when_the_daemon_is_stuck_or_gone_and_recovers(browser):
+    with serve("127.0.0.1:0", SetView(healthy=False)) as address:
+        browser.get(f"http://{address}/")
+        wait_for_texts(browser, "#state", ["stuck"])
+    wait_for_texts(browser, "#state", ["unreachable"])
+    with serve(address, SetView(ready=True)):
+        wait_for_texts(browser, "#state", ["ready"])
+        browser.get("about:blank")
+
+
+def test_a_long_id_fits_a_phone(page, view):
+    view.lists["tea"] = [("x" * 1024, 1.0)]
+    look_up(page, "tea")
+    wait_for_texts(page, "#list a", ["x" * 1024])
+    phone = {"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": False}
+    page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    [overflow] = each(page, "html", "e.scrollWidth - e.clientWidth")
+    page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+    assert overflow == 0
+
+
+def test_the_page_follows_a_dark_setting(page):
+    def brightness(scheme):
+        features = [{"name": "prefers-color-scheme", "value": scheme}]
+        page.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
+        [color] = each(page, "body", "getComputedStyle(e).backgroundColor")
+        return max(map(int, color.strip("rgb()").split(",")))
+
+    assert brightness("dark") < 64 < 192 < brightness("light")
