@@ -1,0 +1,55 @@
+# docs/monitoring.md says what to do about each.
+groups:
+  - name: swingd
+    rules:
+      - alert: SwingdDown
+        expr: up{job="swingd"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The daemon does not answer.
+
+      - alert: SwingdStuck
+        expr: swingd_healthy == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The main loop is making no progress.
+
+      - alert: SwingdNotReady
+        expr: swingd_ready == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: The daemon is not ready; /readyz says why.
+
+      - alert: SwingdFallingBehind
+        # A backlog that shrinks, as after a restart, needs no one.
+        expr: swingd_input_lag_records > 10000 and deriv(swingd_input_lag_records[5m]) >= 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Input lag is large and not shrinking.
+
+      - alert: SwingdListsOverdue
+        expr: swingd_refresh_overdue == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Stale items wait longer than refresh.max_age.
+
+      - alert: SwingdRejectingEvents
+        expr: >-
+          sum without (outcome) (rate(swingd_events_total{outcome="rejected"}[5m]))
+          / sum without (outcome) (rate(swingd_events_total[5m])) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: More than 5% of the input is rejected.
+
+      - alert: SwingdNoEvents
+        expr: sum without (outcome) (rate(swingd_events_total[30m])) == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: No event has arrived for a long time.
