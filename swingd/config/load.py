@@ -27,7 +27,9 @@ class Key(NamedTuple):
     optional: bool
 
 
-_SECTIONS = {name: kind for name, kind in get_type_hints(Settings).items() if is_dataclass(kind)}
+_SECTIONS: dict[str, Any] = {
+    name: kind for name, kind in get_type_hints(Settings).items() if is_dataclass(kind)
+}
 KEYS = {
     f"{section}.{field.metadata.get('key', field.name)}": Key(
         section,

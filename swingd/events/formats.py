@@ -1,0 +1,255 @@
+"""The presets of `input.format`: each a mapping, and how a record splits into documents for it."""
+
+import base64
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+from swingd.config import InputSettings
+from swingd.events.event import MAX_RECORD_EDGES, Event, InexactId, Op, Rejected
+from swingd.events.mapping import FieldMap, Mapper, Record
+from swingd.events.payload import embedded, parse_payload, plain_text
+from swingd.events.snowplow import parse_enriched
+from swingd.events.times import read_time
+from swingd.text import shown
+
+_USER_COLUMNS = ("user", "user_id", "userId", "customer_id", "customerId", "USER_ID", "UserId")
+_ITEM_COLUMNS = ("item", "item_id", "itemId", "product_id", "productId", "sku", "ITEM_ID", "ItemId")
+
+
+def _object(document: Any) -> dict[str, Any]:
+    if type(document) is not dict:
+        raise Rejected("the record is not a JSON object", shown(document))
+    return document
+
+
+def _batch(record: Record, batch: Any) -> Iterator[Record]:
+    """One object, or an array of them."""
+    for document in batch if type(batch) is list else [batch]:
+        yield Record(_object(document), record.key, record.headers)
+
+
+def _read_one(mapper: Mapper, record: Record) -> Iterable[Event]:
+    return mapper.events(record)
+
+
+def _read_swingd(mapper: Mapper, record: Record) -> Iterable[Event]:
+    document = record.document
+    if type(document) is dict:
+        record.document = {name.lower(): value for name, value in document.items()} | document
+    elif type(document) is not list or not mapper.reads_arrays:
+        _object(document)
+    return mapper.events(record)
+
+
+def _read_batch(mapper: Mapper, record: Record) -> Iterable[Event]:
+    for one in _batch(record, record.document):
+        yield from mapper.events(one)
+
+
+def _read_segment(mapper: Mapper, record: Record) -> Iterable[Event]:
+    document = record.document
+    for call in _batch(
+        record, document.get("batch", document) if type(document) is dict else document
+    ):
+        if call.document.get("type") not in ("identify", "page", "screen", "group", "alias"):
+            yield from mapper.events(call)
+
+
+def _read_metarank(mapper: Mapper, record: Record) -> Iterable[Event]:
+    for one in _batch(record, record.document):
+        if one.document.get("event") not in ("item", "user", "ranking"):
+            yield from mapper.events(one)
+
+
+def _read_cloudevents(mapper: Mapper, record: Record) -> Iterable[Event]:
+    attributes = {
+        name.removeprefix("ce_"): plain_text(value, "a ce_ header")
+        for name, value in record.headers
+        if name.startswith("ce_") and value
+    }
+    structured = type(record.document) is dict and "specversion" in record.document
+    binary = attributes and not structured
+    for one in _batch(
+        record, {**attributes, "data": record.document} if binary else record.document
+    ):
+        if encoded := one.document.get("data_base64"):
+            try:
+                one.document["data"] = parse_payload(base64.b64decode(encoded, validate=True))
+            except (ValueError, TypeError):
+                raise Rejected("data_base64 is not Base64") from None
+        yield from mapper.events(one)
+
+
+def _read_debezium(mapper: Mapper, record: Record) -> Iterable[Event]:
+    """A row stands for its edges: a change adds the new row's, and removes the old row's others."""
+    if record.document is None:  # the tombstone after a delete
+        return []
+    change = _object(record.document)
+    op = change.get("op")
+    if op == "m":  # a message, about no row
+        return []
+    if op == "t":
+        raise Rejected("the table was truncated", "swingd cannot tell which edges were its rows")
+    if op not in ("c", "r", "u", "d"):
+        raise Rejected("the record is not a Debezium change", f"its op is {shown(op)}")
+    changed_ns = _change_time(change)
+    new = [] if op == "d" else _row_events(mapper, record, "after")
+    try:
+        old = _row_events(mapper, record, "before") if op in ("u", "d") else []
+    except Rejected as error:
+        if isinstance(error, InexactId):
+            raise
+        if op == "d":
+            raise Rejected(
+                "the delete does not show its row",
+                f"{error}; set REPLICA IDENTITY FULL or the like",
+            ) from None
+        old = []  # an update need not show the old row
+    kept = {event[:3] for event in new}
+    return [
+        (Op.REMOVE, user, item, max(time_ns, changed_ns))
+        for was, user, item, time_ns in old
+        if was == Op.ADD and (was, user, item) not in kept
+    ] + [(now, user, item, time_ns or changed_ns) for now, user, item, time_ns in new]
+
+
+def _change_time(change: dict[str, Any]) -> int:
+    source = change.get("source")
+    time = (source.get("ts_ms") if type(source) is dict else None) or change.get("ts_ms")
+    return read_time(time) if time else 0
+
+
+def _row_events(mapper: Mapper, record: Record, side: str) -> list[Event]:
+    row = embedded(record.document.get(side))
+    if type(row) is not dict:
+        raise Rejected(f"the change has no row in {side}")
+    # A path may name a column alone, or start with `after.` or `before.`: all mean this row.
+    document = {**record.document, "before": row, "after": row, **row}
+    events = mapper.events(Record(document, record.key, record.headers))
+    return list(islice(events, MAX_RECORD_EDGES + 1))
+
+
+def _types(add: str = "", remove: str = "", ignore: str = "") -> dict[str, str]:
+    listed = {"add": add, "remove": remove, "ignore": ignore}
+    table = {name: action for action, names in listed.items() for name in names.split(", ") if name}
+    return {**table, "*": "add"}
+
+
+@dataclass(frozen=True)
+class Format:
+    fields: FieldMap
+    read: Callable[[Mapper, Record], Iterable[Event]] = _read_one
+    parse: Callable[[bytes, bool], Any] = parse_payload
+    tombstones: bool = False  # whether a record with no value is a normal part of the stream
+
+
+FORMATS = {
+    "swingd": Format(FieldMap(("user",), ("item",), ("time",), ("op",), ("type",)), _read_swingd),
+    "segment": Format(
+        FieldMap(
+            user=("userId", "anonymousId"),
+            item=(
+                "properties.product_id",
+                "properties.products[].product_id",
+                "properties.products[].sku",
+                "properties.sku",
+            ),
+            time=("timestamp", "originalTimestamp", "sentAt", "receivedAt"),
+            type=("event",),
+            types=_types(
+                add="Product Viewed, Product Clicked, Product Added",
+                remove="Product Removed, Product Removed from Wishlist",
+                ignore="Product List Viewed, Product List Filtered, Products Searched, "
+                "Order Refunded, Order Cancelled",
+            ),
+            mixed=True,
+        ),
+        _read_segment,
+    ),
+    "ga4": Format(
+        FieldMap(
+            user=("user_id", "client_id", "app_instance_id"),
+            item=("events[].params.items[].item_id", "events[].params.items[].item_name"),
+            time=(
+                "events[].timestamp_micros",
+                "events[].params.timestamp_micros",
+                "timestamp_micros",
+            ),
+            type=("events[].name",),
+            types=_types(
+                add="view_item, select_item, add_to_cart",
+                remove="remove_from_cart",
+                ignore="view_item_list, view_promotion, view_search_results, refund",
+            ),
+            mixed=True,
+        )
+    ),
+    "personalize": Format(
+        FieldMap(
+            user=("userId", "sessionId"),
+            item=("eventList[].itemId", "eventList[].properties.itemId"),
+            time=("eventList[].sentAt",),
+            type=("eventList[].eventType",),
+            types=_types(),
+            mixed=True,
+        )
+    ),
+    "snowplow": Format(
+        FieldMap(
+            user=("user_id", "domain_userid", "network_userid"),
+            item=(
+                "ti_sku",
+                "unstruct_event.sku",
+                "contexts.product[].id",
+                "contexts.product[].sku",
+            ),
+            time=("derived_tstamp", "collector_tstamp"),
+            type=("unstruct_event.type", "se_action", "event_name", "event"),
+            types=_types(
+                add="transaction_item, product_view",
+                remove="remove_from_cart",
+                ignore="list_view, promo_view, refund, page_ping",
+            ),
+            mixed=True,
+        ),
+        parse=parse_enriched,
+    ),
+    "gorse": Format(
+        FieldMap(
+            user=("UserId", "userId", "user_id"),
+            item=("ItemId", "itemId", "item_id"),
+            time=("Timestamp", "timestamp"),
+            type=("FeedbackType", "feedbackType", "feedback_type"),
+        ),
+        _read_batch,
+    ),
+    "metarank": Format(
+        FieldMap(user=("user", "session"), item=("item",), time=("timestamp",), type=("type",)),
+        _read_metarank,
+    ),
+    "cloudevents": Format(
+        FieldMap(
+            user=tuple(f"data.{name}" for name in _USER_COLUMNS),
+            item=tuple(f"data.{name}" for name in _ITEM_COLUMNS),
+            time=("data.time", "time"),
+            op=("data.op",),
+            type=("type",),
+        ),
+        _read_cloudevents,
+    ),
+    "debezium": Format(
+        FieldMap(_USER_COLUMNS, _ITEM_COLUMNS, time=()), _read_debezium, tombstones=True
+    ),
+}
+
+
+def configured_fields(settings: InputSettings) -> FieldMap:
+    """The format's mapping, with each key that the settings give in place of its own."""
+    names = ("user", "item", "time", "op", "type", "types")
+    given = {name: getattr(settings, name) for name in names}
+    return replace(
+        FORMATS[settings.format].fields,
+        **{name: value for name, value in given.items() if value is not None},
+    )

@@ -1,0 +1,93 @@
+"""From a record's bytes to the JSON inside its wrappers, or to what else the bytes are."""
+
+import codecs
+import json
+import re
+from decimal import Decimal
+from typing import Any
+
+import orjson
+
+from swingd.events.event import MAX_EXACT_FLOAT, Rejected
+from swingd.text import declared_encoding
+
+_CONFLUENT_PREFIX_BYTES = 5  # a zero, then the schema's id
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")
+_USE_JSON = "swingd reads JSON, so convert the topic or have its producer write JSON"
+_SIGNATURES = (
+    (b"Obj\x01", "an Avro container file"),
+    (b"\xc3\x01", "Avro, in its single-object encoding"),
+    (b"\x1f\x8b", "gzip data"),
+)
+
+
+def parse_payload(data: bytes, exact: bool = False) -> Any:
+    """With `exact`, which is slow, a number such as 7.0 becomes an int if it truly is whole."""
+    framed = data[:1] == b"\0"
+    text = data[_CONFLUENT_PREFIX_BYTES:] if framed else data.removeprefix(codecs.BOM_UTF8)
+    try:
+        document = orjson.loads(text)
+        if exact:
+            document = json.loads(text, parse_float=_whole_or_float)
+    except (ValueError, ArithmeticError, RecursionError) as error:
+        raise _not_json(data, error) from None
+    if type(document) is dict and len(document) == 2 and document.keys() == {"schema", "payload"}:
+        return embedded(document["payload"])
+    return document
+
+
+def embedded(value: Any) -> Any:
+    """The object or array that a JSON string holds; any other value as it is."""
+    if type(value) is str and value.startswith(("{", "[")):
+        try:
+            return orjson.loads(value)
+        except orjson.JSONDecodeError:
+            pass
+    return value
+
+
+def plain_text(data: bytes, what: str) -> str:
+    try:
+        if not _CONTROL.search(data):
+            return data.decode()
+    except UnicodeDecodeError:
+        pass
+    raise Rejected(f"{what} is not UTF-8 text")
+
+
+def not_utf8() -> Rejected:
+    return Rejected(
+        "the record is not UTF-8",
+        "if it is in a Windows code page, convert it or name its encoding",
+    )
+
+
+def _whole_or_float(text: str) -> int | float:
+    number = float(text)
+    return int(number) if abs(number) < MAX_EXACT_FLOAT and Decimal(text) == int(number) else number
+
+
+def _not_json(data: bytes, error: Exception) -> Rejected:
+    head = data[:512]
+    for signature, name in _SIGNATURES:
+        if head.startswith(signature):
+            return Rejected(f"the record is {name}", _USE_JSON)
+    wide = declared_encoding(head)
+    if wide not in (None, "utf-8-sig") and head.strip(b"\0\xfe\xff").startswith(b"{"):
+        return Rejected("the record is not UTF-8", f"it is {wide}")
+    if head[:1] == b"\0" and len(head) > _CONFLUENT_PREFIX_BYTES:
+        schema_id, head = int.from_bytes(head[1:5]), head[_CONFLUENT_PREFIX_BYTES:]
+        if not head.startswith(b"{"):
+            # Protobuf's framing goes on with a message index, which is nearly always a zero.
+            likely = "Protobuf" if head[0] == 0 else "Avro"
+            return Rejected(
+                "the record is Avro or Protobuf from a schema registry",
+                f"probably {likely}, with schema id {schema_id}; {_USE_JSON}",
+            )
+    if not head.lstrip().startswith((b"{", b"[")) and _CONTROL.search(head):
+        return Rejected("the record is binary, perhaps Avro or Protobuf", _USE_JSON)
+    if not data:
+        return Rejected("the record is empty")
+    if "UTF-8" in str(error):
+        return not_utf8()
+    return Rejected("the record is not JSON", str(error))

@@ -1,0 +1,46 @@
+"""Splits a file or a pipe into records, one a line."""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from swingd.events.event import MAX_RECORD_BYTES, Rejected, record_too_large
+from swingd.events.streams import Blocks, as_utf8, decompressed, read_blocks
+
+Lines = list[tuple[int, bytes | Rejected]]
+
+
+def read_records(stream: BinaryIO, encoding: str | None = None) -> Iterator[Lines]:
+    """Chunks of (line number, record in UTF-8), each as soon as the stream has it.
+
+    Blank lines are left out. A line over the limit is never held whole.
+    """
+    return split_records(as_utf8(decompressed(read_blocks(stream)), encoding))
+
+
+def split_records(blocks: Blocks) -> Iterator[Lines]:
+    number = 1
+    unfinished = bytearray()
+    after_return = False
+    for block in filter(None, blocks):
+        # A CRLF may straddle two blocks.
+        lines = (block.removeprefix(b"\n") if after_return else block).splitlines()
+        after_return = block.endswith(b"\r")
+        tail = b"" if block.endswith((b"\n", b"\r")) else lines.pop()
+        if lines:
+            lines[0] = bytes(unfinished) + lines[0]
+            unfinished.clear()
+            if chunk := _numbered(lines, number):
+                yield chunk
+            number += len(lines)
+        if len(unfinished) <= MAX_RECORD_BYTES:
+            unfinished += tail
+    if chunk := _numbered([bytes(unfinished)], number):
+        yield chunk
+
+
+def _numbered(lines: list[bytes], first: int) -> Lines:
+    return [
+        (number, line if len(line) <= MAX_RECORD_BYTES else record_too_large())
+        for number, line in enumerate(lines, first)
+        if line and not line.isspace()
+    ]
