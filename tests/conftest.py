@@ -1,1 +1,1 @@
-pytest_plugins = ["tests.support.kafka", "tests.support.shared"]
+pytest_plugins = ["tests.support.shared", "tests.support.kafka"]

@@ -21,8 +21,20 @@ _CLIENTS = {"consumer": KafkaConsumer, "producer": KafkaProducer, "admin": Kafka
 _LIBRARY_DEFAULTS = {
     name: default for client in _CLIENTS.values() for name, default in client.DEFAULT_CONFIG.items()
 }
+_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
+
+
+def _network_client(**configs: Any) -> Any:
+    """kafka-python 3.0 accepts `allow_auto_create_topics`, but never hands it to its metadata."""
+    network = KafkaNetClient(**configs)
+    allowed = configs.get("allow_auto_create_topics", False)
+    network.cluster.config["allow_auto_create_topics"] = allowed
+    return network
+
+
 _DEFAULTS = {
     "client_id": "swingd",
+    "kafka_client": _network_client,
     # The library backs off up to 30 s, which would be added to every outage.
     "reconnect_backoff_max_ms": 1000,
     # A topic made by a mere look-up would have the wrong partitions and no compaction.
@@ -59,6 +71,7 @@ def options_for(role: Role, options: Mapping[str, Any]) -> dict[str, Any]:
     chosen = {name: value for name, value in {**_DEFAULTS, **options}.items() if name in taken}
     if isinstance(chosen.get("api_version"), list):  # TOML has no tuples
         chosen["api_version"] = tuple(chosen["api_version"])
+    _check_security(chosen)
     if chosen.get("sasl_mechanism") or chosen.get("ssl_password"):
         for name in _LOGGERS_OF_SECRETS:
             logging.getLogger(name).addFilter(_above_debug)
@@ -78,6 +91,20 @@ def _check_option(name: str, value: object) -> None:
             raise UsageError(f"the Kafka option {name} must be true or false")
     elif isinstance(default, int | float) and not isinstance(value, int | float) and name != "acks":
         raise UsageError(f"the Kafka option {name} must be a number")
+
+
+def _check_security(options: Mapping[str, Any]) -> None:
+    """The library would take a misspelt protocol for PLAINTEXT, and ignore unused credentials."""
+    protocol = options.get("security_protocol", "PLAINTEXT")
+    mechanism = options.get("sasl_mechanism")
+    if protocol not in _PROTOCOLS:
+        raise UsageError(f"security_protocol must be one of {', '.join(_PROTOCOLS)}")
+    if protocol.startswith("SASL") != bool(mechanism):
+        raise UsageError("sasl_mechanism and a security_protocol of SASL_* need each other")
+    if mechanism in ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"):
+        for name in ("sasl_plain_username", "sasl_plain_password"):
+            if not isinstance(options.get(name), str):
+                raise UsageError(f"SASL {mechanism} needs {name}, as text")
 
 
 def _above_debug(record: logging.LogRecord) -> bool:
@@ -121,13 +148,13 @@ def connect(role: Role, options: Mapping[str, Any], timeout_s: float) -> Any:
     networks = []
 
     def network(**configs: Any) -> Any:
-        networks.append(KafkaNetClient(**configs))
+        networks.append(options["kafka_client"](**configs))
         return networks[-1]
 
-    own = {"kafka_client": network, "bootstrap_timeout_ms": max(timeout_s, 1) * 1000}
+    options = {"bootstrap_timeout_ms": max(timeout_s, 1) * 1000, **options}
     try:
         await_broker(options, timeout_s)
-        return _CLIENTS[role](**{**own, **options})
+        return _CLIENTS[role](**{**options, "kafka_client": network})
     except BaseException as error:
         for opened in networks:  # a constructor that fails leaves its thread and sockets behind
             opened.close()

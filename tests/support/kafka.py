@@ -89,7 +89,6 @@ def read_topic(address, topic):
         bootstrap_servers=address.split(","),
         isolation_level="read_committed",
         auto_offset_reset="earliest",
-        allow_auto_create_topics=False,
         fetch_max_wait_ms=50,
         max_poll_records=10_000,
     )
