@@ -1,0 +1,77 @@
+"""The lists that a topic's records add up to. No I/O: the follower feeds it."""
+
+import logging
+import struct
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import orjson
+
+from swingd.neighbor import Neighbor
+from swingd.subscriber.table import ListTable
+from swingd.text import shown
+
+log = logging.getLogger(__name__)
+
+OnChange = Callable[[str, list[Neighbor]], object]
+
+
+class Mirror:
+    """Readers use `served`. A load fills another table, which replaces it once it is complete."""
+
+    def __init__(self, on_change: OnChange | None = None) -> None:
+        self.served = ListTable()
+        self._written = self.served
+        self._on_change = on_change
+        self._loaded_before = False
+        self._skipped = 0
+
+    def begin_load(self) -> None:
+        self._written = ListTable()
+
+    def caught_up(self) -> None:
+        old, new = self.served, self._written
+        new.sweep()
+        if old is new:
+            return
+        self.served = new
+        if self._loaded_before and self._on_change:
+            for item in dict.fromkeys(old.items() + new.items()):
+                if old.get(item) != new.get(item):
+                    self._announce(item)
+        self._loaded_before = True
+
+    def apply(self, records: Iterable[Any]) -> None:
+        table = self._written
+        announcing = self._on_change is not None and table is self.served
+        for record in records:
+            try:
+                item = record.key.decode()
+                neighbors, scores = _parse(record.value)
+                changed = table.put(item, neighbors, scores, record.timestamp, record.partition)
+            except (AttributeError, KeyError, TypeError, ValueError, struct.error):
+                self._skip(record)
+                continue
+            if changed and announcing:
+                self._announce(item)
+
+    def _announce(self, item: str) -> None:
+        assert self._on_change is not None
+        try:
+            self._on_change(item, self.served.get(item))
+        except Exception:
+            log.exception("on_change failed for the item %s", shown(item))
+
+    def _skip(self, record: Any) -> None:
+        self._skipped += 1
+        if self._skipped.bit_count() == 1:  # the wrong topic would otherwise flood the log
+            where = f"{record.topic}[{record.partition}]@{record.offset}"
+            log.warning("skipped %s, which is not a list (%d so far)", where, self._skipped)
+
+
+def _parse(value: bytes | None) -> tuple[list[str], list[float]]:
+    entries = [] if value is None else orjson.loads(value)["neighbors"]
+    neighbors = [entry["item"] for entry in entries]
+    if not isinstance(entries, list) or not {str}.issuperset(map(type, neighbors)):
+        raise TypeError("neighbors must be an array, and ids text")
+    return neighbors, [entry["score"] for entry in entries]
