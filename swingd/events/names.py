@@ -21,8 +21,8 @@ USUAL = {
         "time", "timestamp", "ts", "event_time", "event_timestamp", "timestamp_ms", "ts_ms",
         "time_ms", "timestamp_micros", "datetime", "occurred_at", "created_at", "sent_at",
         "unix_time", "epoch", "unix_review_time", "event_date", "invoice_date", "order_date",
-        "purchase_date", "transaction_date", "purchased_at", "viewed_at", "t_dat", "date", "created",
-        "when", "at",
+        "purchase_date", "transaction_date", "purchased_at", "viewed_at", "t_dat", "date",
+        "created", "when", "at",
     ),
 }  # fmt: skip
 

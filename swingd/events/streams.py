@@ -6,9 +6,12 @@ import gzip
 import io
 import lzma
 import re
+import sys
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from itertools import chain
+from pathlib import Path
 from typing import Any, BinaryIO
 
 from swingd.errors import SwingdError, UsageError
@@ -31,6 +34,14 @@ _UNREADABLE = {
 }
 # Text that its encoding cannot explain becomes a byte that is not UTF-8, which spoils one row.
 codecs.register_error("swingd.spoil", lambda error: ("\udcff", getattr(error, "end", 0)))
+
+
+def open_source(source: str) -> AbstractContextManager[BinaryIO]:
+    """A path, or "-" for stdin, which is left open."""
+    try:
+        return nullcontext(sys.stdin.buffer) if source == "-" else Path(source).open("rb")
+    except OSError as error:
+        raise UsageError(f"cannot read {source}: {error.strerror}") from None
 
 
 def read_blocks(stream: BinaryIO) -> Blocks:

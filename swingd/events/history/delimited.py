@@ -1,0 +1,132 @@
+"""Reads CSV and its kin. Arrow parses regular blocks; Python's csv module takes the others."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from swingd.errors import SwingdError
+from swingd.events.event import MAX_RECORD_BYTES
+from swingd.events.history.chunks import HistoryChunk, HistoryOptions
+from swingd.events.history.layout import Layout, find_layout
+from swingd.events.history.tables import TableReader
+from swingd.events.streams import Blocks
+
+MISSHAPEN = "the wrong number of fields"
+_CHUNK_BYTES = 2 << 20
+_LINES_IN_A_FIELD = 200  # a quote left open for longer is taken as a stray one
+_BYTES = "latin-1"  # carries any bytes through the csv module, for the table reader to check
+
+
+def read_delimited(blocks: Blocks, options: HistoryOptions) -> Iterator[HistoryChunk]:
+    texts = _whole_rows(blocks)
+    head = next(texts)
+    layout = find_layout(head, options)
+    reader = TableReader(layout.sample, options, trim=True)
+    skipped = Counter({MISSHAPEN: layout.stray_lines})
+    for text in chain(head.split(b"\n", layout.skip_lines)[layout.skip_lines :], texts):
+        text = _without_blank_rows(layout.simplified(text), layout)
+        columns = _parse_regular(text, layout, reader.chosen)
+        if columns is None:
+            columns = _parse_irregular(text, layout, reader.chosen, skipped)
+        yield reader.chunk(columns, +skipped)
+        skipped.clear()
+
+
+def _whole_rows(blocks: Blocks) -> Iterator[bytes]:
+    """Large pieces of text, with \\n for line ends, cut between rows."""
+    pending = bytearray()
+    for block in blocks:
+        pending += block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
+        if len(pending) >= _CHUNK_BYTES and (end := _last_row_end(pending)):
+            yield bytes(pending[:end])
+            del pending[:end]
+        elif len(pending) > MAX_RECORD_BYTES:
+            raise SwingdError(f"a row is over {MAX_RECORD_BYTES >> 20} MiB")
+    # Old Windows tools end a file with Ctrl-Z.
+    yield bytes(pending).removesuffix(b"\x1a").removesuffix(b"\n") + b"\n"
+
+
+def _last_row_end(text: bytearray) -> int:
+    """After the last line end that is outside quotes; 0 if no line has ended."""
+    last = end = text.rfind(b"\n") + 1
+    quotes = text.count(b'"', 0, end)
+    for _ in range(_LINES_IN_A_FIELD):
+        if quotes % 2 == 0:
+            return end or last
+        start = text.rfind(b"\n", 0, end - 1) + 1
+        quotes -= text.count(b'"', start, end)
+        end = start
+    return last
+
+
+def _without_blank_rows(text: bytes, layout: Layout) -> bytes:
+    blank = rb"\n[ \t%s]*(?=\n)" % re.escape(layout.separator.encode())
+    return re.sub(blank, b"", b"\n" + text)[1:]
+
+
+def _parse_regular(text: bytes, layout: Layout, chosen: dict[str, int]) -> dict[str, Any] | None:
+    """None unless every line is one row of the right width."""
+    if b'"' in text and f'{layout.separator} "'.encode() in text:  # Arrow would keep these quotes
+        return None
+    names = [str(at) for at in range(len(layout.sample.columns))]
+    wanted = {str(at): pa.binary() for at in chosen.values()}
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(text),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
+            arrow_csv.ParseOptions(delimiter=layout.separator, newlines_in_values=True),
+            arrow_csv.ConvertOptions(column_types=wanted, include_columns=list(wanted)),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != text.count(b"\n"):  # a stray quote may have swallowed rows
+        return None
+    return {role: table[str(at)].combine_chunks() for role, at in chosen.items()}
+
+
+def _parse_irregular(
+    text: bytes, layout: Layout, chosen: dict[str, int], skipped: Counter[str]
+) -> dict[str, Any]:
+    """A row may leave out fields after its ids, or add empty ones."""
+    width = len(layout.sample.columns)
+    least = max(chosen["user"], chosen["item"]) + 1
+    rows = []
+    for row in _rows(text.decode(_BYTES).split("\n")[:-1], layout.separator, width):
+        if len(row) == width:
+            rows.append(row)
+        elif len(row) < least or "".join(row[width:]).strip():
+            skipped[MISSHAPEN] += 1
+        else:
+            rows.append(row + [""] * (width - len(row)))
+    return {
+        role: pa.array([row[at].encode(_BYTES) for row in rows], pa.binary())
+        for role, at in chosen.items()
+    }
+
+
+def _rows(lines: list[str], separator: str, width: int) -> Iterator[list[str]]:
+    """A field spans lines only if its quotes are in order; else each line is a row of its own."""
+    at = 0
+    while at < len(lines):
+        row, used = lines[at].split(separator), 1
+        if '"' in lines[at]:
+            following = range(at, min(at + _LINES_IN_A_FIELD, len(lines)))
+            reader = csv.reader(
+                (f"{lines[each]}\n" for each in following),
+                delimiter=separator,
+                skipinitialspace=True,
+                strict=True,
+            )
+            with suppress(csv.Error):
+                quoted = next(reader)
+                if reader.line_num == 1 or len(quoted) == width:
+                    row, used = quoted, reader.line_num
+        yield row
+        at += used
