@@ -48,12 +48,29 @@ def await_broker(options: Mapping[str, Any], timeout_s: float) -> None:
         time.sleep(RETRY_S)
 
 
+class _Connections(KafkaConnectionManager):  # type: ignore[misc]
+    """A broker gives its reason and hangs up. The library drops a reply that it reads together
+    with the hang-up, so here the reply is handed over first.
+    """
+
+    async def _build_transport(self, *args: Any, **kwargs: Any) -> Any:
+        transport = await super()._build_transport(*args, **kwargs)
+        receive = transport._sock_recv
+
+        def reply_first() -> tuple[bytes, Exception | None]:
+            data, error = receive()
+            return data, None if data else error  # a closed socket reports its end again
+
+        transport._sock_recv = reply_first
+        return transport
+
+
 @contextmanager
 def _network(options: Mapping[str, Any]) -> Iterator[tuple[Any, Any]]:
     """An event loop that runs on the caller's thread, and its connections."""
     with (
         closing(NetworkSelector()) as loop,
-        closing(KafkaConnectionManager(loop, **options)) as connections,
+        closing(_Connections(loop, **options)) as connections,
     ):
         yield loop, connections
 
