@@ -15,7 +15,7 @@ ItemId Graph::intern_item(std::string_view id) {
     const ItemId item = items_.intern(id);
     if (item == columns_.size()) {
         columns_.emplace_back();
-        hidden_.push_back(false);
+        hidden_.resize(item / 32 + 1);
     }
     return item;
 }
@@ -103,7 +103,7 @@ void Graph::merge_column(ItemId item, const uint64_t* first, const uint64_t* las
 void Graph::restore_item(ItemId item, std::string_view id) {
     items_.restore(item, id);
     columns_.resize(items_.limit());
-    hidden_.resize(items_.limit());
+    hidden_.resize(item / 32 + 1);
 }
 
 void Graph::restore_user(UserId user, std::string_view id, std::string_view row) {
@@ -138,11 +138,11 @@ void Graph::rebuild_columns() {
 void Graph::renumber_items(const std::vector<ItemId>& order) {
     std::vector<ItemId> renamed(items_.limit(), kNone);
     IdTable items;
-    std::vector<bool> hidden;
+    std::vector<uint32_t> hidden_states(hidden_.size());
     for (const ItemId item : order) {
         if (!items_.holds(item) || renamed[item] != kNone) break;
         renamed[item] = items.intern(items_.text(item));
-        hidden.push_back(hidden_[item]);
+        hidden_states[renamed[item] >> 5] |= uint32_t{hidden(item)} << (renamed[item] & 31);
     }
     if (items.size() != items_.size() || order.size() != items_.size()) {
         throw std::invalid_argument("the order must hold every item once");
@@ -155,7 +155,7 @@ void Graph::renumber_items(const std::vector<ItemId>& order) {
         row.assign(edges);
     }
     items_ = std::move(items);
-    hidden_ = std::move(hidden);
+    hidden_ = std::move(hidden_states);
     columns_.assign(items_.limit(), {});
     rebuild_columns();
 }

@@ -26,13 +26,16 @@ public:
     // Any number below its table's limit() may be asked for; the limits never fall.
     const Row& row(UserId user) const { return rows_[user]; }
     const std::vector<UserId>& users_of(ItemId item) const { return columns_[item]; }
-    bool hidden(ItemId item) const { return hidden_[item]; }
+    bool hidden(ItemId item) const { return hidden_[item >> 5] >> (item & 31) & 1; }
+    uint32_t hidden_state(uint32_t base) const { return hidden_[base]; }  // as a BSR state
 
     UserId intern_user(std::string_view id);
     ItemId intern_item(std::string_view id);
     void release_user(UserId user) { users_.release(user); }  // must have no edges
     void release_item(ItemId item) { items_.release(item); }  // likewise, and not hidden
-    void set_hidden(ItemId item, bool hidden) { hidden_[item] = hidden; }
+    void set_hidden(ItemId item, bool hide) {
+        hidden_[item >> 5] ^= uint32_t{hidden(item) != hide} << (item & 31);
+    }
 
     bool add(UserId user, ItemId item, TimeNs time = kUntimed);  // true if the edge is new
     bool remove(UserId user, ItemId item);                       // true if it was there
@@ -55,7 +58,7 @@ private:
     IdTable users_, items_;
     std::vector<Row> rows_;
     std::vector<std::vector<UserId>> columns_;
-    std::vector<bool> hidden_;
+    std::vector<uint32_t> hidden_;
     std::vector<uint64_t> changes_;  // each flips one user in one column
     std::vector<UserId> arrivals_;
     uint64_t edge_count_ = 0;
