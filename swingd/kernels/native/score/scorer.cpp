@@ -1,85 +1,137 @@
+// Chooses the algorithm for each query. The choice rests on the numbers of users and edges, and
+// on co-counts: never on time or on internal numbers, so equal graphs give equal lists.
 #include "score/scorer.hpp"
 
-#include <algorithm>
 #include <cmath>
-#include <shared_mutex>
 #include <stdexcept>
-#include <unordered_map>
+#include <string>
+
+#include "score/all_pairs.hpp"
+#include "score/by_target.hpp"
+#include "score/paper.hpp"
+#include "score/ranking.hpp"
 
 namespace swingd {
+namespace {
+
+// Work is counted in pairs times (kPairWork + the mean row's items). A unit takes about 0.01 ns
+// with AVX-512, so `kasc` stays exact up to some tens of milliseconds.
+constexpr double kPairWork = 24;
+constexpr double kExactWork = 4e9;
+constexpr double kRefiningWork = 8e9;
+
+constexpr uint32_t kFewUsers = 512;     // up to here, all pairs cost little more than a co-count
+constexpr double kByTargetShare = 0.25;  // of all pairs: weighing fewer, it is the faster arm
+
+// Scratch that a larger query has grown is given back.
+constexpr uint32_t kKeptUsers = 4'096;
+constexpr uint64_t kKeptEdges = 1'000'000;
+
+}  // namespace
 
 Method parse_method(std::string_view name) {
     constexpr std::string_view kNames[] = {"kasc", "exact", "certified", "kasc-paper", "asc",
                                            "gns",  "uss",   "naive-mc",  "truncated"};
-    const auto found = std::find(std::begin(kNames), std::end(kNames), name);
-    if (found == std::end(kNames)) throw std::invalid_argument("unknown method");
-    return static_cast<Method>(found - kNames);
+    std::string known;
+    for (const std::string_view& method : kNames) {
+        if (method == name) return static_cast<Method>(&method - kNames);
+        known.append(known.empty() ? "" : ", ").append(method);
+    }
+    throw std::invalid_argument("unknown method \"" + std::string(name) + "\"; choose from " + known);
 }
 
-struct Scorer::Scratch {};
-Scorer::Scorer() = default;
+struct Scorer::Scratch {
+    enum class IfCostly { kGoOn, kSample, kGiveUp };
+
+    bool tuned(Query& query, uint32_t k, IfCostly if_costly, Ranking& out);
+    void truncated(Query& query, uint32_t k, Ranking& out);
+    void answer(Query& query, uint32_t k, Ranking& out);
+
+    std::vector<UserId> users;
+    AllPairs all_pairs;
+    ByTarget by_target;
+    Accumulator accumulator;
+};
+
+bool Scorer::Scratch::tuned(Query& query, uint32_t k, IfCostly if_costly, Ranking& out) {
+    const double pairs = pairs_among(query.size());
+    const double pair_work = kPairWork + static_cast<double>(query.edges()) / query.size();
+    ByTarget::Limits limits{if_costly == IfCostly::kGoOn ? INFINITY : kExactWork / pair_work, 0};
+    const bool affordable = AllPairs::fits(query) && pairs <= limits.exact_pairs;
+    if (affordable) {
+        limits.exact_pairs = pairs * kByTargetShare;
+    } else if (if_costly == IfCostly::kSample) {
+        limits.sampled_pairs = kRefiningWork / pair_work;
+    }
+    if (!affordable || query.size() > kFewUsers) {
+        const ByTarget::Outcome outcome = by_target.run(query, k, limits, out.neighbors);
+        out.exact = outcome != ByTarget::Outcome::kSampled;
+        out.arm = out.exact ? "by-target" : "sampled";
+        if (outcome != ByTarget::Outcome::kTooCostly) return true;
+        if (!affordable) return false;
+    }
+    all_pairs.run(query, k, out.neighbors);
+    out.arm = "all-pairs";
+    return true;
+}
+
+void Scorer::Scratch::truncated(Query& query, uint32_t k, Ranking& out) {
+    const bool cut = query.size() > query.options.truncate_users;
+    if (cut) {
+        query.shuffle();
+        query.truncate(query.options.truncate_users);
+    }
+    if (query.size() >= 2) tuned(query, k, IfCostly::kGoOn, out);
+    if (cut) out.exact = false, out.arm = "truncated";
+}
+
+// The top-K methods say nothing of low scores, so for all scores they leave sampling to ASC.
+void Scorer::Scratch::answer(Query& query, uint32_t k, Ranking& out) {
+    const bool all = k == kAllScores;
+    const auto paper = [&] { return Paper(query, accumulator, by_target.co_counts, out); };
+    switch (query.options.method) {
+        case Method::kKasc:
+            if (!tuned(query, k, all ? IfCostly::kGiveUp : IfCostly::kSample, out)) paper().asc();
+            return;
+        case Method::kCertified:
+            if (!all && paper().certify()) return;
+            [[fallthrough]];
+        case Method::kExact: tuned(query, k, IfCostly::kGoOn, out); return;
+        case Method::kKascPaper: return all ? paper().asc() : paper().kasc();
+        case Method::kAsc: return paper().asc();
+        case Method::kGns: return paper().gns();
+        case Method::kUss: return paper().uss();
+        case Method::kNaiveMc: return paper().naive_mc();
+        case Method::kTruncated: return truncated(query, k, out);
+    }
+}
+
+Scorer::Scorer(const Kernels* kernels) : kernels_(kernels) {}
 Scorer::~Scorer() = default;
 
 bool Scorer::top_k(const Graph& graph, ItemId item, const ScoreOptions& options, Ranking& out,
                    const std::atomic<bool>* cancel) {
-    std::unordered_map<ItemId, uint32_t> numbers;
-    std::vector<ItemId> targets;
-    std::vector<std::vector<uint32_t>> rows, holders;
-    std::vector<double> weights;
-    std::shared_lock<Gate> hold(graph.gate);
-    for (const UserId user : graph.users_of(item)) {
-        const BsrView row = graph.row(user).view();
-        if (row.size < options.min_user_items || row.size > options.max_user_items) continue;
-        weights.push_back(std::pow(options.user_alpha + row.size, -options.user_beta));
-        rows.emplace_back();
-        for_each_item(row, [&](ItemId target) {
-            if (target == item) return;
-            const auto [at, fresh] = numbers.emplace(target, targets.size());
-            if (fresh) targets.push_back(target), holders.emplace_back();
-            rows.back().push_back(at->second);
-            holders[at->second].push_back(rows.size() - 1);
-        });
-    }
-    hold.unlock();
-    std::vector<double> scores(targets.size()), shares(rows.size());
-    for (uint32_t user = 0; user < rows.size(); ++user) {
-        if (cancel && *cancel) return false;
-        std::fill_n(shares.begin(), user, 1 + options.alpha);
-        for (const uint32_t target : rows[user]) {
-            for (const uint32_t* other = holders[target].data(); *other < user;) ++shares[*other++];
+    out.neighbors.clear();
+    out.exact = true;
+    out.arm = "all-pairs";
+    if (kernels_ == nullptr) kernels_ = &chosen_kernels();
+    // A query that ends early leaves its tables dirty, so they are kept only after a whole one.
+    std::unique_ptr<Scratch> scratch = scratch_ ? std::move(scratch_) : std::make_unique<Scratch>();
+    try {
+        Query query(graph, item, options, *kernels_, cancel, scratch->users);
+        const bool ordinary = query.size() <= kKeptUsers && query.edges() <= kKeptEdges;
+        if (query.size() >= query.least_co_count() && options.k != 0) {
+            scratch->answer(query, options.k, out);
+            if (!out.neighbors.empty()) rank(query, options.k, out.neighbors);
         }
-        for (const uint32_t target : rows[user]) {
-            for (const uint32_t* other = holders[target].data(); *other < user; ++other) {
-                scores[target] += weights[user] * weights[*other] / shares[*other];
-            }
-        }
+        if (ordinary) scratch_ = std::move(scratch);
+        return true;
+    } catch (const Cancelled&) {
+        out.neighbors.clear();
+        return false;
     }
-    out = {{}, true, "exact"};
-    hold.lock();
-    for (uint32_t target = 0; target < targets.size(); ++target) {
-        if (holders[target].size() < std::max(2u, options.min_common_users)) continue;
-        if (graph.hidden(targets[target]) || !graph.items().holds(targets[target])) continue;
-        out.neighbors.push_back({targets[target], static_cast<float>(scores[target])});
-    }
-    std::sort(out.neighbors.begin(), out.neighbors.end(), [&](const auto& a, const auto& b) {
-        if (a.score != b.score) return a.score > b.score;
-        return graph.items().text(a.item) < graph.items().text(b.item);
-    });
-    out.neighbors.resize(std::min<size_t>(options.k, out.neighbors.size()));
-    return true;
 }
 
-std::vector<ItemId> light_gro_order(const Graph& graph, uint64_t) {
-    std::vector<ItemId> order;
-    for (ItemId item = 0; item < graph.items().limit(); ++item) {
-        if (graph.items().holds(item)) order.push_back(item);
-    }
-    std::stable_sort(order.begin(), order.end(), [&](ItemId a, ItemId b) {
-        return graph.users_of(a).size() > graph.users_of(b).size();
-    });
-    return order;
-}
-
-const char* simd_path() { return "portable"; }
+const char* simd_path() { return chosen_kernels().name; }
 
 }  // namespace swingd

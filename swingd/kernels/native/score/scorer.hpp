@@ -14,6 +14,10 @@ enum class Method { kKasc, kExact, kCertified, kKascPaper, kAsc, kGns, kUss, kNa
 
 Method parse_method(std::string_view name);  // throws std::invalid_argument
 
+// As k: every score, each under the (epsilon, lambda) guarantee or better.
+constexpr uint32_t kAllScores = UINT32_MAX;
+
+// Nothing here is checked: no number may be negative, and the four shares lie in (0, 1].
 struct ScoreOptions {
     Method method = Method::kKasc;
     uint32_t k = 20;
@@ -44,10 +48,12 @@ struct Ranking {
     const char* arm = "";  // a literal naming the algorithm that answered
 };
 
+struct Kernels;
+
 // One for each thread: it owns the scratch memory.
 class Scorer {
 public:
-    Scorer();
+    explicit Scorer(const Kernels* kernels = nullptr);  // by default, those of `simd_path`
     ~Scorer();
 
     // Takes `graph.gate` itself, and never keeps a writer waiting long. If the graph changes
@@ -57,6 +63,7 @@ public:
 
 private:
     struct Scratch;
+    const Kernels* kernels_;
     std::unique_ptr<Scratch> scratch_;
 };
 

@@ -1,0 +1,196 @@
+# distutils: language = c++
+# cython: boundscheck=False, wraparound=False
+"""The native side of `swingd.Graph`. Options arrive checked; ids are checked here."""
+
+from cpython.list cimport PyList_Append
+from cpython.object cimport PyObject, PyTypeObject
+from cpython.ref cimport Py_INCREF
+from cpython.tuple cimport PyTuple_SET_ITEM
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
+from libc.stdint cimport uint32_t, uint64_t
+from libcpp cimport bool as cbool
+from libcpp.atomic cimport atomic
+from libcpp.string cimport string
+from libcpp.vector cimport vector
+
+from swingd.kernels.options cimport ScoreOptions, score_options
+
+import numbers
+
+import numpy as np
+
+from swingd.neighbor import Neighbor
+from swingd.ranking import Ranking
+
+
+cdef extern from "Python.h":
+    object PyType_GenericAlloc(PyTypeObject* kind, Py_ssize_t items)
+    void PyObject_GC_UnTrack(void* value)
+
+
+cdef extern from "score/catalog.hpp" namespace "swingd" nogil:
+    const uint32_t kAllScores
+    const size_t kMaxIdBytes "swingd::IdTable::kMaxBytes"
+    const char* native_simd_path "swingd::simd_path"() except +
+
+    cdef cppclass Graph:
+        uint32_t intern_user(const string& id) except +
+        uint32_t intern_item(const string& id) except +
+
+    cdef cppclass Scorer:
+        pass
+
+    cdef struct List "swingd::Answers::List":
+        size_t size
+        cbool exact
+        const char* arm
+
+    cdef struct Entry "swingd::Answers::Entry":
+        size_t id_bytes
+        double score
+
+    cdef cppclass Answers:
+        vector[List] lists
+        vector[Entry] entries
+        string ids
+
+    cdef struct Sizes "swingd::Catalog::Sizes":
+        uint64_t users, items, edges, blocks
+
+    cdef cppclass Catalog:
+        Graph graph
+        void load(const uint32_t* users, const uint32_t* items, size_t edges, cbool reorder) except +
+        cbool add(const string& user, const string& item) except +
+        cbool remove(const string& user, const string& item) except +
+        void answer(const vector[string]& items, const ScoreOptions& options, Scorer& scorer,
+                    const atomic[cbool]* cancel, Answers& out) except +
+        Sizes sizes(cbool count_blocks) except +
+        uint64_t total_overlap(const string& item, size_t users, cbool listing) except +
+
+
+ALL_SCORES = kAllScores
+
+
+def simd_path():
+    return native_simd_path().decode()
+
+
+cdef string id_bytes(value) except *:
+    if not isinstance(value, str):
+        if type(value) is not int and (
+            isinstance(value, bool) or not isinstance(value, numbers.Integral)
+        ):
+            raise TypeError(f"an id must be text or an integer, not {value!r:.60}")
+        value = str(int(value))
+    cdef Py_ssize_t size
+    cdef const char* text = PyUnicode_AsUTF8AndSize(value, &size)
+    if size == 0 or <size_t>size > kMaxIdBytes:
+        raise ValueError(f"an id must have 1 to {kMaxIdBytes:,} bytes, not {size:,}")
+    return string(text, size)
+
+
+cdef object new_neighbor(item, score):
+    # The named tuple's own constructor is Python code, and slower than a small query.
+    neighbor = PyType_GenericAlloc(<PyTypeObject*>Neighbor, 2)
+    Py_INCREF(item)
+    PyTuple_SET_ITEM(neighbor, 0, item)
+    Py_INCREF(score)
+    PyTuple_SET_ITEM(neighbor, 1, score)
+    PyObject_GC_UnTrack(<PyObject*>neighbor)  # text and a float are in no cycle
+    return neighbor
+
+
+cdef list rankings_of(Answers& answers):
+    cdef list rankings = []
+    cdef const Entry* entry = answers.entries.data()
+    cdef const char* text = answers.ids.data()
+    cdef size_t _
+    for answer in answers.lists:
+        ranking = Ranking()
+        ranking.exact = answer.exact
+        ranking.arm = answer.arm.decode("ascii")
+        for _ in range(answer.size):
+            item = PyUnicode_DecodeUTF8(text, entry.id_bytes, NULL)
+            PyList_Append(ranking, new_neighbor(item, entry.score))
+            text += entry.id_bytes
+            entry += 1
+        rankings.append(ranking)
+    return rankings
+
+
+cdef class Options:
+    cdef ScoreOptions values
+
+    def __init__(self, dict values):
+        self.values = score_options(values)
+
+
+cdef class Cancel:
+    """Once set, it ends the queries that were given it."""
+
+    cdef atomic[cbool] flag
+
+    def set(self):
+        self.flag.store(True)
+
+
+cdef class Scratch:
+    cdef Scorer scorer
+
+
+cdef class NativeGraph:
+    cdef Catalog catalog
+    cdef list idle_scratch
+
+    def __init__(self):
+        native_simd_path()
+        self.idle_scratch = []
+
+    def intern(self, ids, bint users):
+        """Each id's number. Only for loading, before the graph is shared."""
+        cdef Graph* graph = &self.catalog.graph
+        codes = np.empty(len(ids), np.uint32)
+        cdef uint32_t[::1] out = codes
+        cdef Py_ssize_t at
+        for at, value in zip(range(len(codes)), ids, strict=True):
+            text = id_bytes(value)
+            out[at] = graph.intern_user(text) if users else graph.intern_item(text)
+        return codes
+
+    def load(self, const uint32_t[::1] users, const uint32_t[::1] items, bint reorder):
+        if users.shape[0] != 0:
+            with nogil:
+                self.catalog.load(&users[0], &items[0], users.shape[0], reorder)
+
+    def set_edge(self, user, item, bint present):
+        cdef string user_id = id_bytes(user), item_id = id_bytes(item)
+        cdef bint changed
+        with nogil:
+            if present:
+                changed = self.catalog.add(user_id, item_id)
+            else:
+                changed = self.catalog.remove(user_id, item_id)
+        return changed
+
+    def answer(self, items, Options options not None, Cancel cancel=None):
+        cdef vector[string] ids
+        for item in items:
+            ids.push_back(id_bytes(item))
+        cdef const atomic[cbool]* flag = NULL
+        if cancel is not None:
+            flag = &cancel.flag
+        cdef Scratch scratch = self.idle_scratch.pop() if self.idle_scratch else Scratch()
+        cdef Answers answers
+        with nogil:
+            self.catalog.answer(ids, options.values, scratch.scorer, flag, answers)
+        self.idle_scratch.append(scratch)
+        return rankings_of(answers)
+
+    def sizes(self, bint count_blocks=False):
+        cdef Sizes sizes
+        with nogil:
+            sizes = self.catalog.sizes(count_blocks)
+        return sizes
+
+    def total_overlap(self, item, size_t users, bint listing):
+        return self.catalog.total_overlap(id_bytes(item), users, listing)

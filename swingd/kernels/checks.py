@@ -1,0 +1,84 @@
+"""Checks a caller's query options, which the C++ takes on trust."""
+
+import difflib
+import functools
+import math
+import numbers
+from typing import Any, TypedDict
+
+from swingd.kernels._scoring import ALL_SCORES, Options
+
+
+class QueryOptions(TypedDict, total=False):
+    """The keywords of a query beside `k`, `method` and `alpha`."""
+
+    user_alpha: float
+    user_beta: float
+    min_user_items: int
+    max_user_items: int
+    min_common_users: int
+    epsilon: float
+    lambda_: float
+    delta: float
+    beta: float
+    kappa: int
+    rho: float
+    truncate_users: int
+    seed: int
+
+
+_LEAST_INTEGER = {
+    "k": 1,
+    "min_user_items": 0,
+    "max_user_items": 1,
+    "min_common_users": 1,
+    "kappa": 0,
+    "truncate_users": 2,
+    "seed": 0,
+}
+_SHARES = ("epsilon", "lambda_", "delta", "beta")
+_NOT_NEGATIVE = ("alpha", "user_alpha", "user_beta", "rho")
+
+
+def check_integer(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def _check_real(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    number = float(value)
+    if name in _SHARES and not (0 < number < 1 or (number == 1 and name != "delta")):
+        top = "below" if name == "delta" else "at most"
+        raise ValueError(f"{name} must be above 0 and {top} 1, not {value}")
+    if not 0 <= number < math.inf:
+        raise ValueError(f"{name} must be finite and not negative, not {value}")
+    return number
+
+
+def _check(name: str, value: object) -> object:
+    if name in _LEAST_INTEGER:
+        number = check_integer(name, value, _LEAST_INTEGER[name])
+        if name == "seed" and number >= 2**64:
+            raise ValueError(f"seed must be below 2**64, not {value}")
+        # No graph has so many of anything that a greater count would differ.
+        return number if name == "seed" else min(number, ALL_SCORES - 1)
+    if name in _SHARES or name in _NOT_NEGATIVE:
+        return _check_real(name, value)
+    nearest = difflib.get_close_matches(name, QueryOptions.__annotations__, 1, 0)[0]
+    raise TypeError(f"unknown option {name!r}; did you mean {nearest!r}?")
+
+
+@functools.lru_cache(maxsize=64, typed=True)  # checking takes longer than a small query
+def checked_options(method: str, **given: Any) -> Options:
+    """Without `k`, the options ask for all scores."""
+    if not isinstance(method, str):
+        raise TypeError(f"method must be a name, not {method!r}")
+    values: dict[str, Any] = {key.rstrip("_"): _check(key, value) for key, value in given.items()}
+    if values.get("min_user_items", 0) > values.get("max_user_items", math.inf):
+        raise ValueError("min_user_items must not exceed max_user_items")
+    return Options({"k": ALL_SCORES, "method": method, **values})

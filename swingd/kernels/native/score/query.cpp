@@ -1,0 +1,112 @@
+#include "score/query.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "score/random.hpp"
+
+namespace swingd {
+namespace {
+
+// A writer waits this long, so that a busy one cannot reduce a query to a crawl.
+constexpr std::chrono::microseconds kWriterPatience{200};
+
+}  // namespace
+
+Query::Query(const Graph& graph, ItemId item, const ScoreOptions& options, const Kernels& kernels,
+             const std::atomic<bool>* cancel, std::vector<UserId>& users)
+    : graph(graph), item(item), options(options), kernels(kernels), cancel_(cancel),
+      hold_(graph.gate), users_(users) {
+    users_.clear();
+    base_limit_ = graph.items().limit() / 32 + 1;
+    if (graph.items().holds(item)) users_ = graph.users_of(item);
+    poll();
+    admit_users();
+}
+
+// A user with only the query's item is in no swing, and the paper leaves such users out of d.
+void Query::admit_users() {
+    const uint32_t fewest = std::max(2u, options.min_user_items);
+    size_t kept = 0;
+    edges_ = 0, shortest_row_ = UINT32_MAX, longest_row_ = 0;
+    for (size_t at = 0; at < users_.size(); ++at) {
+        if (at % 1024 == 1023) poll();
+        const uint32_t items = graph.row(users_[at]).size();
+        if (items < fewest || items > options.max_user_items) continue;
+        users_[kept++] = users_[at];
+        edges_ += items;
+        shortest_row_ = std::min(shortest_row_, items);
+        longest_row_ = std::max(longest_row_, items);
+    }
+    users_.resize(kept);
+    if (options.user_beta != 0 && kept != 0) weights_.assign(longest_row_ - shortest_row_ + 1, 0);
+}
+
+uint64_t Query::seed() const { return hash_id(graph.items().text(item), options.seed); }
+
+double Query::weight_at(uint32_t row_size) {
+    row_size = std::clamp(row_size, shortest_row_, longest_row_);
+    double& weight = weights_[row_size - shortest_row_];
+    if (weight == 0) {
+        const double ratio = (options.user_alpha + row_size) / (options.user_alpha + shortest_row_);
+        weight = std::pow(ratio, -options.user_beta);
+    }
+    return weight;
+}
+
+double Query::weight_scale() const {
+    if (options.user_beta == 0) return 1;
+    return std::pow(options.user_alpha + shortest_row_, -2 * options.user_beta);
+}
+
+void Query::make_way() {
+    const auto now = std::chrono::steady_clock::now();
+    if (writer_seen_ == decltype(writer_seen_){}) writer_seen_ = now;
+    if (now - writer_seen_ < kWriterPatience) return;
+    release();
+    hold();
+}
+
+// A counting sort on the hashes' top bits, then each small bucket in full.
+void Query::shuffle() {
+    if (shuffled_ || size() < 2) return;
+    shuffled_ = true;
+    hold();
+    const uint64_t salt = seed();
+    const uint32_t buckets = size() / 2;
+    const auto bucket_of = [&](uint32_t hash) { return uint64_t{hash} * buckets >> 32; };
+    std::vector<uint32_t> hashes(size()), ends(buckets + 1);
+    for (uint32_t user = 0; user < size(); ++user) {
+        poll();
+        hashes[user] = static_cast<uint32_t>(hash_id(graph.users().text(users_[user]), salt));
+    }
+    release();
+    for (const uint32_t hash : hashes) ++ends[bucket_of(hash) + 1];
+    std::partial_sum(ends.begin(), ends.end(), ends.begin());
+    std::vector<std::pair<uint32_t, UserId>> keyed(size());
+    for (uint32_t user = 0; user < size(); ++user) {
+        poll();
+        keyed[ends[bucket_of(hashes[user])]++] = {hashes[user], users_[user]};
+    }
+    hold();
+    const auto before = [&](const auto& a, const auto& b) {
+        if (a.first != b.first) return a.first < b.first;
+        return graph.users().text(a.second) < graph.users().text(b.second);
+    };
+    for (uint32_t at = 1; at < size(); ++at) {
+        poll();
+        for (uint32_t to = at; to > 0 && before(keyed[to], keyed[to - 1]); --to) {
+            std::swap(keyed[to], keyed[to - 1]);
+        }
+    }
+    for (uint32_t user = 0; user < size(); ++user) users_[user] = keyed[user].second;
+}
+
+void Query::truncate(uint32_t users) {
+    hold();
+    users_.resize(std::min(users, size()));
+    admit_users();
+}
+
+}  // namespace swingd

@@ -1,0 +1,98 @@
+// One query's access to the graph: the users who count, their rows and weights, and the gate.
+//
+// The graph may change whenever the gate is let go, so a row is valid only until the next `poll`
+// or `release`, and may differ when it is read again. Users are named by their place in this
+// query, from 0 to size().
+#pragma once
+
+#include <chrono>
+#include <shared_mutex>
+
+#include "score/scorer.hpp"
+#include "simd/kernels.hpp"
+
+namespace swingd {
+
+struct Cancelled {};
+
+inline double pairs_among(double users) { return users * (users - 1) / 2; }
+
+class Query {
+public:
+    // Takes the gate. `users` is scratch.
+    Query(const Graph& graph, ItemId item, const ScoreOptions& options, const Kernels& kernels,
+          const std::atomic<bool>* cancel, std::vector<UserId>& users);
+
+    const Graph& graph;
+    const ItemId item;
+    const ScoreOptions& options;
+    const Kernels& kernels;
+
+    uint32_t size() const { return static_cast<uint32_t>(users_.size()); }
+    uint64_t edges() const { return edges_; }
+    uint32_t longest_row() const { return longest_row_; }
+    uint32_t base_limit() const { return base_limit_; }  // above every base that `row` gives
+    uint32_t least_co_count() const { return std::max(2u, options.min_common_users); }
+    uint64_t seed() const;  // differs from item to item
+
+    // These three need the gate.
+    BsrView row(uint32_t user) const;
+    void prefetch(uint32_t user) const;  // call in a scan, to have later rows ready
+    bool may_list(ItemId target) const { return target != item && !graph.hidden(target); }
+
+    // A user's weight over the greatest among them, so at most 1. Sums of pairs are in these
+    // units, and `weight_scale` turns them into scores.
+    double weight(const BsrView& row) { return options.user_beta == 0 ? 1 : weight_at(row.size); }
+    double weight_scale() const;
+
+    // Throws Cancelled, and lets a waiting writer in. Call at least every few milliseconds.
+    void poll() {
+        if (cancel_ != nullptr && cancel_->load(std::memory_order_relaxed)) throw Cancelled{};
+        if (hold_.owns_lock() && graph.gate.writer_waits()) make_way();
+    }
+    void hold() {
+        if (!hold_.owns_lock()) hold_.lock();
+    }
+    void release() {
+        if (hold_.owns_lock()) hold_.unlock();
+        writer_seen_ = {};
+    }
+
+    // Puts the users in an order that is random, but fixed by the seed and their ids.
+    void shuffle();
+    void truncate(uint32_t users);  // keeps the first
+
+private:
+    void admit_users();
+    void make_way();
+    double weight_at(uint32_t row_size);
+
+    const std::atomic<bool>* cancel_;
+    std::shared_lock<Gate> hold_;
+    std::chrono::steady_clock::time_point writer_seen_;
+    std::vector<UserId>& users_;
+    std::vector<double> weights_;  // by row size, from the shortest; 0 until needed
+    uint64_t edges_ = 0;
+    uint32_t shortest_row_ = 0, longest_row_ = 0, base_limit_ = 0;
+    bool shuffled_ = false;
+};
+
+inline BsrView Query::row(uint32_t user) const {
+    BsrView row = graph.row(users_[user]).view();
+    if (graph.items().limit() > size_t{base_limit_} * 32) {
+        while (row.blocks != 0 && row.bases[row.blocks - 1] >= base_limit_) --row.blocks;
+    }
+    return row;
+}
+
+inline void Query::prefetch(uint32_t user) const {
+    constexpr uint32_t kAhead = 4;
+    if (user + 3 * kAhead < size()) __builtin_prefetch(&graph.row(users_[user + 3 * kAhead]));
+    if (user + kAhead < size()) {
+        const BsrView ahead = graph.row(users_[user + kAhead]).view();
+        __builtin_prefetch(ahead.bases);
+        __builtin_prefetch(ahead.states);
+    }
+}
+
+}  // namespace swingd
