@@ -1,0 +1,63 @@
+"""Recall@K and NDCG@K of a method's recommendations, averaged over the test users."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import fmean, stdev
+from typing import NamedTuple
+
+from swingd.evaluation.split import Case
+
+Recommender = Callable[[frozenset[str], int], Sequence[str]]  # history, n -> items, best first
+
+
+class Method(NamedTuple):
+    name: str
+    by_pool: Mapping[str | None, Recommender]  # None: a method that has no lists to pool
+    cpu_ms_per_list: float | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """The measures are keyed by K."""
+
+    method: str
+    pool: str | None
+    cpu_ms_per_list: float | None
+    recall: dict[int, float]
+    recall_error: dict[int, float]  # the standard error, from sampling users
+    ndcg: dict[int, float]
+
+
+def recall(ranked: Sequence[str], held_out: frozenset[str], k: int) -> float:
+    return len(held_out.intersection(ranked[:k])) / len(held_out)
+
+
+def ndcg(ranked: Sequence[str], held_out: frozenset[str], k: int) -> float:
+    gain = sum(1 / math.log2(rank + 2) for rank, item in enumerate(ranked[:k]) if item in held_out)
+    return gain / sum(1 / math.log2(rank + 2) for rank in range(min(k, len(held_out))))
+
+
+def _standard_error(values: Sequence[float]) -> float:
+    return stdev(values) / math.sqrt(len(values)) if len(values) > 1 else 0.0
+
+
+def _measure_pool(
+    method: Method, pool: str | None, cases: Sequence[Case], ks: Sequence[int]
+) -> Result:
+    answers = [(method.by_pool[pool](history, max(ks)), held_out) for history, held_out in cases]
+    recalls = {k: [recall(*answer, k) for answer in answers] for k in ks}
+    return Result(
+        method.name,
+        pool,
+        method.cpu_ms_per_list,
+        recall={k: fmean(recalls[k]) for k in ks},
+        recall_error={k: _standard_error(recalls[k]) for k in ks},
+        ndcg={k: fmean(ndcg(*answer, k) for answer in answers) for k in ks},
+    )
+
+
+def measure(method: Method, cases: Sequence[Case], ks: Sequence[int]) -> Result:
+    """The result under the method's best pooling, as the paper reports it."""
+    results = (_measure_pool(method, pool, cases, ks) for pool in method.by_pool)
+    return max(results, key=lambda result: sum(result.recall.values()))

@@ -1,0 +1,79 @@
+"""The methods under test. Each learns from the training edges alone."""
+
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from swingd import pooling
+from swingd.config import Settings
+from swingd.evaluation.measure import Method
+from swingd.evaluation.split import Adds, Split
+from swingd.graph import Graph
+from swingd.neighbor import Neighbor
+
+Lists = Mapping[str, Sequence[Neighbor]]
+
+
+def _pooled(lists: Lists, pool: str, history: frozenset[str], n: int) -> list[str]:
+    best = pooling.recommend(lambda item: lists.get(item, ()), history, n, pool)
+    return [neighbor.item for neighbor in best]
+
+
+def _from_lists(name: str, lists: Lists, pools: Sequence[str], cpu_s: float) -> Method:
+    cpu_ms_per_list = 1000 * cpu_s / len(lists)
+    return Method(name, {pool: partial(_pooled, lists, pool) for pool in pools}, cpu_ms_per_list)
+
+
+def swing(name: str, data: Split, settings: Settings, pools: Sequence[str]) -> Method:
+    """The lists that a daemon with these settings would publish, for the test users' items."""
+    adds = data.training.within(settings.graph.window)
+    graph = Graph.from_edges(adds.users, np.array(adds.item_ids, object)[adds.items])
+    items = {item for case in data.cases for item in case.history}
+    started = time.process_time()
+    lists = graph.top_k_many(
+        items,
+        threads=settings.refresh.threads,
+        min_user_items=settings.graph.min_user_items,
+        max_user_items=settings.graph.max_user_items,
+        **asdict(settings.swing),
+    )
+    return _from_lists(name, lists, pools, time.process_time() - started)
+
+
+def cosine(adds: Adds, settings: Settings, pools: Sequence[str]) -> Method:
+    """Lists as long as Swing's, from the `implicit` library."""
+    from implicit.nearest_neighbours import CosineRecommender
+    from scipy.sparse import csr_matrix
+
+    users, items = adds.edges()
+    k = min(settings.swing.k, len(adds.item_ids))
+    model = CosineRecommender(K=k + 1, num_threads=settings.refresh.threads)  # one is the item
+    matrix = csr_matrix((np.ones(len(users)), (users, items)))
+    started = time.process_time()
+    with warnings.catch_warnings(action="ignore"):  # it warns of a conversion that it makes itself
+        model.fit(matrix, show_progress=False)
+    cpu_s = time.process_time() - started
+
+    similarity, lists = model.similarity, {}
+    for item in np.unique(items).tolist():
+        row = slice(*similarity.indptr[item : item + 2])
+        entries = zip(similarity.indices[row].tolist(), similarity.data[row].tolist(), strict=True)
+        others = [Neighbor(adds.item_ids[at], score) for at, score in entries if at != item]
+        lists[adds.item_ids[item]] = sorted(others, key=lambda n: (-n.score, n.item))[:k]
+    return _from_lists("cosine", lists, pools, cpu_s)
+
+
+def popularity(adds: Adds) -> Method:
+    """The items with the most users, for everyone."""
+    items, degrees = np.unique(adds.edges()[1], return_counts=True)
+    ranked = [adds.item_ids[item] for item in items[np.argsort(-degrees, kind="stable")]]
+
+    def recommend(history: frozenset[str], n: int) -> list[str]:
+        return list(islice((item for item in ranked if item not in history), n))
+
+    return Method("popularity", {None: recommend})

@@ -1,0 +1,67 @@
+"""Each method against its definition, written out plainly."""
+
+import random
+from collections import Counter, defaultdict
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from swingd.config import load_settings
+from swingd.evaluation import methods
+from swingd.evaluation.split import split, surviving_adds
+from swingd.events.history import HistoryChunk
+
+K = 5
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = random.Random(3)
+    rows = [(f"u{rng.randrange(60)}", f"i{int(25 * rng.random() ** 2)}") for _ in range(900)]
+    chunk = HistoryChunk(*zip(*rows, strict=True), np.zeros(len(rows), np.int64), None, {}, "")
+    return split(surviving_adds([chunk]), by_time=False, held_out_share=0.2, test_users=99, seed=0)
+
+
+@pytest.fixture(scope="module")
+def users_of(data):
+    users_of = defaultdict(set)
+    for user, item in zip(data.training.users, data.training.items, strict=True):
+        users_of[data.training.item_ids[item]].add(user)
+    return users_of
+
+
+def settings(*overrides):
+    return load_settings(overrides=[f"swing.k={K}", *overrides], environ={})
+
+
+def assert_ranks_by(method, score, items):
+    for item in items:
+        best = sorted((score(item, other) for other in items if other != item), reverse=True)
+        listed = method.by_pool["sum"](frozenset([item]), 100)
+        assert [score(item, other) for other in listed] == pytest.approx(best[:K])
+
+
+def test_swing_uses_the_training_edges_and_the_settings(data, users_of):
+    def swing(item, other):
+        pairs = combinations(users_of[item] & users_of[other], 2)
+        overlaps = (sum({*pair} <= users for users in users_of.values()) for pair in pairs)
+        return sum(1 / (0.1 + overlap) for overlap in overlaps)
+
+    method = methods.swing("swing", data, settings("swing.alpha=0.1"), ["sum"])
+    assert_ranks_by(method, swing, users_of)
+
+
+def test_cosine_is_between_items_and_ignores_repeats(data, users_of):
+    def cosine(item, other):
+        first, second = users_of[item], users_of[other]
+        return len(first & second) / (len(first) * len(second)) ** 0.5
+
+    assert_ranks_by(methods.cosine(data.training, settings(), ["sum"]), cosine, users_of)
+
+
+def test_popularity_counts_users_and_leaves_out_the_history(data, users_of):
+    degrees = Counter({item: len(users) for item, users in users_of.items()})
+    (top, _), *rest = degrees.most_common(4)
+    listed = methods.popularity(data.training).by_pool[None](frozenset([top]), 3)
+    assert [degrees[item] for item in listed] == [degree for _, degree in rest]
