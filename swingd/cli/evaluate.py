@@ -105,7 +105,7 @@ def _chunks(files: list[str], options: HistoryOptions) -> Iterator[HistoryChunk]
             yield chunk
         _note(f"{file}: {rows:,} rows, taking {columns}")
         for reason, count in skipped.most_common():
-            _note(f"{file}: left out {count:,} rows: {reason}")
+            _note(f"{file}: {count:,} left out: {reason}")
 
 
 def _methods(data: Split, variants: dict[str, Settings], pool: str | None) -> Iterator[Method]:

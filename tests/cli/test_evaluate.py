@@ -50,7 +50,7 @@ def test_the_table_goes_to_stdout_and_notes_to_stderr(history, capsys, tmp_path)
     summary, _, header, swing, *_ = out.splitlines()
     assert summary == "2,700 edges, 540 held out at random, 50 test users"
     assert dict(zip(header.split(), swing.split(), strict=True))["recall@100"] == "1.0000"
-    assert "left out 1 rows" in err
+    assert "1 left out: " in err
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
