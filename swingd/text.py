@@ -2,7 +2,6 @@
 
 import codecs
 
-WINDOWS_CODE_PAGE = "cp1252"
 # UTF-32's marks come first, since the little-endian one begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

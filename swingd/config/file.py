@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from swingd.errors import UsageError
-from swingd.text import WINDOWS_CODE_PAGE, declared_encoding
+from swingd.text import declared_encoding
 
 _MAX_BYTES = 1 << 20
 # What to try when the line that TOML refused matches. The line itself may hold a password.
@@ -23,7 +23,7 @@ _HINTS = (
 )
 
 
-def read_text(path: Path, what: str) -> str:
+def read_text(path: Path, what: str, errors: str = "strict") -> str:
     """A small file's text, with \\n for line ends. `what` names the file in errors."""
     try:
         with path.open("rb") as stream:
@@ -32,17 +32,25 @@ def read_text(path: Path, what: str) -> str:
         raise UsageError(f"cannot read {what} {path}: {error.strerror}") from None
     if len(data) > _MAX_BYTES:
         raise UsageError(f"{what} {path} is over 1 MiB; is it the right file?")
-    declared = declared_encoding(data)
-    for encoding in [declared] if declared else ["utf-8", WINDOWS_CODE_PAGE]:
-        try:
-            return re.sub(r"\r+\n|\r", "\n", data.decode(encoding))
-        except UnicodeDecodeError:
-            continue
-    raise UsageError(f"{what} {path} is in an unknown encoding; save it as UTF-8")
+    try:
+        text = data.decode(declared_encoding(data) or "utf-8", errors)
+    except UnicodeDecodeError:
+        raise UsageError(f"{what} {path} is not UTF-8; save it as UTF-8") from None
+    return re.sub(r"\r+\n|\r", "\n", text)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, "the settings file")
+    """Any code page will do for comments. In a setting, its letters would be a guess."""
+    text = read_text(path, "the settings file", errors="replace")
+    document = _parse(text.removesuffix("\x1a"), path)
+    if "\ufffd" in repr(document):
+        raise UsageError(
+            f"a setting in {path} is not UTF-8, perhaps a Windows code page; save it as UTF-8"
+        )
+    return document
+
+
+def _parse(text: str, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -36,7 +36,7 @@ class Decoder:
         self._format = FORMATS[settings.format]
         self._mapper = Mapper(fields, read_time)
         self._read_time = read_time
-        self._flat = _flat_names(fields) if settings.format == "swingd" else None
+        self.flat_names = _flat_names(fields) if settings.format == "swingd" else None
 
     def decode(
         self,
@@ -49,8 +49,8 @@ class Decoder:
         """No events means that the record is ignored. Raises Rejected, and nothing else."""
         # A short cut for the common record: flat, one edge, and too short to hold an id over the
         # limit. It answers only where `_decode_any` would answer the same.
-        if self._flat and value and len(value) <= MAX_ID_BYTES:
-            user_name, item_name, time_name, op_name = self._flat
+        if self.flat_names and value and len(value) <= MAX_ID_BYTES:
+            user_name, item_name, time_name, op_name = self.flat_names
             try:
                 record = loads(value)
                 user, item, time = record[user_name], record[item_name], record.get(time_name)
@@ -106,14 +106,17 @@ class Decoder:
         return events
 
 
-def _flat_names(fields: FieldMap) -> tuple[object, ...] | None:
+def _flat_names(fields: FieldMap) -> tuple[str | None, ...] | None:
     """The names of user, item, time and op, if each is at most one top-level field."""
-    names: list[object] = []
+    if fields.types:
+        return None
+    names: list[str | None] = []
     for paths in (fields.user, fields.item, fields.time, fields.op):
-        root, steps = parse_path(paths[0]) if paths else (Root.VALUE, (None,))
-        if fields.types or paths[1:] or root is not Root.VALUE or len(steps) != 1:
-            return None
-        if paths and type(steps[0]) is not str:
-            return None
-        names.append(steps[0])
+        match [parse_path(path) for path in paths]:
+            case []:
+                names.append(None)
+            case [(Root.VALUE, (str(name),))]:
+                names.append(name)
+            case _:
+                return None
     return tuple(names)

@@ -90,4 +90,9 @@ def _not_json(data: bytes, error: Exception) -> Rejected:
         return Rejected("the record is empty")
     if "UTF-8" in str(error):
         return not_utf8()
+    if data.strip() in (b"[", b"]", b"{", b"}") or data.rstrip().endswith(b"},"):
+        return Rejected(
+            "the record is a piece of a larger JSON value",
+            "write one record a line, with no array around them and no commas between",
+        )
     return Rejected("the record is not JSON", str(error))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from swingd.events.event import MAX_RECORD_BYTES, Rejected, record_too_large
-from swingd.events.streams import Blocks, as_utf8, decompressed, read_blocks
+from swingd.events.streams import as_utf8, decompressed, read_blocks
 
 Lines = list[tuple[int, bytes | Rejected]]
 
@@ -14,10 +14,7 @@ def read_records(stream: BinaryIO, encoding: str | None = None) -> Iterator[Line
 
     Blank lines are left out. A line over the limit is never held whole.
     """
-    return split_records(as_utf8(decompressed(read_blocks(stream)), encoding))
-
-
-def split_records(blocks: Blocks) -> Iterator[Lines]:
+    blocks = as_utf8(decompressed(read_blocks(stream)), encoding)
     number = 1
     unfinished = bytearray()
     after_return = False

@@ -20,6 +20,7 @@ Leaves = dict[str, list[Any]]  # the values found at each path
 _DEEPEST = 8
 _ELEMENTS = 20  # looked at in each array
 _HIGHEST_RATING_NS = 10 * 10**9
+_RECENT_NS = 10**18  # 2001
 # The top-level fields that give a format away.
 _SIGNS = {
     "debezium": [{"op", "after"}, {"op", "before"}],
@@ -144,17 +145,19 @@ def _by_names(
         times = [path for path in leaves if _holds_times(leaves[path], since_ns=_HIGHEST_RATING_NS)]
         # swingd's own field is the time whatever it holds, as it is in the stream.
         named = ["time"] if "time" in leaves else _usual("time", times)
-        recent = [path for path in times if guess and "time" in path.lower()]
+        recent = [path for path in times if guess and _holds_times(leaves[path], _RECENT_NS)]
+        recent = [path for path in recent if not plain_name(path).endswith("id")]
         found["time"] = tuple(named or recent)[:1]
     ids = [path for path, values in leaves.items() if type(values[0]) is not bool]
     for role in ("item", "user"):
         taken = {path for paths in found.values() for path in paths}
         free = [path for path in ids + outside if path not in taken]
         if role not in found:
-            found[role] = _with_fallbacks(_usual(role, free))
+            found[role] = _with_fallbacks(_usual(role, free))[: None if guess else 1]
         if not found[role] and guess:
             found[role] = _guess(role, free, leaves)
     ops = {str(value).lower() for value in leaves.get("op", ())}
+    found = {role: paths for role, paths in found.items() if paths or role in known}
     return InputSettings(**found, op=() if ops and ops.isdisjoint(OPS_BY_NAME) else None)
 
 
@@ -197,7 +200,7 @@ def _guess(role: str, free: list[str], leaves: Leaves) -> tuple[str, ...]:
         if path in leaves
         and type(leaves[path][0]) is not float
         and len(set(leaves[path])) >= min(2, len(leaves[path]))
-        and not _holds_times(leaves[path], since_ns=10**18)
+        and not _holds_times(leaves[path], _RECENT_NS)
     ]
     # People write the user before the item.
     return tuple(varied[:1] if role == "user" else varied[1:2] or varied[:1])
@@ -206,6 +209,6 @@ def _guess(role: str, free: list[str], leaves: Leaves) -> tuple[str, ...]:
 def _holds_times(values: list[Any], since_ns: int) -> bool:
     for value in values:
         with suppress(Rejected):
-            if YEAR_LAST.match(str(value)) or read_time(value) > since_ns:
+            if YEAR_LAST.match(str(value)) or since_ns < read_time(value) < 2 * time.time_ns():
                 return True
     return False

@@ -8,7 +8,8 @@ from swingd.events.event import Rejected
 from swingd.text import shown
 
 SECOND_NS = 1_000_000_000
-MAX_AHEAD_NS = 86_400 * SECOND_NS
+DAY_NS = 86_400 * SECOND_NS
+MAX_AHEAD_NS = DAY_NS
 # (limit, nanoseconds in the unit). Each limit is the year 5138 in its unit and 1973 in the next.
 EPOCH_UNITS = ((10**11, SECOND_NS), (10**14, 1_000_000), (10**17, 1000), (10**20, 1))
 BEFORE_1970 = "the time is before 1970"

@@ -1,14 +1,15 @@
 """Reads a column of times: in bulk where Arrow can, else each distinct spelling once."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
+from functools import lru_cache
 from time import time_ns
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from swingd.errors import UsageError
@@ -23,6 +24,10 @@ _EXCEL_1970 = 25_569  # spreadsheets count days from 30 December 1899
 _EXCEL_DAYS = (32_874, 55_000)  # 1990 to 2050
 _PLAUSIBLE_FROM_NS = 631_152_000 * times.SECOND_NS  # 1990
 _HIGHEST_RATING = 10
+_TRIAL_ROWS = 100
+_DATE_AND_CLOCK = (
+    r"(?s)^(?P<date>.*?)(?:,? (?:at )?(?P<clock>\d\d?:\d\d(?::\d\d)?(?: [AP]M)?)(?: UTC)?)?$"
+)
 # Whole numbers here may be dates run together, as 20240131 or 20240131235959.
 _COMPACT_RANGES = ((19_700_101, 21_000_000), (19_700_101_000_000, 21_000_000_000_000))
 
@@ -67,20 +72,20 @@ class Clock:
         """Nanoseconds; 0 for no time; UNREADABLE."""
         if pa.types.is_temporal(column.type):
             return _from_timestamps(column)
-        if self._pattern is None:
-            with suppress(pa.ArrowInvalid):
-                counts = column.cast(pa.int64())
-                if (found := _from_counts(counts)) is not None:
-                    return found
-            if pa.types.is_string(column.type):
-                for zone in (None, "UTC"):
-                    with suppress(pa.ArrowInvalid):
-                        return _from_timestamps(column.cast(pa.timestamp("ns", zone)))
-        encoded = column.cast(pa.string()).fill_null("").dictionary_encode()
-        spellings = encoded.dictionary.to_pylist()
-        self.learn(spellings)
-        read = np.array([self._or_unreadable(spelling) for spelling in spellings], np.int64)
-        return read.take(np.asarray(encoded.indices))
+        if self._pattern is None and (found := _in_bulk(column)) is not None:
+            return found
+        text = column.cast(pa.string()).fill_null("")
+        if self._pattern is not None:
+            return _each_distinct(text, self._or_unreadable)
+        # Dates repeat, and so do times of day, where whole moments do not.
+        dates, clocks = pc.extract_regex(text, _DATE_AND_CLOCK).flatten()
+        self.learn(dates.unique().to_pylist())
+        days_ns = _each_distinct(dates, self._or_unreadable)
+        within_ns = _each_distinct(clocks, _since_midnight)
+        days_ns[within_ns == UNREADABLE] = UNREADABLE
+        return np.where(
+            (days_ns > 0) & (days_ns < _LATEST_NS - times.DAY_NS), days_ns + within_ns, days_ns
+        )
 
     def _or_unreadable(self, value: object) -> int:
         try:
@@ -98,6 +103,46 @@ class Clock:
             if value not in MISSING
         ]
         return sum(read) / len(read) if read else 0.0 if since_1990 else 1.0
+
+
+def _in_bulk(column: Any) -> NDArray[np.int64] | None:
+    """Epoch numbers and ISO 8601, if the whole column is one or the other."""
+    if (counts := _cast(column, pa.int64())) is not None:
+        return _from_counts(counts)
+    text = column.cast(pa.string())
+    if (decimals := _cast(text, pa.decimal128(27, 9))) is not None:
+        if (counts := _cast(decimals, pa.int64())) is not None:
+            return _from_counts(counts)
+        # Only seconds fit 64 bits once they are scaled; a smaller unit goes the slow way.
+        counts = _cast(pc.multiply(decimals, Decimal(times.SECOND_NS)), pa.int64())
+        return None if counts is None else _scaled(counts, 1)
+    text = pc.replace_substring(text, " UTC", "Z")
+    for zone in (None, "UTC"):
+        if (moments := _cast(text, pa.timestamp("ns", zone))) is not None:
+            return _from_timestamps(moments)
+    return None
+
+
+def _cast(column: Any, kind: Any) -> Any:
+    try:
+        column[:_TRIAL_ROWS].cast(kind)  # Arrow is slow to fail on a whole column
+        return column.cast(kind)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _each_distinct(text: Any, read: Callable[[str], int]) -> NDArray[np.int64]:
+    encoded = text.dictionary_encode()
+    distinct = np.array([read(each) for each in encoded.dictionary.to_pylist()], np.int64)
+    return distinct.take(np.asarray(encoded.indices))
+
+
+@lru_cache(maxsize=100_000)  # a day has 86,400 seconds
+def _since_midnight(clock: str) -> int:
+    try:
+        return times.read_time(f"1970-01-02 {clock or '00:00'}") - times.DAY_NS
+    except Rejected:
+        return UNREADABLE
 
 
 def _now_and_a_day() -> int:

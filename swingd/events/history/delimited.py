@@ -11,51 +11,44 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from swingd.errors import SwingdError
-from swingd.events.event import MAX_RECORD_BYTES
 from swingd.events.history.chunks import HistoryChunk, HistoryOptions
+from swingd.events.history.clock import Clock
+from swingd.events.history.columns import choose_columns, describe
 from swingd.events.history.layout import Layout, find_layout
+from swingd.events.history.pieces import last_line_end, pieces
 from swingd.events.history.tables import TableReader
 from swingd.events.streams import Blocks
 
 MISSHAPEN = "the wrong number of fields"
-_CHUNK_BYTES = 2 << 20
 _LINES_IN_A_FIELD = 200  # a quote left open for longer is taken as a stray one
 _BYTES = "latin-1"  # carries any bytes through the csv module, for the table reader to check
 
 
 def read_delimited(blocks: Blocks, options: HistoryOptions) -> Iterator[HistoryChunk]:
-    texts = _whole_rows(blocks)
+    texts = pieces(blocks, _last_row_end)
     head = next(texts)
     layout = find_layout(head, options)
-    reader = TableReader(layout.sample, options, trim=True)
+    chosen, names = choose_columns(layout.sample, options), layout.sample.names
+    reader = TableReader(
+        describe(layout.sample, chosen),
+        options,
+        Clock(options.time_format),
+        trim=True,
+        header=(names[chosen["user"]], names[chosen["item"]]) if names else None,
+    )
     skipped = Counter({MISSHAPEN: layout.stray_lines})
     for text in chain(head.split(b"\n", layout.skip_lines)[layout.skip_lines :], texts):
         text = _without_blank_rows(layout.simplified(text), layout)
-        columns = _parse_regular(text, layout, reader.chosen)
+        columns = _parse_regular(text, layout, chosen)
         if columns is None:
-            columns = _parse_irregular(text, layout, reader.chosen, skipped)
+            columns = _parse_irregular(text, layout, chosen, skipped)
         yield reader.chunk(columns, +skipped)
         skipped.clear()
 
 
-def _whole_rows(blocks: Blocks) -> Iterator[bytes]:
-    """Large pieces of text, with \\n for line ends, cut between rows."""
-    pending = bytearray()
-    for block in blocks:
-        pending += block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
-        if len(pending) >= _CHUNK_BYTES and (end := _last_row_end(pending)):
-            yield bytes(pending[:end])
-            del pending[:end]
-        elif len(pending) > MAX_RECORD_BYTES:
-            raise SwingdError(f"a row is over {MAX_RECORD_BYTES >> 20} MiB")
-    # Old Windows tools end a file with Ctrl-Z.
-    yield bytes(pending).removesuffix(b"\x1a").removesuffix(b"\n") + b"\n"
-
-
 def _last_row_end(text: bytearray) -> int:
     """After the last line end that is outside quotes; 0 if no line has ended."""
-    last = end = text.rfind(b"\n") + 1
+    last = end = last_line_end(text)
     quotes = text.count(b'"', 0, end)
     for _ in range(_LINES_IN_A_FIELD):
         if quotes % 2 == 0:

@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 
 from swingd.config import InputSettings
-from swingd.config.paths import parse_path
+from swingd.config.paths import parse_path, path_text
 from swingd.errors import UsageError
 from swingd.events import Decoder, Event, Rejected
 from swingd.events.formats import configured_fields
 from swingd.events.history.chunks import MISSING, NO_COLUMN, HistoryChunk, HistoryOptions
 from swingd.events.history.clock import Clock, like_ratings
-from swingd.events.history.tables import IGNORED
-from swingd.events.records import Lines, split_records
+from swingd.events.history.flat_json import FlatJson
+from swingd.events.history.pieces import pieces
+from swingd.events.history.tables import IGNORED, TableReader, unknown_code_page
+from swingd.events.payload import not_utf8
 from swingd.events.streams import Blocks
-from swingd.events.suggest import documents_in, leaves_of, suggest_mapping
+from swingd.events.suggest import Leaves, documents_in, leaves_of, suggest_mapping
 from swingd.text import shown
 
 _SAMPLE_LINES = 500
@@ -55,19 +57,49 @@ def read_json_lines(head: bytes, blocks: Blocks, options: HistoryOptions) -> Ite
     for path in fields.time:
         clock.learn(leaves.get(path, ()))
     decoder = Decoder(settings, clock.read)
-    columns = ", ".join(
+    columns = _describe(settings)
+    reader = TableReader(columns, replace(options, input=settings), clock)
+    flat = _flat_json(decoder, leaves, reader)
+    for text in pieces(blocks):
+        if flat and (chunk := flat.chunk(text)):
+            yield chunk
+            continue
+        lines = [line for line in text.split(b"\n") if line.strip()]
+        events, skipped = _decode(decoder, lines)
+        if not_utf8().cause in skipped and options.encoding is None:
+            _refuse_code_page(lines)
+        yield _chunk(events, skipped, columns)
+
+
+def _describe(settings: InputSettings) -> str:
+    if settings.format != "swingd":
+        return f"the {settings.format} format"
+    fields = configured_fields(settings)
+    return ", ".join(
         f"{role} from {shown(' | '.join(paths))}" if paths else f"no {role}"
         for role, paths in (("user", fields.user), ("item", fields.item), ("time", fields.time))
     )
-    if settings.format != "swingd":
-        columns = f"the {settings.format} format"
-    for lines in split_records(blocks):
-        yield _chunk(*_decode(decoder, lines), columns)
 
 
-def _mapping(
-    sample: list[bytes], leaves: dict[str, list[Any]], options: HistoryOptions
-) -> InputSettings:
+def _flat_json(decoder: Decoder, leaves: Leaves, reader: TableReader) -> FlatJson | None:
+    fields = {
+        role: (name, type(leaves.get(path_text((name,)), [""])[0]))
+        for role, name in zip(
+            ("user", "item", "time", "op"), decoder.flat_names or (), strict=False
+        )
+        if name is not None
+    }
+    return FlatJson(fields, reader) if {"user", "item"} <= fields.keys() else None
+
+
+def _refuse_code_page(lines: list[bytes]) -> None:
+    """Stops at a record whose only fault is its encoding. Mere garbage is skipped."""
+    for line in lines:
+        if not documents_in([line]) and documents_in([line.decode("latin-1").encode()]):
+            raise unknown_code_page(f"the record {shown(line)[1:]}")
+
+
+def _mapping(sample: list[bytes], leaves: Leaves, options: HistoryOptions) -> InputSettings:
     """Flags beat the settings. The usual names serve where neither fits the file."""
     settings = options.input
     flags = {
@@ -84,7 +116,9 @@ def _mapping(
         found = replace(suggestion, **flags)
         if configured or found.format != "swingd":
             return found
-        return replace(settings, user=found.user, item=found.item, time=settings.time or found.time)
+        time_paths = found.time if settings.time is None else settings.time
+        op_paths = found.op if settings.op is None else settings.op
+        return replace(settings, user=found.user, item=found.item, time=time_paths, op=op_paths)
     if configured or _reads_any(settings, sample) or {"user", "item"} <= leaves.keys():
         return settings
     raise UsageError(
@@ -93,11 +127,11 @@ def _mapping(
     )
 
 
-def _listing(leaves: dict[str, list[Any]]) -> str:
+def _listing(leaves: Leaves) -> str:
     return f"the fields are {', '.join(map(shown, list(leaves)[:30]))}"
 
 
-def _flag_paths(role: str, flag: str, leaves: dict[str, list[Any]]) -> Any:
+def _flag_paths(role: str, flag: str, leaves: Leaves) -> Any:
     if (role, flag.lower()) == ("time", NO_COLUMN):
         return ()
     paths = list(leaves)
@@ -121,18 +155,15 @@ def _flag_paths(role: str, flag: str, leaves: dict[str, list[Any]]) -> Any:
 
 
 def _reads_any(settings: InputSettings, sample: list[bytes]) -> bool:
-    events, skipped = _decode(Decoder(settings), list(enumerate(sample)))
+    events, skipped = _decode(Decoder(settings), sample)
     return bool(events) or IGNORED in skipped
 
 
-def _decode(decoder: Decoder, lines: Lines) -> tuple[list[Event], Counter[str]]:
+def _decode(decoder: Decoder, lines: list[bytes]) -> tuple[list[Event], Counter[str]]:
     events: list[Event] = []
     skipped = Counter[str]()
     decode, now_ns = decoder.decode, time.time_ns()
-    for _, line in lines:
-        if isinstance(line, Rejected):
-            skipped[line.cause] += 1
-            continue
+    for line in lines:
         try:
             found = decode(line, None, (), _NO_TIME, now_ns)
         except Rejected as error:

@@ -14,6 +14,7 @@ _DELIMITERS = ("\t", ";", ",", "|", "::", "\x01", " ")  # at a tie, the earlier 
 _STAND_IN = "\x1f"  # for a delimiter of several characters, which no CSV parser takes
 _SAMPLE_LINES = 500
 _TITLE_LINES = 50
+_STRAY_CONTROL_BYTES = 4
 _Row = list[str]
 
 
@@ -44,7 +45,7 @@ def _separator(delimiter: str) -> str:
 
 def find_layout(head: bytes, options: HistoryOptions) -> Layout:
     """`head` is the start of the file, in whole lines that end in \\n."""
-    if b"\0" in head[:4096]:
+    if len(re.findall(rb"[\x00\x02-\x08\x0e-\x19]", head[:4096])) > _STRAY_CONTROL_BYTES:
         raise UsageError("it is not CSV, TSV, JSON Lines or Parquet: it has binary data")
     lines = head.decode(errors="replace").split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)  # Excel's hint

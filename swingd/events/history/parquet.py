@@ -11,7 +11,8 @@ import pyarrow.parquet as pq
 
 from swingd.errors import SwingdError
 from swingd.events.history.chunks import HistoryChunk, HistoryOptions
-from swingd.events.history.columns import Sample
+from swingd.events.history.clock import Clock
+from swingd.events.history.columns import Sample, choose_columns, describe
 from swingd.events.history.tables import TableReader
 
 PARQUET_MARK = b"PAR1\x15"  # the format's own four bytes, and the start of a page's header
@@ -29,8 +30,10 @@ def read_parquet(
         if first is None:
             return
         names = first.schema.names
-        reader = TableReader(Sample(names, list(map(_as_text, first.columns))), options, trim=False)
-        wanted = {role: names[at] for role, at in reader.chosen.items()}
+        sample = Sample(names, list(map(_as_text, first.columns)))
+        chosen = choose_columns(sample, options)
+        reader = TableReader(describe(sample, chosen), options, Clock(options.time_format))
+        wanted = {role: names[at] for role, at in chosen.items()}
         rows = reported = 0
         for batch in file.iter_batches(
             _BATCH_ROWS, columns=list(wanted.values()), use_threads=False

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 from swingd.errors import SwingdError
+from swingd.events.event import MAX_RECORD_BYTES
 from swingd.events.history.chunks import HistoryChunk, HistoryOptions
 from swingd.events.history.delimited import read_delimited
 from swingd.events.history.jsonl import holds_records, read_json_lines
@@ -62,6 +63,8 @@ def _read(stream: BinaryIO, options: HistoryOptions, progress: Progress) -> Iter
             yield from read_parquet(copy, options, lambda size: None)
         return
     head, blocks = peek(as_utf8(blocks, options.encoding), BLOCK_BYTES)
+    if b"\n" not in head:
+        head, blocks = peek(blocks, MAX_RECORD_BYTES, or_line=True)
     if holds_records(head, options):
         yield from read_json_lines(head, blocks, options)
     elif head.strip():

@@ -15,11 +15,18 @@ from swingd.events.event import MAX_EXACT_FLOAT, MAX_ID_BYTES, Op, Rejected
 from swingd.events.formats import configured_fields
 from swingd.events.history.chunks import MISSING, HistoryChunk, HistoryOptions
 from swingd.events.history.clock import UNREADABLE, Clock
-from swingd.events.history.columns import Sample, choose_columns, describe
 from swingd.events.mapping import TypeTable
+from swingd.text import shown
 
 IGNORED = "ignored by type"
 _IGNORE, _UNKNOWN = 254, 255  # beside the ops
+
+
+def unknown_code_page(what: str) -> UsageError:
+    return UsageError(
+        f"{what} is not UTF-8, and a code page cannot be told from its bytes; pass --encoding "
+        "(cp1252 is Windows' Western one), or --encoding utf-8 to skip such rows"
+    )
 
 
 class _Rows:
@@ -38,21 +45,28 @@ class _Rows:
 
 
 class TableReader:
-    """`chosen` has the position of each role's column; `chunk` takes those columns, by role."""
+    """One for each file. `header` has the names of the user and item columns, in a text file."""
 
-    def __init__(self, sample: Sample, options: HistoryOptions, trim: bool) -> None:
-        self.chosen = choose_columns(sample, options)
-        self._description = describe(sample, self.chosen)
-        self._names = sample.names
+    def __init__(
+        self,
+        description: str,
+        options: HistoryOptions,
+        clock: Clock,
+        trim: bool = False,
+        header: tuple[str, str] | None = None,
+    ) -> None:
+        self._description = description
+        self._header = header
         self._options = options
         self._trim = trim
-        self._clock = Clock(options.time_format)
+        self._clock = clock
         self._types = TypeTable(configured_fields(options.input))
 
     def chunk(self, columns: dict[str, Any], skipped: Counter[str]) -> HistoryChunk:
+        """`columns` are by role: user and item, and any of time, op and type."""
         rows = _Rows(len(columns["user"]), skipped)
         users, items = (self._text(columns[role], role, rows) for role in ("user", "item"))
-        self._drop_filler(users, items, rows)
+        self._drop_headers(users, items, rows)
         ops = self._ops(columns, rows)
         users = _ids(users, "user", (ops <= Op.DELETE_USER), rows)
         items = _ids(items, "item", (ops != Op.DELETE_USER), rows)
@@ -86,18 +100,14 @@ class TableReader:
         texts = [value.decode(errors="replace") for value in raw]
         bad = [text.encode() != value for text, value in zip(texts, raw, strict=True)]
         if self._options.encoding is None:
-            raise UsageError(
-                f"the {role} {raw[bad.index(True)][:60]!r} is not UTF-8, and its code page cannot "
-                "be told from its bytes; pass --encoding (cp1252 is Windows' Western one), "
-                "or --encoding utf-8 to skip such rows"
-            )
+            raise unknown_code_page(f"the {role} {shown(raw[bad.index(True)])[1:]}")
         rows.drop(bad, "the text does not fit the encoding")
         return pa.array(texts, pa.string())
 
-    def _drop_filler(self, users: Any, items: Any, rows: _Rows) -> None:
+    def _drop_headers(self, users: Any, items: Any, rows: _Rows) -> None:
         """Drops the header where it comes again, as in files that were joined."""
-        if self._names is not None:
-            user, item = (self._names[self.chosen[role]] for role in ("user", "item"))
+        if self._header is not None:
+            user, item = self._header
             rows.drop(
                 pc.and_(pc.ends_with(users, user), pc.equal(items, item)), "a repeated header"
             )
