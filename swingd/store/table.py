@@ -1,0 +1,130 @@
+"""RocksDB as a table of bytes, with its failures put into words."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Literal
+
+import rocksdict
+
+from swingd.errors import StateError, SwingdError
+
+Mode = Literal["create", "write", "read"]
+
+MIB = 1 << 20
+_NO_ROOM = ("No space left", "Disk quota exceeded", "File too large")
+
+
+def _options(mode: Mode) -> rocksdict.Options:
+    options = rocksdict.Options(raw_mode=True)
+    options.create_if_missing(mode == "create")
+    # A crash can tear only the log's last record. The default would also drop everything after
+    # a damaged record in the middle, in silence.
+    options.set_wal_recovery_mode(rocksdict.DBRecoveryMode.tolerate_corrupted_tail_records())
+    options.set_compression_type(rocksdict.DBCompressionType.lz4())
+    # The graph is in memory already, so RocksDB gets little of it.
+    options.set_write_buffer_size(32 * MIB)
+    options.set_max_write_buffer_number(3)
+    options.set_keep_log_file_num(2)
+    options.set_max_log_file_size(4 * MIB)
+    options.set_stats_dump_period_sec(0)
+    options.set_max_manifest_file_size(32 * MIB)
+    blocks = rocksdict.BlockBasedOptions()
+    blocks.set_block_cache(rocksdict.Cache(16 * MIB))
+    blocks.set_bloom_filter(10, False)
+    options.set_block_based_table_factory(blocks)
+    return options
+
+
+def corrupt(path: Path, detail: object) -> StateError:
+    return StateError(
+        f"the store in {path} is corrupt ({detail}). It was not loaded and not wiped. "
+        "Move the state folder aside and run `swingd restore` from a backup"
+    )
+
+
+class Table:
+    def __init__(self, path: Path, mode: Mode) -> None:
+        self.path = path
+        read_only = rocksdict.AccessType.read_only(False)
+        access = read_only if mode == "read" else rocksdict.AccessType.read_write()
+        with self._explained():
+            self._db = rocksdict.Rdict(str(path), _options(mode), access_type=access)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if type(error) is not Exception:  # which is all that rocksdict raises
+                raise
+            text = str(error)
+            if any(sign in text for sign in _NO_ROOM):
+                raise SwingdError(
+                    f"the disk is full ({text}). Everything committed is intact: "
+                    "make room and start again"
+                ) from None
+            if text.startswith(("Corruption", "NotFound", "Invalid")) or "No such file" in text:
+                raise corrupt(self.path, text) from None
+            raise SwingdError(f"the store in {self.path} failed: {text}") from None
+
+    def get(self, keys: list[bytes]) -> list[bytes | None]:
+        with self._explained():
+            wanted: Any = keys
+            found: Any = self._db.get(wanted)
+            return list(found)
+
+    def scan(self, prefix: bytes, start: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
+        """Rows whose keys begin with the prefix, from `start` on; the keys come without it."""
+        options = rocksdict.ReadOptions()
+        with self._explained():
+            cursor = self._db.iter(options)
+            valid, key, value, advance = cursor.valid, cursor.key, cursor.value, cursor.next
+            cursor.seek(prefix + start)
+            while valid() and (found := key()).startswith(prefix):
+                yield found[len(prefix) :], value()
+                advance()
+            cursor.status()  # a scan that meets corruption merely ends
+
+    def write(self, rows: Mapping[bytes, bytes | None], sync: bool) -> None:
+        """Put or delete the rows, all or none."""
+        batch = rocksdict.WriteBatch(raw_mode=True)
+        for key, value in rows.items():
+            if value is None:
+                batch.delete(key)
+            else:
+                batch.put(key, value)
+        options = rocksdict.WriteOptions()
+        options.sync = sync
+        with self._explained():
+            self._db.write(batch, options)
+
+    def flush(self) -> None:
+        """Move the log's rows into table files."""
+        with self._explained():
+            self._db.flush()
+
+    def rewrite(self, prefix: bytes) -> None:
+        """Leave no deleted or replaced row under the prefix in any file. Any thread may call."""
+        options = rocksdict.CompactOptions()
+        options.set_exclusive_manual_compaction(False)
+        options.set_bottommost_level_compaction(rocksdict.BottommostLevelCompaction.force())
+        self.flush()
+        with self._explained():
+            self._db.compact_range(prefix, prefix + b"\xff" * 8, options)
+
+    def checkpoint(self, path: Path) -> None:
+        with self._explained():
+            rocksdict.Checkpoint(self._db).create_checkpoint(str(path))
+
+    def size_bytes(self) -> int:
+        size = 0
+        for file in self.path.iterdir():
+            with suppress(FileNotFoundError):  # compaction removes files at any time
+                size += file.stat().st_size
+        return size
+
+    def close(self) -> None:
+        # Closing flushes. If that fails, as on a full disk, the log still holds every commit.
+        with suppress(Exception):
+            self._db.close()
