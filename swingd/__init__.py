@@ -1,1 +1,24 @@
-"""Fresh item-to-item Swing recommendations."""
+"""Fresh item-to-item Swing recommendations.
+
+`Graph` and `Subscriber` are imported on first use, so a program pays only for what it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from swingd.neighbor import Neighbor
+
+if TYPE_CHECKING:
+    from swingd.graph import Graph
+    from swingd.subscriber import Subscriber
+
+__all__ = ["Graph", "Neighbor", "Subscriber"]
+
+_MODULES = {"Graph": "swingd.graph", "Subscriber": "swingd.subscriber"}
+
+if not TYPE_CHECKING:  # a checker that saw this would accept any name
+
+    def __getattr__(name):
+        if name not in _MODULES:
+            raise AttributeError(f"module 'swingd' has no attribute {name!r}")
+        return getattr(import_module(_MODULES[name]), name)

@@ -63,7 +63,7 @@ class Engine:
         self,
         store: Store,
         recipe: Recipe,
-        pace: Pace = Pace(),  # noqa: B008 (frozen)
+        pace: Pace = Pace(),
         clock: Callable[[], int] = time.time_ns,
         on_progress: Callable[[], None] = lambda: None,
     ) -> None:
@@ -138,10 +138,14 @@ class Engine:
             self.store.commit(sync or self._must_sync)
         self._must_sync = False
 
-    def updates(self, limit: int) -> list[Update]:
-        """Each item stays stale, and is not scored again, until `acknowledge` or `abandon`."""
+    def commit_events(self) -> None:
+        """Commit if any event or mark is not yet durable."""
         if self._must_sync:
             self.commit()
+
+    def updates(self, limit: int) -> list[Update]:
+        """Each item stays stale, and is not scored again, until `acknowledge` or `abandon`."""
+        self.commit_events()
         items = self.index.collect(limit)
         if not items:
             return []
@@ -164,6 +168,11 @@ class Engine:
         self.commit()
         self.mark_items([item for item, _ in self.store.scan_lists()], resend=True)
         self.commit()
+
+    def query(self, item: bytes) -> bytes | None:
+        """The record that the item would get now. Any thread may ask."""
+        recipe = self.meta.recipe
+        return self.index.query(item, recipe["swing.method"], recipe["swing.k"])
 
     def is_settled(self) -> bool:
         return self.index.backlog()[0] == 0

@@ -22,6 +22,14 @@ def recipe_of(settings: Settings) -> Recipe:
     }
 
 
+def recipe_over(stored: Recipe, settings: Settings) -> Recipe:
+    """For commands beside `run`: the state's own recipe, except where the user says otherwise."""
+    return {
+        key: value if settings.given(key) else stored.get(key, value)
+        for key, value in recipe_of(settings).items()
+    }
+
+
 def scoring_options(recipe: Recipe) -> dict[str, Any]:
     """As the kernels name them."""
     return {key.partition(".")[2]: value for key, value in recipe.items()}

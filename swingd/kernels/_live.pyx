@@ -141,6 +141,9 @@ cdef class Index:
         with nogil:
             self.index.reorder(seed)
 
+    def block_count(self):
+        return self.index.block_count()
+
     def set_duties(self, duties):
         cdef vector[Duty] native
         for duty in duties:
@@ -207,12 +210,12 @@ cdef class Index:
     def abandon(self):
         self.index.abandon()
 
-    def query(self, bytes item not None, str method):
+    def query(self, bytes item not None, str method, uint32_t k):
         cdef string_view key = view(item)
         cdef Method chosen = parse_method(method.encode())
         cdef string record
         with nogil:
-            record = self.index.query(key, chosen)
+            record = self.index.query(key, chosen, k)
         return bytes_or_none(record)
 
     def shared_users(self, bytes a not None, bytes b not None):

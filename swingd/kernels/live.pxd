@@ -130,6 +130,7 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
         void apply(const vector[Event]& events, int64_t now, double read_at_s) except +
         Changes take_changes(size_t user_bytes) except +
         void reorder(uint64_t seed) except +
+        uint64_t block_count()
         void set_duties(const vector[Duty]& duties) except +
         void mark_partitions(const vector[bool]& chosen, Cause cause) except +
         void mark_id(string_view id, Cause cause) except +
@@ -141,5 +142,5 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
         vector[Update] sift(const vector[string_view]& sent, double tolerance) except +
         void acknowledge(const vector[uint32_t]& items) except +
         void abandon() except +
-        string query(string_view id, Method method) except +
+        string query(string_view id, Method method, uint32_t k) except +
         uint32_t shared_users(string_view a, string_view b)

@@ -6,21 +6,20 @@ from pathlib import Path
 
 from swingd.errors import StateError, SwingdError, UsageError
 from swingd.store.folder import Folder, sync
-from swingd.store.meta import Meta
 from swingd.store.requests import checkpoint
 from swingd.store.rows import Store
-from swingd.store.table import Table, corrupt
+from swingd.store.table import Table
 
 
-def back_up(folder: Folder, destination: Path) -> Meta:
+def back_up(folder: Folder, destination: Path) -> None:
     if destination.exists() and (not destination.is_dir() or any(destination.iterdir())):
         raise UsageError(f"{destination} is not empty; name a new folder for the backup")
     with checkpoint(folder) as source:
         destination.mkdir(parents=True, exist_ok=True)
-        return _copy(source, Folder(destination))
+        _copy(source, Folder(destination))
 
 
-def restore(source: Path, folder: Folder) -> Meta:
+def restore(source: Path, folder: Folder) -> None:
     backup = Folder(source)
     if not backup.has_state():
         raise SwingdError(f"{source} holds no swingd backup")
@@ -33,10 +32,10 @@ def restore(source: Path, folder: Folder) -> Meta:
                 f"{folder.path} already holds a state, and restore never overwrites one. "
                 "Move it aside, or name a new folder with --state"
             )
-        return _copy(backup.database, folder)
+        _copy(backup.database, folder)
 
 
-def _copy(source: Path, folder: Folder) -> Meta:
+def _copy(source: Path, folder: Folder) -> None:
     """Copy a store, and read all of the copy: damage is better found now than when it is needed."""
     with folder.building() as draft:
         draft.mkdir()
@@ -46,6 +45,6 @@ def _copy(source: Path, folder: Folder) -> Meta:
             with closing(Table(draft, "read")) as table:
                 for _ in table.scan(b""):
                     pass
-                return Store(table).meta
+                Store(table)
         except StateError as error:
-            raise corrupt(source, "its copy fails its checksums") from error
+            raise StateError(f"{source} is corrupt, so no copy of it was kept") from error

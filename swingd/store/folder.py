@@ -1,10 +1,10 @@
 """The state folder: its lock, its format version, and who the worker in it is.
 
-    rocksdb/     the store, with a FORMAT file that is read before RocksDB touches anything
-    lock         held by the one process that may write
-    worker       this folder's name in the consumer group
-    status.json  what the running daemon last said of itself
-    requests/    what other commands ask of the daemon
+rocksdb/     the store, with a FORMAT file that is read before RocksDB touches anything
+lock         held by the one process that may write
+worker       this folder's name in the consumer group
+status.json  what the running daemon last said of itself
+requests/    what other commands ask of the daemon
 """
 
 import fcntl

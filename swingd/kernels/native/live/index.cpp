@@ -181,6 +181,14 @@ void Index::reorder(uint64_t seed) {
     });
 }
 
+uint64_t Index::block_count() const {
+    uint64_t blocks = 0;
+    for (UserId user = 0; user < graph.users().limit(); ++user) {
+        blocks += graph.row(user).view().blocks;
+    }
+    return blocks;
+}
+
 void Index::set_duties(const std::vector<Duty>& duties) {
     bool lost_any = duties.size() != duties_.size(), any_foreign = false;
     for (size_t partition = 0; partition < duties.size(); ++partition) {
@@ -296,12 +304,12 @@ void Index::abandon() {
     sent_.clear();
 }
 
-std::string Index::query(std::string_view id, Method method) {
+std::string Index::query(std::string_view id, Method method, uint32_t k) {
     std::shared_lock<Gate> hold(graph.gate);
     const ItemId item = graph.items().find(id);
     hold.unlock();
     if (item == kNone) return {};
-    std::string record = refresher.query(item, method);
+    std::string record = refresher.query(item, method, k);
     hold.lock();
     return graph.items().text(item) == id ? record : std::string();
 }

@@ -51,6 +51,7 @@ public:
     // changes is still sound.
     Changes take_changes(size_t user_bytes);
     void reorder(uint64_t seed);
+    uint64_t block_count() const;  // in all the users' rows
 
     void set_duties(const std::vector<Duty>& duties);
     void mark_partitions(const std::vector<bool>& chosen, Cause cause);
@@ -67,7 +68,7 @@ public:
     void acknowledge(const std::vector<ItemId>& items);
     void abandon();  // every update not yet acknowledged is stale again
 
-    std::string query(std::string_view id, Method method);
+    std::string query(std::string_view id, Method method, uint32_t k);
     uint32_t shared_users(std::string_view a, std::string_view b) const;
 
     Graph graph;

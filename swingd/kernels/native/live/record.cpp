@@ -9,7 +9,7 @@ namespace swingd {
 namespace {
 
 // A quote inside an id is escaped, so neither marker can occur in one.
-constexpr std::string_view kScore = "\"score\":", kAfterNeighbors = "],\"exact\":";
+constexpr std::string_view kScore = "\"score\":", kUpdatedAt = ",\"updated_at\":";
 constexpr int kScoreDigits = 9;
 
 void append_text(std::string& out, std::string_view text) {
@@ -60,14 +60,14 @@ std::string encode_record(const Graph& graph, std::string_view item, const Ranki
         out += "},";
     }
     out.pop_back();
-    out.append(kAfterNeighbors).append(ranking.exact ? "true" : "false");
-    out.append(",\"updated_at\":").append(std::to_string(updated_at_ms)).append("}");
+    out.append("],\"exact\":").append(ranking.exact ? "true" : "false");
+    out.append(kUpdatedAt).append(std::to_string(updated_at_ms)).append("}");
     return out;
 }
 
 bool same_list(std::string_view sent, std::string_view fresh, double tolerance) {
-    sent = sent.substr(0, sent.rfind(kAfterNeighbors));
-    fresh = fresh.substr(0, fresh.rfind(kAfterNeighbors));
+    sent = sent.substr(0, sent.rfind(kUpdatedAt));
+    fresh = fresh.substr(0, fresh.rfind(kUpdatedAt));
     for (size_t at; (at = fresh.find(kScore)) != std::string_view::npos;) {
         at += kScore.size();
         if (sent.substr(0, at) != fresh.substr(0, at)) return false;

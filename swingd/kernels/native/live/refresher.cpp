@@ -145,10 +145,11 @@ size_t Refresher::step(size_t count) {
     return done;
 }
 
-std::string Refresher::query(ItemId item, Method method) {
+std::string Refresher::query(ItemId item, Method method, uint32_t k) {
     std::lock_guard<std::mutex> hold(query_mutex_);
     ScoreOptions options = options_;
     options.method = method;
+    options.k = k;
     Ranking ranking;
     Result result{item, {}, {}, 0};
     score(query_scorer_, options, ranking, result);

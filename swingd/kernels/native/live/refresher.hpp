@@ -42,7 +42,7 @@ public:
     size_t step(size_t count);  // scores on the calling thread, and measures no cost
 
     // The record that a query gives now. Any thread may ask.
-    std::string query(ItemId item, Method method);
+    std::string query(ItemId item, Method method, uint32_t k);
 
     std::vector<Result> take_results(size_t limit);  // rethrows what killed a scoring thread
     void wait(double timeout_s);                     // until results are worth taking, or `ring`

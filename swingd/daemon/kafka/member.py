@@ -1,0 +1,163 @@
+"""This worker's place in the consumer group.
+
+It subscribes to the output topic only so that Kafka shares those partitions out, and fetches
+nothing. It has a thread of its own, so no query or commit can cause a rebalance. Membership is
+static, so a worker that is killed and restarted takes its own place again at once.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
+from kafka.admin import MemberToRemove
+
+from swingd.config import Settings
+from swingd.daemon.kafka import group, outputs
+from swingd.daemon.kafka.cluster import Cluster, open_client
+from swingd.daemon.kafka.faults import RETRY_S, Passing, Trouble, classified
+from swingd.errors import UsageError
+
+log = logging.getLogger(__name__)
+
+_HEARTBEAT_MS = 500  # also how soon a worker hears that another has left
+_POLL_MS = 200
+_CHECK_S = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """One generation of the group, as this worker holds it."""
+
+    outputs: outputs.Outputs
+    partitions: frozenset[int]
+    profile: group.Profile
+    membership: Any  # kafka-python's ConsumerGroupMetadata: a transaction is checked against it
+
+
+class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, consumer: KafkaConsumer, on_assigned: Callable[[set[int], Any], None]):
+        self._consumer, self._on_assigned = consumer, on_assigned
+
+    def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+        pass  # the term lasts until the next generation, and Kafka fences it from then on
+
+    def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        for partition in assigned:
+            self._consumer.seek(partition, 0)
+            self._consumer.pause(partition)
+        self._on_assigned({at.partition for at in assigned}, self._consumer.group_metadata())
+
+
+class Member:
+    def __init__(
+        self, settings: Settings, profile: Callable[[], group.Profile], ring: Callable[[], None]
+    ) -> None:
+        self._settings, self._group = settings, settings.kafka.group
+        self._profile, self._ring = profile, ring
+        self._session_s = settings.kafka.session_timeout.total_seconds()
+        self._term: Term | None = None
+        self._awake_s = time.monotonic()
+        self.stopping = threading.Event()
+        self.trouble = Trouble()
+        self.letters_sent: Mapping[tuple[str, int], int] = {}
+
+    @property
+    def term(self) -> Term | None:
+        """None also when the process was frozen for so long that the group may have moved on."""
+        return self._term if time.monotonic() - self._awake_s < self._session_s else None
+
+    def run(self) -> None:
+        while not self.stopping.is_set():
+            try:
+                with classified(), Cluster.connected(self._settings.kafka) as cluster:
+                    self._take_part(cluster)
+            except Passing as problem:
+                self.trouble.note(problem)
+                self.stopping.wait(RETRY_S)
+
+    def _take_part(self, cluster: Cluster) -> None:
+        topics = outputs.prepare(cluster, self._settings)
+        lists = topics.lists
+        me = replace(self._profile(), output=f"{lists.name}/{lists.id}/{lists.partitions}")
+        if not self._await_admission(cluster, me):
+            return
+        consumer = self._open_consumer(me)
+
+        def on_assigned(partitions: set[int], membership: Any) -> None:
+            if partitions <= set(range(lists.partitions)):  # else `_stay` is about to notice why
+                self._term = Term(topics, frozenset(partitions), me, membership)
+                self._ring()
+
+        try:
+            consumer.subscribe([lists.name], listener=_Listener(consumer, on_assigned))
+            self.trouble.clear()
+            self._stay(cluster, consumer, topics)
+        finally:
+            consumer.close(timeout_ms=100)
+            self._term = None
+            self._ring()
+            if self.stopping.is_set():  # a static member does not leave by closing
+                self._remove(cluster, me.worker)
+
+    def _await_admission(self, cluster: Cluster, me: group.Profile) -> bool:
+        """Refuse now, if at all, so that a worker which does not fit in disturbs no other."""
+        # One that differs may be dead, and only its session's end will tell.
+        deadline_s = time.monotonic() + self._session_s + 1
+        while not self.stopping.is_set():
+            found = group.survey(cluster, self._group)
+            try:
+                group.check_settings(me, group.peers(found, me), self._group)
+            except UsageError as difference:
+                if time.monotonic() > deadline_s:
+                    raise
+                self.trouble.note(Passing(difference))
+                self.stopping.wait(RETRY_S)
+                continue
+            group.check_history(found, me, self._profile().history, self._settings)
+            # Taking our own old place would bring back its assignment, made for another topic.
+            if any(old.worker == me.worker and old.output != me.output for old in found.profiles):
+                self._remove(cluster, me.worker)
+            return True
+        return False
+
+    def _open_consumer(self, me: group.Profile) -> KafkaConsumer:
+        preferred = {"heartbeat_interval_ms": _HEARTBEAT_MS, "retry_backoff_ms": _POLL_MS}
+        required = {
+            "group_id": self._group,
+            "group_instance_id": me.worker,
+            "session_timeout_ms": round(self._session_s * 1000),
+            "enable_auto_commit": False,
+            "partition_assignment_strategy": [group.ProfiledAssignor(me)],
+        }
+        return open_client(self._settings.kafka, "consumer", preferred, required)
+
+    def _stay(self, cluster: Cluster, consumer: KafkaConsumer, topics: outputs.Outputs) -> None:
+        """Until told to stop, or the topics change, or the process wakes from a long freeze."""
+        known = {topic.name: topic for topic in (topics.lists, topics.letters)}
+        self._awake_s = check_at_s = time.monotonic()
+        while not self.stopping.is_set():
+            consumer.poll(timeout_ms=_POLL_MS)
+            if time.monotonic() >= check_at_s:
+                check_at_s = time.monotonic() + _CHECK_S
+                with suppress(Passing), classified():  # losing one broker is no reason to leave
+                    if cluster.topics(known) != known:
+                        return
+                    self._watch_letters(cluster, topics)
+            if time.monotonic() - self._awake_s >= self._session_s:
+                return
+            self._awake_s = time.monotonic()
+
+    def _watch_letters(self, cluster: Cluster, topics: outputs.Outputs) -> None:
+        if (term := self._term) and len(term.partitions) < topics.lists.partitions:
+            notes = group.committed_notes(cluster, self._group)
+            self.letters_sent = group.letters_sent(notes, topics.letters.name)
+
+    def _remove(self, cluster: Cluster, worker: str) -> None:
+        with suppress(errors.KafkaError):  # its session ends soon in any case
+            leaving = [MemberToRemove(group_instance_id=worker)]
+            cluster.admin.remove_group_members(self._group, leaving)

@@ -1,0 +1,131 @@
+"""Takes the loop's pulse, and answers other threads' questions about the daemon."""
+
+import logging
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import orjson
+
+from swingd.daemon.engine import Duty, Engine
+from swingd.daemon.intake import Intake
+from swingd.daemon.loop import Ends
+from swingd.daemon.ownership import Ownership
+from swingd.daemon.status import Histogram, Status
+from swingd.store import Folder
+from swingd.store.folder import replace_file
+
+log = logging.getLogger(__name__)
+
+STUCK_S = 30.0  # far above the longest turn, which is a commit that waits for compaction
+_FILE_S = 1.0
+_LOG_S = 60.0
+
+
+class Monitor:
+    """A `DaemonView`. It exists before the graph is loaded, so that probes have an answer."""
+
+    def __init__(self, folder: Folder, worker: str, max_age_s: float) -> None:
+        self._folder, self._max_age_s = folder, max_age_s
+        self._status = Status(worker=worker, not_ready=("loading the graph",))
+        self._began_s = self._beat_s = time.monotonic()
+        self._file_at_s, self._log_at_s = 0.0, self._began_s + _LOG_S
+        self._logged = self._status
+        self._live: tuple[Engine, Ownership] | None = None
+
+    def beat(self) -> None:
+        self._beat_s = now_s = time.monotonic()
+        if now_s >= self._file_at_s:
+            self._file_at_s = now_s + _FILE_S
+            with suppress(OSError):  # a full disk is for the next commit to report
+                replace_file(self._folder.status_file, orjson.dumps(self.status()), durable=False)
+
+    def observe(self, engine: Engine, ownership: Ownership, ends: Ends, intake: Intake) -> None:
+        index, now_s, before = engine.index, time.monotonic(), self._status
+        self._live = engine, ownership
+        tally = index.tally()
+        users, items, edges = index.counts()
+        stale, since_s = index.backlog()
+        oldest_s = max(now_s - since_s, 0.0)
+        not_ready = ends.not_ready() + ([intake.alarm] if intake.alarm else [])
+        file_due = now_s >= self._file_at_s or not before.store_bytes
+        self._status = Status(
+            worker=before.worker,
+            ready=not not_ready,
+            not_ready=not_ready,
+            partitions=ownership.having(Duty.OWNED),
+            lag=ends.lag(),
+            events={
+                "applied": tally["applied"],
+                "unchanged": tally["unchanged"],
+                "ignored": intake.ignored,
+                "rejected": intake.rejected,
+            },
+            recent_rejections=list(intake.recent),
+            stale_items=stale,
+            oldest_stale_s=oldest_s,
+            overdue=oldest_s > self._max_age_s,
+            lists_sent=engine.lists_sent,
+            tombstones_sent=engine.tombstones_sent,
+            lists_suppressed=engine.lists_suppressed,
+            publish_latency=Histogram(*index.publish_latency()),
+            query_time={arm: Histogram(*times) for arm, times in index.query_times().items()},
+            users=users,
+            items=items,
+            edges=edges,
+            hidden_items=index.hidden_count(),
+            users_over_limit=tally["users_over_limit"],
+            limit_crossings={"above": tally["crossed_above"], "back": tally["crossed_back"]},
+            store_bytes=engine.store.table.size_bytes() if file_due else before.store_bytes,
+        )
+        if self._status.ready != before.ready:
+            self._file_at_s = 0.0
+            if self._status.ready:
+                log.info("ready")
+        if now_s >= self._log_at_s:
+            self._log_at_s = now_s + _LOG_S
+            self.log_progress()
+        self.beat()
+
+    def log_progress(self) -> None:
+        """One line on what happened since the last, if anything did."""
+        status, before = self._status, self._logged
+        self._logged = status
+        counts = {name: n - before.events.get(name, 0) for name, n in status.events.items()}
+        sent = status.lists_sent + status.tombstones_sent
+        sent -= before.lists_sent + before.tombstones_sent
+        if sent or any(counts.values()):
+            events = ", ".join(f"{count} {name}" for name, count in counts.items())
+            log.info(
+                "events: %s; lists: %d sent, %d stale; lag %d",
+                *(events, sent, status.stale_items, status.lag),
+            )
+        if status.overdue and status.ready:
+            log.warning(
+                "an item has been stale for %.0f s, longer than refresh.max_age: "
+                "add cores or workers",
+                status.oldest_stale_s,
+            )
+
+    def status(self) -> Status:
+        now_s, status = time.monotonic(), self._status
+        if now_s - self._beat_s > STUCK_S:
+            stuck = ("the main loop is stuck",)
+            status = replace(status, healthy=False, ready=False, not_ready=stuck)
+        return replace(status, uptime_s=now_s - self._began_s)
+
+    def record(self, item: str) -> bytes | None:
+        if self._live is None:
+            return None
+        engine, ownership = self._live
+        key = item.encode(errors="surrogatepass")
+        if ownership.duty_for(key) == Duty.OWNED:
+            return engine.store.lists([key])[0]
+        return engine.query(key)
+
+    def shared_users(self, item: str, others: Sequence[str]) -> list[int]:
+        if self._live is None:
+            return [0] * len(others)
+        index, key = self._live[0].index, item.encode(errors="surrogatepass")
+        return [index.shared_users(key, other.encode()) for other in others]
