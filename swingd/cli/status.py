@@ -1,0 +1,79 @@
+"""`swingd status`: describe a state folder, and the daemon that holds it."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import orjson
+
+from swingd.cli.common import add_settings_flags, settings_from
+from swingd.logs import printable
+from swingd.store import FORMAT, Folder
+
+EXAMPLE = "swingd status --state swingd-state --json"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_settings_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    report = _report(Folder(settings_from(args).store.path))
+    if args.json:
+        print(orjson.dumps(report).decode())
+    else:
+        for label, text in _lines(report):
+            print(f"{label:<10}{printable(text)}")
+    return 0
+
+
+def _report(folder: Folder) -> dict[str, Any]:
+    with folder.reading() as store:
+        meta = store.meta
+        users, items, edges = meta.counts or (None, None, None)
+        report: dict[str, Any] = {
+            "state": printable(str(folder.path)),
+            "format": FORMAT,
+            "running": folder.is_held(),
+            "users": users,
+            "items": items,
+            "edges": edges,
+            "lists": sum(1 for _ in store.scan_lists()),
+            "stale_items": store.stale_count(),
+            "store_bytes": store.table.size_bytes(),
+            "offsets": {name: at.offsets for name, at in meta.input.topics.items()},
+            "output_topic": meta.output.topic or None,
+            "settings": meta.recipe,
+            "daemon": None,
+        }
+    if report["running"]:
+        with suppress(FileNotFoundError):  # it is starting, or the holder is another command
+            report["daemon"] = orjson.loads(folder.status_file.read_bytes())
+    return report
+
+
+def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    megabytes = report["store_bytes"] / 1e6
+    yield "state", f"{report['state']} (format {report['format']}, {megabytes:.1f} MB)"
+    if report["edges"] is None:
+        yield "graph", "not counted: an import is under way, or was killed"
+    else:
+        yield "graph", "{users} users, {items} items, {edges} edges".format_map(report)
+    yield "lists", "{lists} published, {stale_items} items stale".format_map(report)
+    for topic, offsets in report["offsets"].items():
+        yield "input", f"{topic}, at offsets {' '.join(map(str, offsets))}"
+    if report["output_topic"]:
+        yield "output", report["output_topic"]
+    daemon = report["daemon"]
+    if daemon is None:
+        yield "daemon", "another command holds the folder" if report["running"] else "not running"
+        return
+    readiness = "ready" if daemon["ready"] else f"not ready: {'; '.join(daemon['not_ready'])}"
+    yield "daemon", f"running for {daemon['uptime_s']:.0f} s, {readiness}"
+    yield "worker", f"{daemon['worker']}, on partitions {daemon['partitions']}"
+    counts = [f"{count} {outcome}" for outcome, count in daemon["events"].items()]
+    yield "events", ", ".join([*counts, f"lag {daemon['lag']}"])
+    overdue = ", which is longer than refresh.max_age" if daemon["overdue"] else ""
+    yield "refresh", f"the oldest stale item has waited {daemon['oldest_stale_s']:.1f} s{overdue}"

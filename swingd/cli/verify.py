@@ -1,0 +1,55 @@
+"""`swingd verify`: compare a sample of stored lists with exact ones."""
+
+import argparse
+import random
+from functools import partial
+
+import orjson
+from tqdm import tqdm
+
+from swingd.cli.common import add_settings_flags, settings_from
+from swingd.daemon.audit import PROMISED_PRECISION, Audit, audit
+from swingd.daemon.offline import load
+from swingd.errors import SwingdError, UsageError
+from swingd.store import Folder
+from swingd.text import shown
+
+EXAMPLE = "swingd verify --state swingd-state --sample 5000"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--sample", type=int, default=1000, metavar="N", help="items to check (default: 1000)"
+    )
+    parser.add_argument("--seed", type=int, help="check the same items as another run")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_settings_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = settings_from(args)
+    if args.sample < 1:
+        raise UsageError("--sample must be 1 or more")
+    seed = random.randrange(1 << 32) if args.seed is None else args.seed
+    with Folder(settings.store.path).reading() as store:
+        bar = partial(tqdm, unit=" lists", disable=None, leave=False)
+        found = audit(load(store, settings), args.sample, seed, bar)
+    if args.json:
+        print(orjson.dumps(found).decode())
+    else:
+        print(
+            f"checked {found.checked} items ({found.sampled} with sampled lists; seed {seed}): "
+            f"precision {found.precision:.2%}, {len(found.wrong)} wrong; "
+            f"passed over {found.stale} that are stale or another worker's"
+        )
+    if not found.passed:
+        raise SwingdError(_complaint(found))
+    return 0
+
+
+def _complaint(found: Audit) -> str:
+    if not found.checked:
+        return "no list is current, so none could be checked: let `swingd run` publish them first"
+    if found.wrong:
+        return f"these items' lists are wrong: {', '.join(map(shown, found.wrong[:10]))}"
+    return f"sampled lists are less than {PROMISED_PRECISION:.1%} precise; see swing.method"
