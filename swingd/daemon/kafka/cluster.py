@@ -31,8 +31,8 @@ def open_client(
     kafka: KafkaSettings, role: Role, preferred: dict[str, Any], required: dict[str, Any]
 ) -> Any:
     """`kafka.options` can replace what is preferred. What is required, the guarantees rest on."""
-    quiet = {"metrics_enabled": False, "metadata_max_age_ms": 30_000}
-    options = {**quiet, **preferred, **client_options(kafka, role), **required}
+    common = {} if role == "admin" else {"metrics_enabled": False, "metadata_max_age_ms": 30_000}
+    options = {**common, **preferred, **client_options(kafka, role), **required}
     return connect(role, options, _CONNECT_S)
 
 

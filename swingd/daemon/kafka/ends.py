@@ -9,6 +9,7 @@ from swingd.daemon import history
 from swingd.daemon.background import Feed, spawn
 from swingd.daemon.engine import Engine
 from swingd.daemon.intake import Batch
+from swingd.daemon.kafka.cluster import Topic
 from swingd.daemon.kafka.faults import RETRY_S, Passing, Trouble
 from swingd.daemon.kafka.group import Profile
 from swingd.daemon.kafka.member import Member
@@ -40,14 +41,14 @@ class KafkaEnds:
         self._retry_at_s = self._resend_check_at_s = 0.0
         self._needed = self._reached = 0  # catch-up requests
 
-    def _profile(self) -> Profile:
+    def _profile(self, output: Topic) -> Profile:
         meta = self._engine.meta
         shared = {
             **meta.recipe,
             "input.topic": sorted(self._settings.input.topics),
             "output.dead_letter_topic": self._settings.output.dead_letter_topic,
         }
-        return Profile(self._worker, self._started_ms, "", shared, dict(meta.history))
+        return Profile(self._worker, self._started_ms, output, shared, dict(meta.history))
 
     def start(self) -> None:
         self.feed.start(self._reader.batches())

@@ -15,7 +15,7 @@ from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAs
 
 from swingd.config import Settings
 from swingd.daemon import history as histories
-from swingd.daemon.kafka.cluster import Cluster
+from swingd.daemon.kafka.cluster import Cluster, Topic
 from swingd.daemon.recipe import differences
 from swingd.errors import StateError, UsageError
 from swingd.store.folder import WORKER_DIGITS
@@ -27,9 +27,30 @@ Notes = dict[TopicPartition, tuple[int, dict[str, Any]]]  # committed offsets, w
 class Profile:
     worker: str
     started_ms: int
-    output: str  # topic, id and partition count, as in "similar-items/ID/12"
+    output: Topic
     settings: dict[str, Any]  # those that all workers must share
     history: histories.History
+
+
+def _profile(fields: dict[str, Any]) -> Profile:
+    known = {name: fields[name] for name in Profile.__annotations__}
+    return Profile(**{**known, "output": Topic(**fields["output"])})
+
+
+class _Declared:
+    """The output topics as the members saw them, in place of the leader's metadata.
+
+    The client assigns without waiting for that, and would leave an unknown topic unassigned.
+    """
+
+    def __init__(self, profiles: Iterable[Profile]) -> None:
+        self._partitions = {profile.output.name: profile.output.partitions for profile in profiles}
+
+    def topics(self, exclude_internal_topics: bool = True) -> set[str]:
+        return set(self._partitions)
+
+    def partitions_for_topic(self, topic: str) -> set[int]:
+        return set(range(self._partitions[topic]))
 
 
 class ProfiledAssignor(StickyPartitionAssignor):  # type: ignore[misc]
@@ -47,10 +68,14 @@ class ProfiledAssignor(StickyPartitionAssignor):  # type: ignore[misc]
         subscription.user_data = orjson.dumps(self._profile) + b"\n" + bytes(sticky)
         return subscription
 
-    def assign(self, cluster: Any, members: Iterable[Any]) -> Any:
+    def assign(self, cluster: Any, members: list[Any]) -> Any:
+        profiles = []
         for member in members:
-            member.metadata.user_data = bytes(member.metadata.user_data).partition(b"\n")[2]
-        return super().assign(cluster, members)
+            profile, _, member.metadata.user_data = bytes(member.metadata.user_data).partition(
+                b"\n"
+            )
+            profiles.append(_profile(orjson.loads(profile)))
+        return super().assign(_Declared([*profiles, self._profile]), members)
 
 
 @dataclass(frozen=True)
@@ -69,7 +94,7 @@ def survey(cluster: Cluster, group: str) -> Survey:
     profiles = []
     for member in members:
         if fields := _json((member["member_metadata"] or {}).get("user_data")):
-            profiles.append(Profile(*(fields[name] for name in Profile.__annotations__)))
+            profiles.append(_profile(fields))
     workers = {member["group_instance_id"] for member in members}
     stable = described["group_state"] == "Stable"
     return Survey(stable, workers, profiles, committed_notes(cluster, group))
@@ -95,11 +120,10 @@ def _json(data: bytes | str | None) -> dict[str, Any]:
 
 def peers(found: Survey, me: Profile) -> list[Profile]:
     """The other workers that publish to our topic."""
-    topic = me.output.partition("/")[0]
     return [
         profile
         for profile in found.profiles
-        if profile.worker != me.worker and profile.output.partition("/")[0] == topic
+        if profile.worker != me.worker and profile.output.name == me.output.name
     ]
 
 

@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
@@ -18,7 +18,7 @@ from kafka.admin import MemberToRemove
 
 from swingd.config import Settings
 from swingd.daemon.kafka import group, outputs
-from swingd.daemon.kafka.cluster import Cluster, open_client
+from swingd.daemon.kafka.cluster import Cluster, Topic, open_client
 from swingd.daemon.kafka.faults import RETRY_S, Passing, Trouble, classified
 from swingd.errors import UsageError
 
@@ -55,7 +55,10 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
 
 class Member:
     def __init__(
-        self, settings: Settings, profile: Callable[[], group.Profile], ring: Callable[[], None]
+        self,
+        settings: Settings,
+        profile: Callable[[Topic], group.Profile],
+        ring: Callable[[], None],
     ) -> None:
         self._settings, self._group = settings, settings.kafka.group
         self._profile, self._ring = profile, ring
@@ -83,7 +86,7 @@ class Member:
     def _take_part(self, cluster: Cluster) -> None:
         topics = outputs.prepare(cluster, self._settings)
         lists = topics.lists
-        me = replace(self._profile(), output=f"{lists.name}/{lists.id}/{lists.partitions}")
+        me = self._profile(lists)
         if not self._await_admission(cluster, me):
             return
         consumer = self._open_consumer(me)
@@ -94,6 +97,7 @@ class Member:
                 self._ring()
 
         try:
+            consumer.partitions_for_topic(lists.name)  # metadata that came later would rebalance
             consumer.subscribe([lists.name], listener=_Listener(consumer, on_assigned))
             self.trouble.clear()
             self._stay(cluster, consumer, topics)
@@ -118,7 +122,7 @@ class Member:
                 self.trouble.note(Passing(difference))
                 self.stopping.wait(RETRY_S)
                 continue
-            group.check_history(found, me, self._profile().history, self._settings)
+            group.check_history(found, me, me.history, self._settings)
             # Taking our own old place would bring back its assignment, made for another topic.
             if any(old.worker == me.worker and old.output != me.output for old in found.profiles):
                 self._remove(cluster, me.worker)
