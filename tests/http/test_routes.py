@@ -1,11 +1,10 @@
 import dataclasses
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from swingd.daemon.http import serve
 from swingd.daemon.status import Histogram, RecentRejection, Status
-from tests.support.web import AWKWARD_ID, SetView, fetch
+from tests.support.web import AWKWARD_ID, SetView, fetch, samples
 
 LISTS = {
     "A": [("x", 6.0), ("B", 2.0), ("y", 2.0)],
@@ -23,11 +22,6 @@ def view():
 def address(view):
     with serve("127.0.0.1:0", view) as bound:
         yield bound
-
-
-def samples(address):
-    families = text_string_to_metric_families(fetch(address, "/metrics").body.decode())
-    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
 
 
 def test_health_fails_only_when_the_loop_is_stuck(view, address):

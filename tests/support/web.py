@@ -5,6 +5,8 @@ import json
 from typing import NamedTuple
 from urllib.parse import urlencode
 
+from prometheus_client.parser import text_string_to_metric_families
+
 from swingd.daemon.status import Status
 
 # Markup, quotes, a URL's own punctuation, a line break, and text beyond ASCII.
@@ -47,3 +49,9 @@ def fetch(address, path, method="GET", **query):
         return Reply(response.status, response.headers, response.read())
     finally:
         connection.close()
+
+
+def samples(address):
+    """The metrics' values, keyed by (name, each label's value)."""
+    families = text_string_to_metric_families(fetch(address, "/metrics").body.decode())
+    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
