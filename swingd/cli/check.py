@@ -22,6 +22,7 @@ from swingd.config.values import nearest
 from swingd.errors import SwingdError, UsageError
 from swingd.events import read_records
 from swingd.events.history import read_history
+from swingd.events.snowplow import is_enriched
 from swingd.events.streams import open_source
 from swingd.events.suggest import documents_in
 
@@ -30,7 +31,6 @@ swingd check --brokers 127.0.0.1:9092 --set input.topic=clicks
 swingd check sample.jsonl --set input.format=segment
 """
 _TIMEOUT_S = 10
-_SNOWPLOW_TABS = 130
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -81,7 +81,7 @@ def _sample_file(source: str, encoding: str | None, count: int) -> list[Sampled]
 
 def _is_table(sample: list[Sampled]) -> bool:
     lines = [each.value for each in sample if isinstance(each.value, bytes)]
-    if not lines or documents_in(lines) or lines[0].count(b"\t") >= _SNOWPLOW_TABS:
+    if not lines or documents_in(lines) or any(map(is_enriched, lines)):
         return False
     if lines[0].startswith(b"PAR1"):
         return True

@@ -113,9 +113,10 @@ def _print_suggestion(records: list[RawRecord], settings: InputSettings, unread:
             print(f"\nset input.user and input.item; the fields are {', '.join(fields[:30])}")
         return
     if not unread:
-        if not better.time or settings.time is not None or better.format != settings.format:
+        if settings.format != "swingd" or settings.time is not None:
             return
-        better = replace(settings, time=better.time)
+        if better.format == "swingd":
+            better = replace(settings, time=better.time)
     elif better.format == settings.format and settings.types:
         with_types = replace(better, type=settings.type, types=settings.types)
         better = with_types if readable(with_types, records) else better

@@ -22,11 +22,10 @@ METHODS = ("kasc", "exact", "certified", "kasc-paper", "asc", "gns", "uss", "nai
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
-_Count = Annotated[int, integer(1)]
 _File = Annotated[Path | None, values.path]
 _Paths = Annotated[tuple[str, ...] | None, values.field_paths]  # None: as the format has it
 _NotNegative = Annotated[float, number("0 or more", lambda x: x >= 0)]
-_Fraction = Annotated[float, number("between 0 and 1", lambda x: 0 < x < 1)]
+_Fraction = Annotated[float, number("above 0 and at most 1", lambda x: 0 < x <= 1)]
 _Share = Annotated[float, number("from 0 to 1", lambda x: 0 <= x <= 1)]
 
 
@@ -99,22 +98,21 @@ class StoreSettings:
 class GraphSettings:
     window: Annotated[timedelta | None, values.window] = None
     remember_removals: Annotated[timedelta, values.duration] = timedelta(days=7)
-    min_user_items: _Count = 1
+    min_user_items: Annotated[int, integer(0)] = 1
     max_user_items: Annotated[int, integer(1, 2**32 - 1)] = 10_000
 
 
 @dataclass(frozen=True)
 class SwingSettings:
     k: Annotated[int, integer(1, 1_000_000)] = 20
-    # LibRecommender's scores need its alpha less 1, which can be below zero.
-    alpha: Annotated[float, number("above -1", lambda x: x > -1)] = 1.0
+    alpha: _NotNegative = 1.0
     user_alpha: _NotNegative = 0.0
     user_beta: _NotNegative = 0.0
-    min_common_users: _Count = 2
+    min_common_users: Annotated[int, integer(1)] = 2
     method: Annotated[str, choice(*METHODS)] = "kasc"
     epsilon: _Fraction = 0.05
     lambda_: _Fraction = field(default=0.02, metadata={"key": "lambda"})
-    delta: _Fraction = 1e-4
+    delta: Annotated[float, number("above 0 and below 1", lambda x: 0 < x < 1)] = 1e-4
     beta: _Fraction = 0.1
     kappa: Annotated[int, integer(0, 1_000_000)] = 5
     rho: _NotNegative = 0.0

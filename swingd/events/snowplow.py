@@ -1,5 +1,6 @@
 """Snowplow's enriched event, a line of tab-separated values, as a JSON document."""
 
+import re
 from typing import Any
 
 from swingd.events.event import Rejected
@@ -15,6 +16,12 @@ _COLUMNS = {
     "domain_sessionid": 123, "derived_tstamp": 124, "event_name": 126, "true_tstamp": 130,
 }  # fmt: skip
 _CONTEXTS, _UNSTRUCT_EVENT, _DERIVED_CONTEXTS = 52, 58, 122
+
+
+def is_enriched(line: bytes) -> bool:
+    cells = line.split(b"\t", _COLUMN_COUNT)
+    collected = cells[_COLUMNS["collector_tstamp"]] if len(cells) >= _COLUMN_COUNT else b""
+    return bool(re.match(rb"\d{4}-\d\d-\d\d ", collected))
 
 
 def parse_enriched(data: bytes, exact: bool = False) -> dict[str, Any]:

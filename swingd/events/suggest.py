@@ -73,7 +73,7 @@ def leaves_of(documents: Iterable[Any]) -> Leaves:
         elif type(node) is list:
             for child in node[:_ELEMENTS]:
                 visit(child, (*steps, None))
-        elif node is not None:
+        elif node is not None and steps:
             leaves.setdefault(path_text(steps), []).append(node)
 
     for document in documents:

@@ -1,10 +1,8 @@
 """Reads CSV and its kin. Arrow parses regular blocks; Python's csv module takes the others."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -16,11 +14,11 @@ from swingd.events.history.clock import Clock
 from swingd.events.history.columns import choose_columns, describe
 from swingd.events.history.layout import Layout, find_layout
 from swingd.events.history.pieces import last_line_end, pieces
+from swingd.events.history.rows import LINES_IN_A_FIELD, split_rows
 from swingd.events.history.tables import TableReader
 from swingd.events.streams import Blocks
 
 MISSHAPEN = "the wrong number of fields"
-_LINES_IN_A_FIELD = 200  # a quote left open for longer is taken as a stray one
 _BYTES = "latin-1"  # carries any bytes through the csv module, for the table reader to check
 
 
@@ -38,8 +36,8 @@ def read_delimited(blocks: Blocks, options: HistoryOptions) -> Iterator[HistoryC
     )
     skipped = Counter({MISSHAPEN: layout.stray_lines})
     for text in chain(head.split(b"\n", layout.skip_lines)[layout.skip_lines :], texts):
-        text = _without_blank_rows(layout.simplified(text), layout)
-        columns = _parse_regular(text, layout, chosen)
+        text = layout.simplified(text)
+        columns = _parse_regular(_without_blank_rows(text, layout), layout, chosen)
         if columns is None:
             columns = _parse_irregular(text, layout, chosen, skipped)
         yield reader.chunk(columns, +skipped)
@@ -50,7 +48,7 @@ def _last_row_end(text: bytearray) -> int:
     """After the last line end that is outside quotes; 0 if no line has ended."""
     last = end = last_line_end(text)
     quotes = text.count(b'"', 0, end)
-    for _ in range(_LINES_IN_A_FIELD):
+    for _ in range(LINES_IN_A_FIELD):
         if quotes % 2 == 0:
             return end or last
         start = text.rfind(b"\n", 0, end - 1) + 1
@@ -91,7 +89,9 @@ def _parse_irregular(
     width = len(layout.sample.columns)
     least = max(chosen["user"], chosen["item"]) + 1
     rows = []
-    for row in _rows(text.decode(_BYTES).split("\n")[:-1], layout.separator, width):
+    for row, _ in split_rows(text.decode(_BYTES).split("\n")[:-1], layout.separator, width):
+        if not "".join(row).strip(" \t"):
+            continue
         if len(row) == width:
             rows.append(row)
         elif len(row) < least or "".join(row[width:]).strip():
@@ -102,24 +102,3 @@ def _parse_irregular(
         role: pa.array([row[at].encode(_BYTES) for row in rows], pa.binary())
         for role, at in chosen.items()
     }
-
-
-def _rows(lines: list[str], separator: str, width: int) -> Iterator[list[str]]:
-    """A field spans lines only if its quotes are in order; else each line is a row of its own."""
-    at = 0
-    while at < len(lines):
-        row, used = lines[at].split(separator), 1
-        if '"' in lines[at]:
-            following = range(at, min(at + _LINES_IN_A_FIELD, len(lines)))
-            reader = csv.reader(
-                (f"{lines[each]}\n" for each in following),
-                delimiter=separator,
-                skipinitialspace=True,
-                strict=True,
-            )
-            with suppress(csv.Error):
-                quoted = next(reader)
-                if reader.line_num == 1 or len(quoted) == width:
-                    row, used = quoted, reader.line_num
-        yield row
-        at += used

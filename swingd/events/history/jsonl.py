@@ -21,24 +21,24 @@ from swingd.events.history.flat_json import FlatJson
 from swingd.events.history.pieces import pieces
 from swingd.events.history.tables import IGNORED, TableReader, unknown_code_page
 from swingd.events.payload import not_utf8
+from swingd.events.snowplow import is_enriched
 from swingd.events.streams import Blocks
 from swingd.events.suggest import Leaves, documents_in, leaves_of, suggest_mapping
 from swingd.text import shown
 
 _SAMPLE_LINES = 500
 _TITLE_LINES = 5
-_SNOWPLOW_TABS = 100
 # The decoder takes this for an event with no time of its own. No date or epoch in use gives it.
 _NO_TIME = 2
 
 
-def holds_records(head: bytes, options: HistoryOptions) -> bool:
-    lines = [line.strip() for line in head.lstrip().splitlines()[:_TITLE_LINES]]
-    if options.input.format == "snowplow" and head.count(b"\t") > _SNOWPLOW_TABS * len(lines) > 0:
+def holds_records(head: bytes) -> bool:
+    lines = head.lstrip(b"\r\n").splitlines()[:_TITLE_LINES]
+    if any(map(is_enriched, lines)):
         return True
-    if not any(line.startswith((b"{", b"[")) for line in lines):
+    if not any(line.startswith((b"{", b"[")) for line in map(bytes.lstrip, [*lines, head])):
         return False
-    if documents_in(line for line in head.splitlines()[:_SAMPLE_LINES] if line[:1] in b"{["):
+    if documents_in(head.splitlines()[:_SAMPLE_LINES]):
         return True
     if re.match(rb'[\s\[]*\{\s*"', head):
         raise UsageError(

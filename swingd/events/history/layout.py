@@ -1,6 +1,5 @@
 """Works out a delimited file's delimiter, and where its header and its rows begin."""
 
-import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from dataclasses import dataclass
 from swingd.errors import UsageError
 from swingd.events.history.chunks import MISSING, HistoryOptions
 from swingd.events.history.columns import Sample, named
+from swingd.events.history.rows import split_rows
 from swingd.text import shown
 
 _DELIMITERS = ("\t", ";", ",", "|", "::", "\x01", " ")  # at a tie, the earlier wins
@@ -31,12 +31,16 @@ class Layout:
 
     def simplified(self, text: bytes) -> bytes:
         """The text with one `separator` between fields."""
-        if self.delimiter == " ":
-            padded = b"  " in text or b" \n" in text or b"\n " in text or text.startswith(b" ")
-            return re.sub(rb"(?m)^ +| +$| +(?= )", b"", text) if padded else text
-        if self.delimiter == self.separator:
-            return text
-        return text.replace(self.delimiter.encode(), self.separator.encode())
+        return _simplified(text, self.delimiter)
+
+
+def _simplified(text: bytes, delimiter: str) -> bytes:
+    if delimiter == " ":
+        padded = b"  " in text or b" \n" in text or b"\n " in text or text.startswith(b" ")
+        return re.sub(rb"(?m)^ +| +$| +(?= )", b"", text) if padded else text
+    if delimiter == _separator(delimiter):
+        return text
+    return text.replace(delimiter.encode(), _STAND_IN.encode())
 
 
 def _separator(delimiter: str) -> str:
@@ -52,9 +56,7 @@ def find_layout(head: bytes, options: HistoryOptions) -> Layout:
     if declared:
         lines[0] = ""
     given = options.delimiter or (declared and declared[1])
-    tables = {
-        each: [_cells(line, each) for line in lines] for each in ([given] if given else _DELIMITERS)
-    }
+    tables = {each: _rows_by_line(lines, each) for each in ([given] if given else _DELIMITERS)}
     # Runs of words are everywhere, so spaces count only where nothing else splits the lines.
     ranked = sorted(
         tables, key=lambda each: -_regularity(tables[each]) * (0.5 if each == " " else 1)
@@ -79,14 +81,13 @@ def find_layout(head: bytes, options: HistoryOptions) -> Layout:
     return _layout(delimiter, rows, first, has_header)
 
 
-def _cells(line: str, delimiter: str) -> _Row:
-    separator = _separator(delimiter)
-    line = line.strip() if delimiter == " " else line.replace(delimiter, separator)
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        cells = line.split(separator)
-    return [cell.strip() for cell in cells]
+def _rows_by_line(lines: list[str], delimiter: str) -> list[_Row]:
+    """A row that spans lines stands at its last, with empty rows before it."""
+    text = _simplified("\n".join(lines).encode(), delimiter).decode()
+    rows: list[_Row] = []
+    for row, used in split_rows(text.split("\n"), _separator(delimiter)):
+        rows += [[]] * (used - 1) + [[cell.strip() for cell in row]]
+    return rows
 
 
 def _usual_width(rows: list[_Row]) -> int:

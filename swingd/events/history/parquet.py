@@ -38,13 +38,14 @@ def read_parquet(
         for batch in file.iter_batches(
             _BATCH_ROWS, columns=list(wanted.values()), use_threads=False
         ):
+            batch.validate(full=True)
             rows += batch.num_rows
             progress((done := size * rows // file.metadata.num_rows) - reported)
             reported = done
             yield reader.chunk(
                 {role: _plain(batch[name]) for role, name in wanted.items()}, Counter()
             )
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         raise SwingdError(f"cannot read it as Parquet: {error}") from None
 
 
@@ -57,7 +58,7 @@ def _plain(column: Any) -> Any:
 
 
 def _as_text(column: Any) -> list[str]:
-    with suppress(pa.ArrowException):
+    with suppress(pa.ArrowException, UnicodeDecodeError):
         texts: list[str] = _plain(column).cast(pa.string()).fill_null("").to_pylist()
         return texts
     return []  # nested or binary, and so no time

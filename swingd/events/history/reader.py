@@ -65,7 +65,7 @@ def _read(stream: BinaryIO, options: HistoryOptions, progress: Progress) -> Iter
     head, blocks = peek(as_utf8(blocks, options.encoding), BLOCK_BYTES)
     if b"\n" not in head:
         head, blocks = peek(blocks, MAX_RECORD_BYTES, or_line=True)
-    if holds_records(head, options):
+    if holds_records(head):
         yield from read_json_lines(head, blocks, options)
     elif head.strip():
         yield from read_delimited(blocks, options)
