@@ -1,0 +1,336 @@
+import csv
+import gzip
+import io
+import random
+import uuid
+from collections import Counter
+from datetime import UTC, date, datetime
+
+import orjson
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from swingd.errors import SwingdError, UsageError
+from swingd.events import Op
+from swingd.events.history import HistoryOptions, flat_json, pieces, read_history
+from tests.support.records import AT, SAMPLES, SECOND, input_settings, sample_bytes
+
+CLEAN = """user_id,item_id,rating,timestamp
+José,007,4.5,2024-01-15 08:26:00
+u2,7,3.0,2024-02-03 21:00:00
+u3,café,5.0,2024-03-25 17:30:00
+"""
+SECONDS = [1705307160, 1706994000, 1711387800]
+USERS, ITEMS = ["José", "u2", "u3"], ["007", "7", "café"]
+ROWS = [(0, user, item, at * SECOND) for user, item, at in zip(USERS, ITEMS, SECONDS, strict=True)]
+UNTIMED = [(*row[:3], 0) for row in ROWS]
+BODY = CLEAN.split("\n", 1)[1]
+
+
+def read_all(source, **options):
+    rows, skipped = [], Counter()
+    for chunk in read_history(str(source), HistoryOptions(**options)):
+        ops = [0] * len(chunk.users) if chunk.ops is None else chunk.ops.tolist()
+        rows += zip(ops, chunk.users, chunk.items, chunk.times_ns.tolist(), strict=True)
+        skipped.update(chunk.skipped)
+    return rows, dict(skipped)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "history"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_all(path, **options)
+
+    return read
+
+
+def timed(pattern):
+    moments = [datetime.fromtimestamp(at, UTC).strftime(pattern) for at in SECONDS]
+    rows = zip(USERS, ITEMS, moments, strict=True)
+    return "user;item;time\n" + "".join(f"{';'.join(row)}\n" for row in rows)
+
+
+def parquet(**columns):
+    sink = io.BytesIO()
+    pq.write_table(pa.table(columns), sink)
+    return sink.getvalue()
+
+
+def json_lines(records):
+    return b"".join(orjson.dumps(record) + b"\n" for record in records)
+
+
+JSON_ROWS = [
+    {"userId": user, "sku": item, "rating": 4, "ts": at // SECOND} for _, user, item, at in ROWS
+]
+JSON_TEXT = json_lines(JSON_ROWS).decode()
+PARQUET = parquet(rating=[1, 2, 3], user=USERS, item=ITEMS, time=SECONDS)
+AS_SAVED = {
+    "clean": CLEAN,
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be")},
+    **{repr(each): CLEAN.replace(",", each) for each in (";", "\t", "|", "::", ", ")},
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "blank rows": "\n" + CLEAN.replace("\n", "\n\n,,,\n \n"),
+    "no last line end": CLEAN.rstrip(),
+    "title": "Sales by user, item\n\n" + CLEAN,
+    "padded title": "Sales,,,\n,,,\n" + CLEAN,
+    "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
+    "other names": "Customer ID,StockCode,Stars,INVOICE_DATE\n" + BODY,
+    "no header": BODY,
+    "quoted": "".join('"' + line.replace(",", '", "') + '"\n' for line in CLEAN.splitlines()),
+    "trailing commas": CLEAN.replace(":00\n", ":00,\n"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "spaces": "".join(f" {user}  {item} 3 {at // SECOND}\n" for _, user, item, at in ROWS),
+    **{
+        pattern: timed(pattern)
+        for pattern in (
+            "%d/%m/%Y %H:%M", "%m/%d/%y %I:%M %p", "%d.%m.%Y %H:%M:%S", "%b %d, %Y, %H:%M",
+            "%Y/%m/%d %H:%M", "%Y-%m-%dT%H:%M:%S+00:00", "%Y-%m-%d %H:%M:%S.000 UTC",
+            "%Y%m%d%H%M%S",
+        )
+    },
+    "json lines": json_lines(JSON_ROWS),
+    "json lines, utf-16": JSON_TEXT.encode("utf-16"),
+    "nested json": json_lines(
+        {"user": {"id": row["userId"]}, "products": [{"id": row["sku"]}], "meta": {"ts": row["ts"]}}
+        for row in JSON_ROWS
+    ),
+    "parquet": PARQUET,
+    "gzipped parquet": gzip.compress(PARQUET),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", AS_SAVED)
+def test_a_file_as_people_save_it_gives_the_same_rows(read, name):
+    assert read(AS_SAVED[name]) == (ROWS, {})
+
+
+@pytest.mark.parametrize("name", ["clean", "gzip", "json lines", "parquet"])
+def test_stdin_gives_the_same_rows(monkeypatch, name):
+    class Pipe(io.BytesIO):
+        def seekable(self):
+            return False
+
+    content = AS_SAVED[name]
+    data = content if isinstance(content, bytes) else content.encode()
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(Pipe(data)))
+    assert read_all("-") == (ROWS, {})
+
+
+@pytest.mark.parametrize("name", ["gzip", "parquet", "gzipped parquet"])
+def test_progress_adds_up_to_the_size_of_the_file(tmp_path, name):
+    (tmp_path / "file").write_bytes(AS_SAVED[name])
+    sizes = []
+    list(read_history(str(tmp_path / "file"), HistoryOptions(), sizes.append))
+    assert sum(sizes) == len(AS_SAVED[name])
+
+
+DAYS = "user,item,date\nu,i,01/02/2024\n"
+FEBRUARY, JANUARY = ([(0, "u", "i", at * SECOND)] for at in (1706745600, 1704153600))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause", "options", "rows"),
+    [
+        (CLEAN.encode("cp1252"), "--encoding", {"encoding": "cp1252"}, ROWS),
+        (JSON_TEXT.encode("cp1252"), "--encoding", {"encoding": "cp1252"}, ROWS),
+        (DAYS, "--time-format dmy", {"time_format": "dmy"}, FEBRUARY),
+        (DAYS, "--time-format mdy", {"time_format": "mdy"}, JANUARY),
+        ('{"user":"u","item":"i","time":"1/2/2024"}', "mdy", {"time_format": "mdy"}, JANUARY),
+        ("user,item,date\nu,i,45323\n", "--time-format excel", {"time_format": "excel"}, FEBRUARY),
+        ("user,item,date\nu,i,2024:032\n", "--time-format", {"time_format": "%Y:%j"}, FEBRUARY),
+        ("user,item,time\nu,i,noon\n", "--time none", {"time": "none"}, [(0, "u", "i", 0)]),
+        ("Wer,Was,Note,Zeit\n" + BODY, "'Wer'", {"user": "wer", "item": "2", "time": "4"}, ROWS),
+        ("user,Ware,Note,Zeit\n" + BODY, "--item", {"item": "Ware"}, UNTIMED),
+        ('{"a":"u","b":{"c":"i"}}', "'b.c'", {"user": "a", "item": "b.c"}, [(0, "u", "i", 0)]),
+        (CLEAN.replace(",", "~").replace(" ", "T"), "--delimiter", {"delimiter": "~"}, ROWS),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
+)  # fmt: skip
+def test_what_is_ambiguous_stops_and_names_the_flag_that_settles_it(
+    read, content, cause, options, rows
+):
+    with pytest.raises(UsageError, match=cause):
+        read(content)
+    assert read(content, **options) == (rows, {})
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "cause"),
+    [
+        (CLEAN, {"user": "nobody"}, "no such column"),
+        (CLEAN, {"user": "0"}, "numbered from 1 to 4"),
+        (CLEAN, {"user": "1", "item": "user_id"}, "different columns"),
+        (CLEAN, {"time": "rating"}, "ratings"),
+        (json_lines(JSON_ROWS), {"time": "rating"}, "ratings"),
+        (json_lines(JSON_ROWS), {"item": "nothing"}, "no such field"),
+        (orjson.dumps(JSON_ROWS, option=orjson.OPT_INDENT_2), {}, "one record a line"),
+        (b"PK\x03\x04 and so on", {}, "Excel"),
+        (random.Random(1).randbytes(2000), {}, "binary"),
+        (PARQUET[:-20], {}, "Parquet"),
+        (gzip.compress(CLEAN.encode())[:-9], {}, "cut short"),
+        ("user,item\nNA,a\n,b\n", {}, r"no row could be used.*no user \(2\)"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
+)
+def test_a_file_that_cannot_be_read_is_named_with_the_cause(read, content, options, cause):
+    with pytest.raises(SwingdError, match=f"history: .*{cause}"):
+        read(content, **options)
+
+
+@pytest.mark.parametrize("content", ["", "\n\n", "user,item\n", parquet(user=[], item=[])])
+def test_a_file_with_no_rows_gives_none(read, content):
+    assert read(content) == ([], {})
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["1,2,5\n1,3,4\n", "user,item,rating\n1,2,5\n1,3,4\n", "user,item,time\n1,2,5\n1,3,4.5\n"],
+)
+def test_ratings_are_never_the_time(read, content):
+    assert read(content) == ([(0, "1", "2", 0), (0, "1", "3", 0)], {})
+
+
+def test_ids_as_long_as_epochs_are_not_the_time(read):
+    assert read("1700000001,1700000002,4\n") == ([(0, "1700000001", "1700000002", 0)], {})
+
+
+def test_bad_rows_are_counted_by_reason_and_the_rest_load(read):
+    bad = [
+        "NA,a,1,", ",a,1,", "u,null,1,", f"u,{'x' * 1025},1,", "u,1.23457E+11,1,",
+        "u,a,1,2999-01-01", "u,a,1,2024-01-01 25:00", "lonely", "u,a,b,1,2024-01-01",
+        CLEAN.split("\n")[0],
+    ]  # fmt: skip
+    rows, skipped = read(CLEAN + "\n".join([*bad, "u,kept"]))
+    assert rows == [*ROWS, (0, "u", "kept", 0)]
+    assert skipped.pop("no user") == skipped.pop("the wrong number of fields") == 2
+    assert list(skipped.values()) == [1] * 6
+
+
+def test_a_stray_quote_swallows_no_rows(read):
+    rows, skipped = read('user\titem\tnote\na\t1\t"open\nb\t2\t12" wide\nc\t3\t"x\nd\t4\ty\n')
+    assert ([row[1] for row in rows], skipped) == (["a", "b", "c", "d"], {})
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_what_a_csv_writer_wrote_is_read_back_across_pieces(read, monkeypatch, seed):
+    monkeypatch.setattr(pieces, "_PIECE_BYTES", 300)
+    monkeypatch.setattr("swingd.events.streams.BLOCK_BYTES", 97)
+    monkeypatch.setattr("swingd.events.history.reader.BLOCK_BYTES", 97)
+    rng = random.Random(seed)
+    words = ["a", "é", "1", ",", ";", '"', " ", "\n", "\n\n", ', "']
+    rows = [[f"<{''.join(rng.choices(words, k=3))}>" for _ in range(3)] for _ in range(300)]
+    text = io.StringIO()
+    csv.writer(text).writerows([["user", "note", "item"], *rows])
+    assert read(text.getvalue()) == ([(0, user, item, 0) for user, _, item in rows], {})
+
+
+def test_a_table_may_have_ops_and_types(read):
+    content = (
+        "user,item,op,kind\nu,i,,buy\nu,i,remove,buy\nu,,delete_user,\nu,j,,ping\nu,j,eat,buy\n"
+    )
+    rows, skipped = read(content, input=input_settings(type="kind", types='{ buy = "add" }'))
+    assert rows == [(Op.ADD, "u", "i", 0), (Op.REMOVE, "u", "i", 0), (Op.DELETE_USER, "u", "", 0)]
+    assert skipped == {"ignored by type": 1, "the op or type is unknown": 1}
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_records_of_each_format_load_whether_or_not_it_is_configured(read, name):
+    expected = ([(0, "ann", "mug", AT)], {})
+    assert read(sample_bytes(name), input=input_settings(format=name)) == expected
+    assert read(sample_bytes(name)) == expected
+
+
+def test_json_lines_follow_the_configured_mapping(read):
+    content = json_lines([{"user": "no", "a": "u", "b": ["i", "j"]}])
+    rows, _ = read(content, input=input_settings(user="a", item="b[]"))
+    assert rows == [(0, "u", "i", 0), (0, "u", "j", 0)]
+
+
+def test_json_lines_give_the_same_in_bulk_as_record_by_record(read, monkeypatch):
+    monkeypatch.setattr(pieces, "_PIECE_BYTES", 1)
+    monkeypatch.setattr("swingd.events.streams.BLOCK_BYTES", 150)
+    monkeypatch.setattr("swingd.events.history.reader.BLOCK_BYTES", 150)
+    rng = random.Random(3)
+    odd = [None, "", "NA", 7, 1.5, True, [], "hide_item", "delete_user", "remove", "2024-01-01", -1]
+    records = [
+        {"user": f"u{n}", "item": n, "time": 1_700_000_000 + n}
+        | ({rng.choice(["user", "item", "op", "time"]): rng.choice(odd)} if n % 7 == 6 else {})
+        for n in range(1500)
+    ]
+    in_bulk = read(json_lines(records))
+    monkeypatch.setattr(flat_json.FlatJson, "chunk", lambda self, text: None)
+    assert in_bulk == read(json_lines(records))
+    assert {Op.ADD, Op.REMOVE, Op.HIDE_ITEM} <= {row[0] for row in in_bulk[0]}
+
+
+@pytest.mark.parametrize(
+    ("column", "user"),
+    [
+        (pa.array([17850.0, None]), "17850"),
+        (pa.array([2**63 + 1, None], pa.uint64()), str(2**63 + 1)),
+        (pa.array(["007", "NA"]).dictionary_encode(), "007"),
+        (pa.array(["007", ""], pa.large_string()), "007"),
+        (pa.array([uuid.UUID(int=1).bytes, None], pa.uuid()), str(uuid.UUID(int=1))),
+    ],
+)
+def test_parquet_ids_of_any_type_become_text(read, column, user):
+    assert read(parquet(user=column, item=[1, 2])) == ([(0, user, "1", 0)], {"no user": 1})
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pa.array([1706745600_000, None], pa.timestamp("ms", "Asia/Tokyo")),
+        pa.array([1706745600 * SECOND, None], pa.timestamp("ns")),
+        pa.array([date(2024, 2, 1), None]),
+        pa.array([1706745600.0, float("nan")]),
+        pa.array([20240201, None], pa.int32()),
+        pa.array(["2024-02-01", None]),
+    ],
+)
+def test_parquet_times_of_any_type_are_read(read, column):
+    rows, _ = read(parquet(user=["u", "u"], item=["i", "i"], time=column))
+    assert rows == [*FEBRUARY, (0, "u", "i", 0)]
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "first"),
+    [
+        ("diginetica-sample_train-item-views.csv", 7, ("2", "24764", 1460160000)),
+        ("ml-latest-small-ratings.csv", 299, ("1", "1", 964982703)),
+        ("movielens-100k-u1.base", 300, ("1", "1", 874965758)),
+        ("movielens-1m-ratings-sample.dat", 300, ("5488", "488", 959821507)),
+        ("online-retail.csv", 299, ("17850", "85123A", 1291191960)),
+        ("recbole-ml-100k.inter", 299, ("196", "242", 881250949)),
+        ("taobao-UserBehavior.csv", 300, ("543462", "1715", 1511658000)),
+        ("taobao-user_behavior.jsonl", 300, ("543462", "1715", 1511658000)),
+    ],
+)
+def test_public_logs_load_with_no_flags(shared, name, count, first):
+    rows, skipped = read_all(shared / "data" / "formats" / name)
+    assert (len(rows), rows[0]) == (count, (0, *first[:2], first[2] * SECOND))
+    assert skipped == ({"no user": 292} if name.startswith("diginetica") else {})
+
+
+@pytest.mark.parametrize("name", ["clean", "no header", "json lines", "parquet"])
+def test_a_damaged_file_gives_rows_or_a_message(read, name):
+    rng, content, outcomes = random.Random(name), AS_SAVED[name], Counter()
+    for _ in range(150):
+        data = bytearray(content if isinstance(content, bytes) else content.encode())
+        for _ in range(rng.randrange(1, 6)):
+            at = rng.randrange(len(data))
+            data[at : at + rng.randrange(1, 3)] = bytes([rng.choice(b'\0\xff\n",;\t 9e{[')])
+        try:
+            rows, _ = read(bytes(data))
+        except SwingdError:
+            outcomes["message"] += 1
+        else:
+            outcomes["rows"] += 1
+            assert all(user and item and time_ns >= 0 for _, user, item, time_ns in rows)
+    assert set(outcomes) == {"message", "rows"}
