@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -28,20 +28,24 @@ def _engine_url() -> str | None:
     """A local engine's socket. A remote engine could not listen on this machine's loopback."""
     if url := os.environ.get("DOCKER_HOST"):
         return url if url.startswith("unix://") else None
-    usual = (Path("/var/run/docker.sock"), Path("~/.docker/run/docker.sock").expanduser())
-    return next((f"unix://{path}" for path in usual if os.path.exists(path)), None)  # noqa: PTH110
+    for usual in ("/var/run/docker.sock", "~/.docker/run/docker.sock"):
+        with suppress(OSError, RuntimeError):  # RuntimeError: the user has no home folder
+            if (path := Path(usual).expanduser()).exists():
+                return f"unix://{path}"
+    return None
 
 
 def docker_answers() -> bool:
     url = _engine_url()
     if url is None or find_spec("testcontainers") is None:
         return False
-    import docker
+    from docker.client import DockerClient
+    from docker.errors import DockerException
 
     try:
-        with closing(docker.DockerClient(base_url=url, timeout=3)) as engine:
+        with closing(DockerClient(base_url=url, timeout=3)) as engine:
             return bool(engine.ping())
-    except (docker.errors.DockerException, OSError):
+    except (DockerException, OSError):
         return False
 
 
