@@ -1,14 +1,13 @@
 """The lists that a topic's records add up to. No I/O: the follower feeds it."""
 
 import logging
-import struct
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import orjson
 
+from swingd.kernels._lists import ListTable
 from swingd.neighbor import Neighbor
-from swingd.subscriber.table import ListTable
 from swingd.text import shown
 
 log = logging.getLogger(__name__)
@@ -47,9 +46,9 @@ class Mirror:
         for record in records:
             try:
                 item = record.key.decode()
-                neighbors, scores = _parse(record.value)
-                changed = table.put(item, neighbors, scores, record.timestamp, record.partition)
-            except (AttributeError, KeyError, TypeError, ValueError, struct.error):
+                neighbors = [] if record.value is None else orjson.loads(record.value)["neighbors"]
+                changed = table.put(item, neighbors, record.timestamp, record.partition)
+            except (AttributeError, KeyError, TypeError, ValueError):
                 self._skip(record)
                 continue
             if changed and announcing:
@@ -67,11 +66,3 @@ class Mirror:
         if self._skipped.bit_count() == 1:  # the wrong topic would otherwise flood the log
             where = f"{record.topic}[{record.partition}]@{record.offset}"
             log.warning("skipped %s, which is not a list (%d so far)", where, self._skipped)
-
-
-def _parse(value: bytes | None) -> tuple[list[str], list[float]]:
-    entries = [] if value is None else orjson.loads(value)["neighbors"]
-    neighbors = [entry["item"] for entry in entries]
-    if not isinstance(entries, list) or not {str}.issuperset(map(type, neighbors)):
-        raise TypeError("neighbors must be an array, and ids text")
-    return neighbors, [entry["score"] for entry in entries]

@@ -1,16 +1,16 @@
 import random
+import subprocess
 import sys
 import threading
-import tracemalloc
 
 import pytest
 
+from swingd.kernels._lists import ListTable
 from swingd.neighbor import Neighbor
-from swingd.subscriber.table import ListTable
 
 
 def put(table, item, pairs, time_ms=0, partition=0):
-    return table.put(item, [n for n, _ in pairs], [s for _, s in pairs], time_ms, partition)
+    return table.put(item, [{"item": n, "score": s} for n, s in pairs], time_ms, partition)
 
 
 def test_a_list_comes_back_as_named_tuples_with_its_exact_scores():
@@ -18,7 +18,7 @@ def test_a_list_comes_back_as_named_tuples_with_its_exact_scores():
     put(table, "é", [("茶", 1.7833), ("b\0", 1e-300)])
     assert table.get("é") == [("茶", 1.7833), ("b\0", 1e-300)]
     assert type(table.get("é")[0]) is Neighbor
-    assert table.get("茶") == table.get("unknown") == []
+    assert table.get("茶") == table.get("unknown") == table.get("") == table.get("\ud800") == []
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -35,6 +35,8 @@ def test_any_puts_and_sweeps_end_at_a_plain_dict(seed):
     assert {item: table.get(item) for item in plain} == plain
     assert sorted(table.items()) == sorted(item for item in plain if plain[item])
     assert len(table) == len(table.items())
+    in_use = {other for pairs in plain.values() for other, _ in pairs} | set(table.items())
+    assert table.id_count == len(in_use)
 
 
 @pytest.mark.parametrize("newer", [[("new", 1.0)], []])
@@ -53,35 +55,32 @@ def test_within_a_partition_the_log_wins_over_a_slow_clock():
     assert table.get("a") == [("second", 1.0)]
 
 
-def traced_bytes(work):
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[0]
-    finally:
-        tracemalloc.stop()
-
-
-def test_a_list_of_20_takes_under_450_bytes():
-    table, count = ListTable(), 5000
-
-    def fill():
-        for n in range(count):
-            put(table, f"item-{n}", [(f"item-{(n + j) % count}", 1 / j) for j in range(1, 21)])
-
-    assert traced_bytes(fill) / count < 450
-
-
-def test_memory_stays_level_as_the_catalogue_turns_over():
+@pytest.mark.parametrize("bad", [("", 1), ("x" * 1025, 1), (None, 1), (7, 1), ("c", None)])
+def test_a_malformed_list_changes_nothing(bad):
     table = ListTable()
+    put(table, "a", [("b", 1)])
+    with pytest.raises((ValueError, TypeError, AttributeError)):
+        put(table, "a", [("fine", 2), bad])
+    assert (table.get("a"), table.id_count) == ([("b", 1)], 2)
 
-    def churn():
-        for n in range(20_000):
-            put(table, f"item-{n}", [(f"other-{n}", 1.0)])
-            put(table, f"item-{n - 10}", [])
-            table.sweep()
 
-    assert traced_bytes(churn) < 500_000  # keeping all 40,000 ids would take 5 MB
+FILL = """
+import os
+from swingd.kernels._lists import ListTable
+
+def resident():
+    return int(open("/proc/self/statm").read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+
+table, count, before = ListTable(), 50_000, resident()
+for n in range(count):
+    table.put(f"{n:036}", [{"item": f"{(n + j) % count:036}", "score": j} for j in range(20)], 0, 0)
+print((resident() - before) / count)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_list_of_20_with_ids_as_long_as_uuids_takes_under_420_bytes():
+    assert 240 < float(subprocess.check_output([sys.executable, "-c", FILL])) < 420
 
 
 def test_readers_never_see_a_torn_list_while_numbers_are_reused():
@@ -91,11 +90,11 @@ def test_readers_never_see_a_torn_list_while_numbers_are_reused():
         while not done.is_set():
             found = table.get("a")
             reads.add(found[0].score)
-            if found != [(f"{found[0].score:.0f}-{j}", found[0].score) for j in range(600)]:
+            if found != [(f"{found[0].score:.0f}-{j}", found[0].score) for j in range(20)]:
                 wrong.append(found)
 
     def write(version):
-        put(table, "a", [(f"{version}-{j}", version) for j in range(600)])
+        put(table, "a", [(f"{version}-{j}", version) for j in range(20)])
         table.sweep()
 
     write(0)
@@ -105,7 +104,7 @@ def test_readers_never_see_a_torn_list_while_numbers_are_reused():
     try:
         for reader in readers:
             reader.start()
-        for version in range(1, 100):
+        for version in range(1, 5000):
             write(version)
     finally:
         done.set()

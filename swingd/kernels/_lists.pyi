@@ -1,0 +1,16 @@
+from typing import Any
+
+from swingd.neighbor import Neighbor
+
+class ListTable:
+    """See native/lists/list_table.hpp."""
+
+    def __len__(self) -> int: ...
+    @property
+    def id_count(self) -> int: ...
+    def put(self, item: str, neighbors: list[Any], time_ms: int, partition: int) -> bool:
+        """`neighbors` is as in a record. If it is malformed, this raises and changes nothing."""
+
+    def sweep(self) -> None: ...
+    def get(self, item: str) -> list[Neighbor]: ...
+    def items(self) -> list[str]: ...
