@@ -48,7 +48,7 @@ class TypeTable:
     """Decides an event's op from its type and its own op, either of which may be missing."""
 
     def __init__(self, fields: FieldMap) -> None:
-        self._where = " or ".join(fields.type)
+        self._where = " or ".join(fields.type) or "input.type"
         self._ops = {
             name.casefold(): OPS_BY_NAME.get(action)
             for name, action in (fields.types or {OTHER_TYPES: "add"}).items()

@@ -58,7 +58,7 @@ def plain_text(data: bytes, what: str) -> str:
 def not_utf8() -> Rejected:
     return Rejected(
         "the record is not UTF-8",
-        "if it is in a Windows code page, convert it or name its encoding",
+        "for a file in a Windows code page, pass --encoding, such as cp1252",
     )
 
 

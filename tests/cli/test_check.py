@@ -9,6 +9,7 @@ from swingd.cli import check
 from swingd.cli.main import main
 from tests.support.kafka import admin_client, create_topic, produce
 from tests.support.records import AT_ISO, SAMPLES, debezium, sample_bytes
+from tests.support.shared import ROOT
 
 READ = f"add, user 'ann', item 'mug', {AT_ISO}"
 
@@ -40,6 +41,15 @@ def test_each_record_is_shown_with_its_outcome(swingd_check, tmp_path):
         assert line in output
     assert "1 read, 1 ignored, 1 rejected" in output
     assert [path.name for path in tmp_path.iterdir()] == ["sample"]
+
+
+def test_the_events_page_maps_its_own_example(swingd_check, tmp_path):
+    page = (ROOT / "docs" / "events.md").read_text()
+    settings, record = re.search(r"```toml\n(.*?)```.*?```json\n(.*?)```", page, re.DOTALL).groups()
+    (tmp_path / "page.toml").write_text(settings)
+    _, output = swingd_check("--config", "page.toml", lines=[record.encode()])
+    for item in ("mug", "tea"):
+        assert f"add, user '7', item '{item}', {AT_ISO}" in output
 
 
 def test_a_wrong_setting_exits_2(swingd_check):

@@ -196,6 +196,14 @@ def test_ratings_are_never_the_time(read, content):
     assert read(content) == ([(0, "1", "2", 0), (0, "1", "3", 0)], {})
 
 
+def test_a_first_row_with_a_number_in_it_is_no_header(read):
+    assert read("1,POST\n2,7\n3,8\n")[0] == [
+        (0, "1", "POST", 0),
+        (0, "2", "7", 0),
+        (0, "3", "8", 0),
+    ]
+
+
 def test_ids_as_long_as_epochs_are_not_the_time(read):
     assert read("1700000001,1700000002,4\n") == ([(0, "1700000001", "1700000002", 0)], {})
 

@@ -15,6 +15,7 @@ _STAND_IN = "\x1f"  # for a delimiter of several characters, which no CSV parser
 _SAMPLE_LINES = 500
 _TITLE_LINES = 50
 _STRAY_CONTROL_BYTES = 4
+_NUMBER_OR_DATE = r"[+-]?\d[\d.,:/ TZ+-]*"
 _Row = list[str]
 
 
@@ -120,16 +121,16 @@ def _named_header(rows: list[_Row], options: HistoryOptions) -> int | None:
 
 def _stands_out(first: _Row, others: list[_Row], options: HistoryOptions) -> bool:
     """Whether a first row is a header, though it lacks the usual names."""
+    if any(re.fullmatch(_NUMBER_OR_DATE, cell) for cell in first):
+        return False
     for at, cell in enumerate(first):
         below = [row[at] for row in others if row[at] not in MISSING]
-        if cell in MISSING or cell in below or re.search(r"^[\W\d]*$", cell):
+        if cell in MISSING or cell in below:
             continue
         if any(named(role, [cell], options) for role in ("user", "item", "time")):
             return True
-        if below and all(re.fullmatch(r"[\d.,:/ TZ+-]+", value) for value in below):
-            return not re.search(r"\d", cell) or not any(
-                re.fullmatch(r"[\W\d]+", each) for each in first
-            )
+        if below and all(re.fullmatch(_NUMBER_OR_DATE, value) for value in below):
+            return True
     wordy = not any(re.search(r"\d", cell) for cell in first)
     return wordy and bool(others) and all(re.search(r"\d", "".join(row)) for row in others)
 
