@@ -1,0 +1,103 @@
+"""A made-up shop. A shopper browses along one shelf, and now and then picks up something else."""
+
+import itertools
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+Event = dict[str, str]
+
+# Products that stand close on a shelf go together, and the first ones sell best.
+_SHELVES = (
+    "Tent, Sleeping bag, Sleeping mat, Camp stove, Headlamp, Lantern, Backpack, Hiking boots, "
+    "Wool socks, Rain jacket, Trekking poles, Trail map, Compass, Water filter, First-aid kit",
+    "Espresso machine, Coffee beans, Burr grinder, Milk frother, Tamper, Espresso cups, Descaler, "
+    "Coffee scale, Kettle, Paper filters, Travel mug, Teapot, Green tea, Tea strainer, Honey",
+    "Dutch oven, Bread flour, Proofing basket, Dough scraper, Bread knife, Mixing bowl, Whisk, "
+    "Stand mixer, Cake tin, Rolling pin, Vanilla pods, Piping bags, Ramekins, Oven mitts, Apron",
+    "Road bike, Helmet, Bike lock, Bike lights, Floor pump, Inner tubes, Tyre levers, Chain oil, "
+    "Multi-tool, Saddle bag, Bottle cage, Padded shorts, Cycling gloves, Mudguards, Bell",
+    "Tomato seeds, Potting soil, Clay pots, Trowel, Watering can, Basil seeds, Plant food, "
+    "Garden gloves, Pruning shears, Twine, Hose, Rake, Compost bin, Wheelbarrow, Bird feeder",
+    "Dog food, Dog bowl, Leash, Collar, Dog treats, Chew toy, Tennis balls, Dog bed, Pet brush, "
+    "Lint roller, Cat food, Cat litter, Scratching post, Catnip mouse, Pet carrier",
+    "Laptop, Laptop sleeve, USB-C hub, Mouse, Keyboard, Monitor, HDMI cable, Webcam, Headphones, "
+    "Desk lamp, Standing desk, Office chair, Notebook, Fountain pen, Ink",
+    "Guitar, Guitar strings, Picks, Tuner, Capo, Guitar strap, Gig bag, Amplifier, Jack cable, "
+    "Delay pedal, Microphone, Music stand, Songbook, Metronome, Ukulele",
+)
+SHELVES = [shelf.split(", ") for shelf in _SHELVES]
+PRODUCTS = list(itertools.chain(*SHELVES))
+
+LAUNCHED = "Camp coffee press"
+RECALLED = "Sleeping bag"
+WATCHED = ("Tent", "Espresso machine", LAUNCHED)
+
+_STRAY_CHANCE = 0.3
+_SHOPPERS_KEPT = 5000
+
+
+@dataclass(frozen=True)
+class Scene:
+    title: str
+    events: list[Event]
+    seconds: float  # over which the events are spread
+
+
+class Shop:
+    def __init__(self, seed: int = 0) -> None:
+        self._random = random.Random(seed)
+        self._shoppers = 0
+
+    def _basket(self) -> list[str]:
+        shelf = self._random.choice(SHELVES)
+        centre = self._random.triangular(0, len(shelf), 0)
+        places = (round(self._random.gauss(centre, 2)) for _ in range(self._random.randint(3, 9)))
+        basket = [shelf[min(abs(place), len(shelf) - 1)] for place in places]
+        if self._random.random() < _STRAY_CHANCE:
+            basket.append(self._random.choice(PRODUCTS))
+        return basket
+
+    def _launch_basket(self) -> list[str]:
+        """Campers and coffee lovers both take to the new product."""
+        best_sellers = [self._random.choice(shelf[:4]) for shelf in SHELVES[:2]]
+        return [LAUNCHED, self._random.choice(WATCHED[:2]), *best_sellers]
+
+    def _visit(self, basket: list[str]) -> list[Event]:
+        self._shoppers += 1
+        return [
+            {"user": f"shopper-{self._shoppers}", "item": item} for item in dict.fromkeys(basket)
+        ]
+
+    def _visits(self, count: int, launch_share: float = 0.0) -> list[Event]:
+        events = []
+        for _ in range(count):
+            launch = self._random.random() < launch_share
+            events += self._visit(self._launch_basket() if launch else self._basket())
+        return events
+
+    def scenes(self) -> list[Scene]:
+        return [
+            Scene("The shop opens, and lists form from what shoppers buy", self._visits(4000), 5),
+            Scene(
+                f"A new product, the {LAUNCHED}, catches on with two crowds",
+                self._visits(700, launch_share=0.3),
+                4,
+            ),
+            Scene(
+                f"The {RECALLED} is recalled: one event takes it out of every list",
+                [{"op": "hide_item", "item": RECALLED}],
+                0,
+            ),
+        ]
+
+    def endless(self) -> Iterator[list[Event]]:
+        """One visit after another. Old shoppers are deleted, so that the graph stays level."""
+        yield [{"op": "show_item", "item": RECALLED}]
+        for visit in itertools.count():
+            events = self._visits(1, launch_share=0.05)
+            if (leaver := self._shoppers - _SHOPPERS_KEPT) > 0:
+                events.append({"op": "delete_user", "user": f"shopper-{leaver}"})
+            if visit % 200 == 0:  # gives the page a rejection to show
+                events.append({"user": "a-broken-till"})
+            yield events
