@@ -1,1 +1,9 @@
-pytest_plugins = ["tests.support.shared", "tests.support.kafka"]
+import pytest
+
+pytest.register_assert_rewrite("tests.support")
+pytest_plugins = [
+    "tests.support.shared",
+    "tests.support.kafka",
+    "tests.support.processes",
+    "tests.support.rig",
+]
