@@ -1,5 +1,3 @@
-import sys
+from swingd.cli.main import exit_with_main
 
-from swingd.cli.main import main
-
-sys.exit(main())
+exit_with_main()

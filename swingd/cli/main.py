@@ -7,8 +7,11 @@ command's module is imported, so none pays for another's libraries.
 import argparse
 import os
 import sys
+import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module, metadata
+from typing import NoReturn
 
 from swingd.errors import SwingdError
 
@@ -84,3 +87,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return INTERRUPTED
+
+
+def exit_with_main() -> NoReturn:
+    """The process's entry point."""
+    code = main()
+    if threading.active_count() == 1:
+        sys.exit(code)
+    # A thread is still blocked on a pipe or a broker. The command has closed all that matters,
+    # and the interpreter's own shutdown could abort on a lock that the thread holds.
+    with suppress(OSError):
+        sys.stdout.flush()
+    os._exit(code)

@@ -19,7 +19,7 @@ from tests.support.rig import recipe
 
 SEEDS = 1000
 PARTITIONS = 3
-RECIPE = recipe("swing.k=2", "graph.max_user_items=4")
+RECIPE = recipe("swing.k=2", "graph.max_user_items=3")
 
 
 class FaultyTable(Table):
@@ -145,8 +145,8 @@ class Worker:
 class World:
     def __init__(self, seed, tables):
         self.rng = rng = random.Random(seed)
-        self.events = random_events(rng, 50, users=4, items=5)
-        self.unsent = self.events + rng.sample(self.events, 10)
+        events = random_events(rng, 50, users=3, items=4)
+        self.unsent = events + rng.sample(events, 10)
         self.unsent.sort(key=lambda event: -event[3] + rng.randrange(10**10))  # a little disordered
         self.input = [[], []]
         self.recreate_output()
@@ -175,7 +175,12 @@ class World:
         faults += [self.rebalance] if worker.share is not None else []
         worker.table.failing = True
         try:
-            self.rng.choice(faults if self.rng.random() < 0.04 else worker.work())()
+            work = worker.work()
+            start = self.rng.randrange(len(work))
+            for step in work[start : start + self.rng.randint(1, 4)]:
+                step()
+            if self.rng.random() < 0.15:
+                self.rng.choice(faults)()
         except SwingdError:
             worker.restart()
         worker.table.failing = False
@@ -183,8 +188,12 @@ class World:
     def run(self):
         while self.unsent:
             self.rng.choice(self.input).append(self.unsent.pop())
-            for _ in range(self.rng.randrange(16)):
+            for _ in range(self.rng.randrange(6)):
                 self.step()
+            if not self.unsent or self.rng.random() < 0.2:  # later events would hide a wrong list
+                self.settle_and_check()
+
+    def settle_and_check(self):
         for worker in self.workers:
             for _ in range(1000):
                 if worker.is_done():
@@ -193,7 +202,7 @@ class World:
                     step()
             assert worker.is_done()
         latest = dict(record for partition in self.output for record in partition)
-        expected = rebuild(self.events, k=2, max_user_items=4)
+        expected = rebuild(self.input[0] + self.input[1], k=2, max_user_items=3)
         assert_same_lists(lists_of(filter(None, latest.values())), expected)
 
 

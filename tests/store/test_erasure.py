@@ -1,0 +1,39 @@
+"""A deleted user's id leaves the store's files."""
+
+import random
+import subprocess
+
+from swingd.daemon.chores import PURGE_AFTER_MS
+from swingd.events import Op
+from tests.support.kafka import wait_until
+from tests.support.processes import swingd
+from tests.support.reference import EPOCH, SECOND, adds, as_lines
+
+USER = random.Random(0).randbytes(24).hex()  # compression cannot hide it
+EVENTS = adds({USER: "AB", "u2": "AB"})
+DELETION = [(int(Op.DELETE_USER), USER, "", EPOCH + SECOND)]
+
+
+def is_on_disk(folder):
+    found = subprocess.run(["grep", "-rqs", USER[8:40], folder], check=False)
+    return found.returncode == 0
+
+
+def test_within_an_hour_while_the_daemon_runs_even_across_a_crash(rig):
+    rig.start().settle(EVENTS)
+    rig.start().settle(DELETION)
+    rig.start().chores.tick()
+    assert is_on_disk(rig.folder.path)
+    rig.now_ns += PURGE_AFTER_MS * 10**6
+    wait_until(lambda: rig.chores.tick() or not rig.engine.meta.deleted_at_ms)
+    assert not is_on_disk(rig.folder.path)
+    rig.settle(EVENTS)  # late, and still outranked
+    assert rig.lists == {}
+
+
+def test_at_a_clean_stop(tmp_path):
+    command = ["run", "--input", "-", "--state", tmp_path]
+    swingd(*command, stdin=as_lines(EVENTS))
+    assert is_on_disk(tmp_path)
+    swingd(*command, stdin=as_lines(DELETION))
+    assert not is_on_disk(tmp_path)
