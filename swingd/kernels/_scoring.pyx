@@ -26,6 +26,8 @@ from swingd.ranking import Ranking
 cdef extern from "Python.h":
     object PyType_GenericAlloc(PyTypeObject* kind, Py_ssize_t items)
     void PyObject_GC_UnTrack(void* value)
+    bint PyGC_Disable()
+    bint PyGC_Enable()
 
 
 cdef extern from "score/catalog.hpp" namespace "swingd" nogil:
@@ -184,7 +186,13 @@ cdef class NativeGraph:
         with nogil:
             self.catalog.answer(ids, options.values, scratch.scorer, flag, answers)
         self.idle_scratch.append(scratch)
-        return rankings_of(answers)
+        # Every few hundred neighbors would otherwise start a collection that can find nothing.
+        collecting = PyGC_Disable()
+        try:
+            return rankings_of(answers)
+        finally:
+            if collecting:
+                PyGC_Enable()
 
     def sizes(self, bint count_blocks=False):
         cdef Sizes sizes

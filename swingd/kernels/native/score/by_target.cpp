@@ -138,7 +138,7 @@ ByTarget::Outcome ByTarget::run(Query& query, uint32_t k, Limits limits, std::ve
     k = static_cast<uint32_t>(std::min<size_t>(k, targets.size()));
 
     // Each group takes all ties, so that which targets it holds does not depend on their numbers.
-    const auto last_leader = targets.begin() + std::min(size_t{k} + k / 2, targets.size()) - 1;
+    const auto last_leader = targets.begin() + std::min(size_t{k} * 2, targets.size()) - 1;
     std::nth_element(targets.begin(), last_leader, targets.end(),
                      [](const Target& a, const Target& b) { return a.co_count > b.co_count; });
     const uint32_t leading = last_leader->co_count;

@@ -36,6 +36,26 @@ std::vector<Target> CoCounts::count(Query& query) {
     return targets;
 }
 
+// The blocks with a wanted item in some rows from `user` on. Collecting them before they are
+// handled spares a branch on each block that no predictor could learn.
+uint32_t CoCounts::find_hits(Query& query, uint32_t& user) {
+    constexpr uint32_t kEnoughHits = 512;
+    Hit* const hits = hits_.reserve(kEnoughHits + query.base_limit());
+    const uint32_t* const wanted = states_.data();
+    uint32_t count = 0;
+    for (uint32_t at = user; at < query.size() && count < kEnoughHits; user = ++at) {
+        query.poll();
+        query.prefetch(at);
+        const BsrView row = query.row(at);
+        for (uint32_t block = 0; block < row.blocks; ++block) {
+            const uint32_t base = row.bases[block], state = row.states[block] & wanted[base];
+            hits[count] = {at, base, state};
+            count += state != 0;
+        }
+    }
+    return count;
+}
+
 void CoCounts::find_holders(Query& query, const std::vector<HolderRequest>& requests) {
     query.hold();
     uint32_t* const request_of = numbers_.reserve(size_t{query.base_limit()} * 32);
@@ -47,16 +67,13 @@ void CoCounts::find_holders(Query& query, const std::vector<HolderRequest>& requ
         requests[at].users->reserve(requests[at].wanted);
     }
     size_t unfilled = requests.size();
-    for (uint32_t user = 0; user < query.size() && unfilled != 0; ++user) {
-        query.poll();
-        query.prefetch(user);
-        const BsrView row = query.row(user);
-        for (uint32_t block = 0; block < row.blocks; ++block) {
-            const uint32_t base = row.bases[block];
-            for (uint32_t hits = row.states[block] & open[base]; hits != 0; hits &= hits - 1) {
-                const HolderRequest& request = requests[request_of[base * 32 + __builtin_ctz(hits)]];
-                request.users->push_back(user);
-                if (request.users->size() == request.wanted) open[base] ^= hits & -hits, --unfilled;
+    for (uint32_t user = 0; user < query.size() && unfilled != 0;) {
+        for (uint32_t at = 0, count = find_hits(query, user); at < count; ++at) {
+            const Hit hit = hits_[at];
+            for (uint32_t state = hit.state & open[hit.base]; state != 0; state &= state - 1) {
+                const HolderRequest& request = requests[request_of[hit.base * 32 + __builtin_ctz(state)]];
+                request.users->push_back(hit.user);
+                if (request.users->size() == request.wanted) open[hit.base] ^= state & -state, --unfilled;
             }
         }
     }

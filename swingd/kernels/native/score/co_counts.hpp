@@ -28,6 +28,12 @@ public:
     void find_holders(Query& query, const std::vector<HolderRequest>& requests);
 
 private:
+    struct Hit {
+        uint32_t user, base, state;
+    };
+    uint32_t find_hits(Query& query, uint32_t& user);
+
+    Buffer<Hit> hits_;
     // By item and by base, and zero between calls.
     Buffer<uint32_t> numbers_, states_;
 };

@@ -41,7 +41,7 @@ uint32_t Estimate::read_tile(Query& query, uint32_t tile, BsrView* rows, double*
     uint32_t count = 0;
     for (size_t at = tile_start(tile); at < end; ++at, ++count) {
         rows[count] = query.row(users[at]);
-        __builtin_prefetch(rows[count].bases);
+        prefetch_row(rows[count]);
         weights[count] = query.weight(rows[count]);
     }
     return count;

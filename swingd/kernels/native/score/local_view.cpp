@@ -17,53 +17,46 @@ uint32_t count_bits(uint32_t x) {
 
 void LocalView::build(Query& query) {
     query.hold();
-    copy_rows(query);
+    find_shared(query);
     number_targets(query);
-    query.release();
     pack_rows(query);
+    query.release();
+    for (const uint32_t start : touched_regions_) std::fill_n(&packings_[start], kRegionBlocks, Packing{});
     std::sort(rows_.begin(), rows_.end(),
               [](const BsrView& a, const BsrView& b) { return a.blocks > b.blocks; });
 }
 
-void LocalView::copy_rows(Query& query) {
+void LocalView::find_shared(Query& query) {
     const uint32_t regions = query.base_limit() / kRegionBlocks + 1;
-    uint32_t* const seen = seen_.reserve(query.base_limit());
     Packing* const packings = packings_.reserve(size_t{regions} * kRegionBlocks);
-    uint8_t* const touched = touched_regions_.reserve(regions + sizeof(uint64_t));
-    size_t room = query.edges();
-    uint32_t* bases = bases_.reserve(room + query.size());
-    uint32_t* states = states_.reserve(room + query.size());
-    rows_.clear();
+    uint8_t* const touched = touched_.reserve(regions + sizeof(uint64_t));
     for (uint32_t user = 0; user < query.size(); ++user) {
         query.poll();
         query.prefetch(user);
         const BsrView row = query.row(user);
-        if (row.blocks > room) break;  // rows have grown since they were measured
-        room -= row.blocks;
-        ++bases, ++states;  // packing writes one place before a row
         for (uint32_t block = 0; block < row.blocks; ++block) {
-            const uint32_t base = bases[block] = row.bases[block];
-            const uint32_t state = states[block] = row.states[block];
-            const uint32_t before = seen[base];
-            packings[base].shared |= before & state;
-            seen[base] = before | state;
+            const uint32_t base = row.bases[block];
+            const uint64_t state = row.states[block];
+            uint64_t both;  // as one word, to halve the stores
+            std::memcpy(&both, packings + base, sizeof both);
+            both |= state | (both & state) << 32;
+            std::memcpy(packings + base, &both, sizeof both);
             touched[base / kRegionBlocks] = 1;
         }
-        rows_.push_back({bases, states, row.blocks, row.size});
-        bases += row.blocks, states += row.blocks;
     }
     packings[query.item / 32].shared &= ~(1u << query.item % 32);
 }
 
 void LocalView::number_targets(const Query& query) {
-    kept_.clear(), first_kept_.clear(), hidden_.clear();
+    kept_.clear(), first_kept_.clear(), hidden_.clear(), touched_regions_.clear();
     uint32_t next = 0;
     for (uint32_t first = 0; first * kRegionBlocks < query.base_limit(); first += 8) {
         uint64_t touched;
-        std::memcpy(&touched, &touched_regions_[first], sizeof touched);
-        std::memset(&touched_regions_[first], 0, sizeof touched);
+        std::memcpy(&touched, &touched_[first], sizeof touched);
+        std::memset(&touched_[first], 0, sizeof touched);
         for (; touched != 0; touched &= touched - 1) {
             const uint32_t start = (first + __builtin_ctzll(touched) / 8) * kRegionBlocks;
+            touched_regions_.push_back(start);
             uint32_t filled = 0;
             for (uint32_t at = 0; at < kRegionBlocks; ++at) {
                 filled |= uint32_t{packings_[start + at].shared != 0} << at;
@@ -71,7 +64,6 @@ void LocalView::number_targets(const Query& query) {
             for (; filled != 0; filled &= filled - 1) {
                 number_block(query, start + __builtin_ctz(filled), next);
             }
-            std::fill_n(&seen_[start], std::min(kRegionBlocks, query.base_limit() - start), 0);
         }
     }
     words_ = (next + 31) / 32;
@@ -95,17 +87,19 @@ void LocalView::number_block(const Query& query, uint32_t base, uint32_t& next) 
 }
 
 void LocalView::pack_rows(Query& query) {
-    uint32_t *bases = bases_.data(), *states = states_.data();
-    size_t kept = 0;
-    for (const BsrView row : rows_) {
+    const size_t room = std::min(query.edges(), uint64_t{words_} * query.size()) + query.size();
+    uint32_t *const bases = bases_.reserve(room), *const states = states_.reserve(room);
+    rows_.clear();
+    size_t used = 1;  // a spare place goes before each row
+    for (uint32_t user = 0; user < query.size() && words_ != 0; ++user) {
         query.poll();
-        const uint32_t blocks = query.kernels.pack(row, packings_.data(), bases + 1, states + 1);
+        const BsrView row = query.row(user);
+        if (used + std::min(row.blocks, words_) > room) break;  // rows have grown meanwhile
+        const uint32_t blocks = query.kernels.pack(row, packings_.data(), bases + used, states + used);
         if (blocks == 0) continue;
-        rows_[kept++] = {bases + 1, states + 1, blocks, row.size};
-        bases += blocks + 1, states += blocks + 1;
+        rows_.push_back({bases + used, states + used, blocks, row.size});
+        used += blocks + 1;
     }
-    rows_.resize(kept);
-    for (const Kept& block : kept_) packings_[block.base] = {};
 }
 
 ItemId LocalView::item_of(uint32_t target) const {

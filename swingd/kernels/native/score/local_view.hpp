@@ -23,15 +23,15 @@ public:
 private:
     static constexpr uint32_t kRegionBlocks = 16;
 
-    void copy_rows(Query& query);
+    void find_shared(Query& query);
     void number_targets(const Query& query);
     void number_block(const Query& query, uint32_t base, uint32_t& next);
     void pack_rows(Query& query);
 
     // By the graph's bases, and zero between queries.
-    Buffer<uint32_t> seen_;
     Buffer<Packing> packings_;
-    Buffer<uint8_t> touched_regions_;
+    Buffer<uint8_t> touched_;  // by region of bases
+    std::vector<uint32_t> touched_regions_;
 
     Buffer<uint32_t> bases_, states_;
     std::vector<BsrView> rows_;

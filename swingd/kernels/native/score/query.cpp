@@ -40,6 +40,7 @@ void Query::admit_users() {
         longest_row_ = std::max(longest_row_, items);
     }
     users_.resize(kept);
+    for (uint32_t user = 0; user < std::min(size(), kRowsAhead); ++user) prefetch_row(row(user));
     if (options.user_beta != 0 && kept != 0) weights_.assign(longest_row_ - shortest_row_ + 1, 0);
 }
 

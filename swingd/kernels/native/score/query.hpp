@@ -5,6 +5,7 @@
 // query, from 0 to size().
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <shared_mutex>
 
@@ -16,6 +17,15 @@ namespace swingd {
 struct Cancelled {};
 
 inline double pairs_among(double users) { return users * (users - 1) / 2; }
+
+// A row's states follow its bases. The hardware takes over on a long one.
+// Forced inline: GCC takes a call that only prefetches for one with no effect, and drops it.
+[[gnu::always_inline]] inline void prefetch_row(const BsrView& row) {
+    constexpr uint32_t kLineWords = 16, kMostWords = 16 * kLineWords;
+    const uint32_t words = std::min(2 * row.blocks, kMostWords);
+    for (uint32_t at = 0; at < words; at += kLineWords) __builtin_prefetch(row.bases + at);
+    __builtin_prefetch(row.states + row.blocks);
+}
 
 class Query {
 public:
@@ -37,7 +47,7 @@ public:
 
     // These three need the gate.
     BsrView row(uint32_t user) const;
-    void prefetch(uint32_t user) const;  // call in a scan, to have later rows ready
+    [[gnu::always_inline]] inline void prefetch(uint32_t user) const;  // later rows, in a scan
     bool may_list(ItemId target) const { return target != item && !graph.hidden(target); }
 
     // A user's weight over the greatest among them, so at most 1. Sums of pairs are in these
@@ -63,6 +73,8 @@ public:
     void truncate(uint32_t users);  // keeps the first
 
 private:
+    static constexpr uint32_t kRowsAhead = 8;
+
     void admit_users();
     void make_way();
     double weight_at(uint32_t row_size);
@@ -86,13 +98,8 @@ inline BsrView Query::row(uint32_t user) const {
 }
 
 inline void Query::prefetch(uint32_t user) const {
-    constexpr uint32_t kAhead = 4;
-    if (user + 3 * kAhead < size()) __builtin_prefetch(&graph.row(users_[user + 3 * kAhead]));
-    if (user + kAhead < size()) {
-        const BsrView ahead = graph.row(users_[user + kAhead]).view();
-        __builtin_prefetch(ahead.bases);
-        __builtin_prefetch(ahead.states);
-    }
+    if (user + 3 * kRowsAhead < size()) __builtin_prefetch(&graph.row(users_[user + 3 * kRowsAhead]));
+    if (user + kRowsAhead < size()) prefetch_row(graph.row(users_[user + kRowsAhead]).view());
 }
 
 }  // namespace swingd

@@ -20,8 +20,10 @@ constexpr double kPairWork = 24;
 constexpr double kExactWork = 4e9;
 constexpr double kRefiningWork = 8e9;
 
-constexpr uint32_t kFewUsers = 512;     // up to here, all pairs cost little more than a co-count
-constexpr double kByTargetShare = 0.25;  // of all pairs: weighing fewer, it is the faster arm
+// Where all pairs are affordable, going by target is still faster if it weighs a small share of
+// them. Finding out takes a pass over the rows, which pays only with many users and short rows.
+constexpr double kByTargetShare = 0.25;
+constexpr double kUsersWorthAPass = 16;  // times a pair's work
 
 // Scratch that a larger query has grown is given back.
 constexpr uint32_t kKeptUsers = 4'096;
@@ -63,7 +65,7 @@ bool Scorer::Scratch::tuned(Query& query, uint32_t k, IfCostly if_costly, Rankin
     } else if (if_costly == IfCostly::kSample) {
         limits.sampled_pairs = kRefiningWork / pair_work;
     }
-    if (!affordable || query.size() > kFewUsers) {
+    if (!affordable || query.size() > kUsersWorthAPass * pair_work) {
         const ByTarget::Outcome outcome = by_target.run(query, k, limits, out.neighbors);
         out.exact = outcome != ByTarget::Outcome::kSampled;
         out.arm = out.exact ? "by-target" : "sampled";

@@ -19,10 +19,10 @@ struct TileView {
     uint32_t users;
 };
 
-// Where a block's shared items go in a local view: gathered, then shifted within one word.
+// What a local view knows of one base of the graph.
 struct Packing {
-    uint32_t shared;  // the items to keep
-    uint32_t place;   // the local number of the first of them
+    uint32_t place;   // at first the items seen; in the end the local number of the first shared
+    uint32_t shared;  // the items seen twice, which the view keeps, gathered within one word
 };
 
 // Sums and maxima of each row's pair weights, in single precision: for bounds only.
@@ -54,8 +54,7 @@ struct Kernels {
                           uint32_t& size);
     uint32_t (*overlap)(const BsrView& a, const BsrView& b);
 
-    // Rewrites a row in local numbers and returns its blocks. The outputs may start at or
-    // before the inputs. Index -1 of each may be overwritten.
+    // Writes a row in local numbers and returns its blocks. May overwrite index -1 of each output.
     uint32_t (*pack)(const BsrView& row, const Packing* packings, uint32_t* bases,
                      uint32_t* states);
 
