@@ -1,6 +1,6 @@
 # distutils: language = c++
 # cython: boundscheck=False, wraparound=False
-"""The native side of `swingd.Graph`. Options arrive checked; ids are checked here."""
+"""The native side of `swingd.Graph`. Each option arrives checked; ids are checked here."""
 
 from cpython.list cimport PyList_Append
 from cpython.object cimport PyObject, PyTypeObject
@@ -125,6 +125,8 @@ cdef class Options:
 
     def __init__(self, dict values):
         self.values = score_options(values)
+        if self.values.min_user_items > self.values.max_user_items:
+            raise ValueError("min_user_items must not exceed max_user_items")
 
 
 cdef class Cancel:

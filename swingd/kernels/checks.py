@@ -78,7 +78,5 @@ def checked_options(method: str, **given: Any) -> Options:
     """Without `k`, the options ask for all scores."""
     if not isinstance(method, str):
         raise TypeError(f"method must be a name, not {method!r}")
-    values: dict[str, Any] = {key.rstrip("_"): _check(key, value) for key, value in given.items()}
-    if values.get("min_user_items", 0) > values.get("max_user_items", math.inf):
-        raise ValueError("min_user_items must not exceed max_user_items")
+    values = {key.rstrip("_"): _check(key, value) for key, value in given.items()}
     return Options({"k": ALL_SCORES, "method": method, **values})

@@ -41,7 +41,8 @@ std::vector<Tally> Accumulator::drain(Query& query, CoCounts& co_counts) {
     const bool recount = query.least_co_count() > 2;
     if (recount) {
         for (const Target& target : co_counts.count(query)) {
-            if (moments_[target.item].sum > 0) tallies.push_back({target.item, moments_[target.item]});
+            if (moments_[target.item].sum > 0)
+                tallies.push_back({target.item, moments_[target.item]});
         }
     }
     query.hold();

@@ -9,12 +9,12 @@
 namespace swingd {
 namespace {
 
-constexpr uint32_t kMaxUsers = 6'000;          // 36 MB of overlaps
-constexpr uint64_t kMaxEdges = 4'000'000;      // 32 MB of rows
-constexpr uint32_t kMaxHolderSets = 1 << 18;   // 2 MB for the targets summed at once
-constexpr float kLeastWeight = 1e-12f;         // so that no bound underflows to zero
-constexpr float kLeastBound = 1e-36f;          // below every bound that is not zero
-constexpr double kBoundSlack = 1 - 2e-3;       // covers single precision over kMaxUsers terms
+constexpr uint32_t kMaxUsers = 6'000;         // 36 MB of overlaps
+constexpr uint64_t kMaxEdges = 4'000'000;     // 32 MB of rows
+constexpr uint32_t kMaxHolderSets = 1 << 18;  // 2 MB for the targets summed at once
+constexpr float kLeastWeight = 1e-12f;        // so that no bound underflows to zero
+constexpr float kLeastBound = 1e-36f;         // below every bound that is not zero
+constexpr double kBoundSlack = 1 - 2e-3;      // covers single precision over kMaxUsers terms
 
 uint32_t bits_of(float value) {
     uint32_t bits;
@@ -54,7 +54,8 @@ void AllPairs::run(Query& query, uint32_t k, std::vector<Neighbor>& found) {
     if (reach < best) sum_between(query, std::max(static_cast<float>(reach), kLeastBound), best);
 
     for (size_t at = 0; at < scores_.size(); ++at) {
-        if (scores_[at] >= floor * kTieSlack) found.push_back({view_.item_of(summed_[at]), scores_[at]});
+        if (scores_[at] >= floor * kTieSlack)
+            found.push_back({view_.item_of(summed_[at]), scores_[at]});
     }
 }
 
@@ -69,7 +70,8 @@ uint16_t* AllPairs::overlaps_of(uint32_t column_tile, uint32_t row_tile) const {
 }
 
 const TileView& AllPairs::load_tile(uint32_t tile) {
-    if (loaded_ != tile) tile_.load(&view_.rows()[tile * kTileUsers], users_in(tile), view_.words());
+    if (loaded_ != tile)
+        tile_.load(&view_.rows()[tile * kTileUsers], users_in(tile), view_.words());
     loaded_ = tile;
     return tile_.view();
 }
@@ -121,7 +123,8 @@ float AllPairs::bound_of_best(const Query& query, uint64_t wanted) const {
     };
     constexpr uint32_t kCloseEnough = 1 << 17;  // about 1% apart, as floats
     uint32_t low = bits_of(kLeastBound), high = bits_of(static_cast<float>(users()) * users());
-    for (uint32_t count = reaching(low); count > wanted + wanted / 4 && high - low > kCloseEnough;) {
+    for (uint32_t count = reaching(low);
+         count > wanted + wanted / 4 && high - low > kCloseEnough;) {
         const uint32_t middle = low + (high - low) / 2, above = reaching(middle);
         if (above >= wanted) {
             low = middle, count = above;
@@ -134,9 +137,8 @@ float AllPairs::bound_of_best(const Query& query, uint64_t wanted) const {
 
 void AllPairs::sum_between(Query& query, float low, float high) {
     size_t done = scores_.size();
-    // The first call's selection cannot overlap the second's, so the two fit side by side.
-    scores_.resize(done + query.kernels.select(bounds_.data(), view_.words() * 32, low, high,
-                                               &summed_[done]));
+    scores_.resize(
+        done + query.kernels.select(bounds_.data(), view_.words() * 32, low, high, &summed_[done]));
     while (done < scores_.size()) {
         const size_t count = std::min<size_t>(scores_.size() - done, kMaxHolderSets / tiles_);
         sum_targets(query, &summed_[done], static_cast<uint32_t>(count), &scores_[done]);
@@ -150,8 +152,11 @@ void AllPairs::sum_targets(Query& query, const uint32_t* targets, uint32_t count
         query.kernels.find_holders(load_tile(tile), targets, count, holders + tile * count);
         for (uint32_t rows = tile; rows < tiles_; ++rows) {
             query.poll();
-            const PairBlock block{&weights_[rows * kTileUsers], &weights_[tile * kTileUsers],
-                                  users_in(rows), users_in(tile), rows == tile,
+            const PairBlock block{&weights_[rows * kTileUsers],
+                                  &weights_[tile * kTileUsers],
+                                  users_in(rows),
+                                  users_in(tile),
+                                  rows == tile,
                                   query.options.alpha + 1};
             query.kernels.sum_pairs(block, overlaps_of(tile, rows), holders + rows * count,
                                     holders + tile * count, count, scores);

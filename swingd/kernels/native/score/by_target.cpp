@@ -17,7 +17,8 @@ using Targets = std::vector<Target>::const_iterator;
 
 double exact_pairs(Targets first, Targets last) {
     double pairs = 0;
-    for (; first != last; ++first) pairs += pairs_among(first->co_count) + kPairsAUser * first->co_count;
+    for (; first != last; ++first)
+        pairs += pairs_among(first->co_count) + kPairsAUser * first->co_count;
     return pairs;
 }
 
@@ -26,7 +27,8 @@ double exact_pairs(Targets first, Targets last) {
 // The targets of one query, each either finished or still an estimate.
 class ByTarget::Race {
 public:
-    Race(Query& query, uint32_t k, Limits limits, ByTarget& scratch, std::vector<Neighbor>& finished)
+    Race(Query& query, uint32_t k, Limits limits, ByTarget& scratch,
+         std::vector<Neighbor>& finished)
         : query_(query), k_(k), limits_(limits), scratch_(scratch), finished_(finished) {}
 
     // False if the limits allow neither exact sums nor sampling.
@@ -52,7 +54,8 @@ public:
     double floor() const { return kth(k_, -1); }
 
     Outcome finish() {
-        for (const Estimate& estimate : open_) finished_.push_back({estimate.target.item, estimate.score()});
+        for (const Estimate& estimate : open_)
+            finished_.push_back({estimate.target.item, estimate.score()});
         return open_.empty() ? Outcome::kExact : Outcome::kSampled;
     }
 
@@ -61,7 +64,8 @@ private:
     double kth(uint32_t k, double margins) const {
         std::vector<double> values;
         for (const Neighbor& neighbor : finished_) values.push_back(neighbor.score);
-        for (const Estimate& estimate : open_) values.push_back(estimate.score() + margins * estimate.margin());
+        for (const Estimate& estimate : open_)
+            values.push_back(estimate.score() + margins * estimate.margin());
         return kth_greatest(values, k);
     }
 
@@ -71,19 +75,22 @@ private:
         if (open_.empty()) return false;
         const double out_below = floor(), in_above = kth(k_ + 1, +1), cut = kth(k_, 0);
         const auto rough = [&](const Estimate& estimate) {
-            return estimate.score() >= cut * kTieSlack && estimate.uncertainty() > kScoreError * estimate.score();
+            return estimate.score() >= cut * kTieSlack &&
+                   estimate.uncertainty() > kScoreError * estimate.score();
         };
         const auto close = [&](const Estimate& estimate) {
             return estimate.score() + estimate.margin() >= out_below &&
                    estimate.score() - estimate.margin() <= in_above;
         };
         double close_pairs = 0;
-        for (const Estimate& estimate : open_) close_pairs += close(estimate) ? estimate.next_pairs() : 0;
+        for (const Estimate& estimate : open_)
+            close_pairs += close(estimate) ? estimate.next_pairs() : 0;
         const bool affordable = close_pairs <= limits_.sampled_pairs;
         if (affordable) limits_.sampled_pairs -= close_pairs;
-        const auto unsettled = std::partition(open_.begin(), open_.end(), [&](const Estimate& estimate) {
-            return !rough(estimate) && !(affordable && close(estimate));
-        });
+        const auto unsettled =
+            std::partition(open_.begin(), open_.end(), [&](const Estimate& estimate) {
+                return !rough(estimate) && !(affordable && close(estimate));
+            });
         if (unsettled == open_.end()) return false;
         std::for_each(unsettled, open_.end(), [](Estimate& estimate) { estimate.plan_more(); });
         advance_from(unsettled - open_.begin());
@@ -97,8 +104,10 @@ private:
                 open_[first].advance(query_, scratch_.tile_);
             }
         }
-        const auto exact = std::partition(open_.begin(), open_.end(), [](const Estimate& e) { return !e.exact(); });
-        for (auto done = exact; done != open_.end(); ++done) finished_.push_back({done->target.item, done->score()});
+        const auto exact = std::partition(open_.begin(), open_.end(),
+                                          [](const Estimate& e) { return !e.exact(); });
+        for (auto done = exact; done != open_.end(); ++done)
+            finished_.push_back({done->target.item, done->score()});
         open_.erase(exact, open_.end());
     }
 
@@ -114,8 +123,10 @@ private:
         for (; first < open_.size() && users_held_ <= kUsersAtOnce; ++first) {
             Estimate& estimate = open_[first];
             if (estimate.users.size() >= estimate.users_needed()) continue;
-            const auto spare = static_cast<uint32_t>(std::min<size_t>(share, estimate.target.co_count));
-            requests.push_back({estimate.target.item, std::max(spare, estimate.users_needed()), &estimate.users});
+            const auto spare =
+                static_cast<uint32_t>(std::min<size_t>(share, estimate.target.co_count));
+            requests.push_back(
+                {estimate.target.item, std::max(spare, estimate.users_needed()), &estimate.users});
             users_held_ += requests.back().wanted;
         }
         scratch_.co_counts.find_holders(query_, requests);
@@ -131,7 +142,8 @@ private:
     size_t users_held_ = 0;
 };
 
-ByTarget::Outcome ByTarget::run(Query& query, uint32_t k, Limits limits, std::vector<Neighbor>& found) {
+ByTarget::Outcome ByTarget::run(Query& query, uint32_t k, Limits limits,
+                                std::vector<Neighbor>& found) {
     std::vector<Target> targets = co_counts.count(query);
     query.release();
     if (targets.empty()) return Outcome::kExact;
@@ -142,8 +154,9 @@ ByTarget::Outcome ByTarget::run(Query& query, uint32_t k, Limits limits, std::ve
     std::nth_element(targets.begin(), last_leader, targets.end(),
                      [](const Target& a, const Target& b) { return a.co_count > b.co_count; });
     const uint32_t leading = last_leader->co_count;
-    const auto rest = std::partition(last_leader, targets.end(),
-                                     [&](const Target& target) { return target.co_count == leading; });
+    const auto rest = std::partition(last_leader, targets.end(), [&](const Target& target) {
+        return target.co_count == leading;
+    });
     Race race(query, k, limits, *this, found);
     if (race.enter(targets.begin(), rest)) {
         const double reach = race.floor() * (query.options.alpha + 2) * kTieSlack;

@@ -71,9 +71,11 @@ void CoCounts::find_holders(Query& query, const std::vector<HolderRequest>& requ
         for (uint32_t at = 0, count = find_hits(query, user); at < count; ++at) {
             const Hit hit = hits_[at];
             for (uint32_t state = hit.state & open[hit.base]; state != 0; state &= state - 1) {
-                const HolderRequest& request = requests[request_of[hit.base * 32 + __builtin_ctz(state)]];
+                const HolderRequest& request =
+                    requests[request_of[hit.base * 32 + __builtin_ctz(state)]];
                 request.users->push_back(hit.user);
-                if (request.users->size() == request.wanted) open[hit.base] ^= state & -state, --unfilled;
+                if (request.users->size() == request.wanted)
+                    open[hit.base] ^= state & -state, --unfilled;
             }
         }
     }

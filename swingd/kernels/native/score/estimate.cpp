@@ -57,10 +57,11 @@ void Estimate::advance(Query& query, Tile& tile) {
         const uint32_t columns = read_tile(query, column_tile, rows, column_weights);
         const TileView& view = tile.load(rows, columns, query.base_limit());
         for (uint64_t next = first; next < planned_; next += tiles_) {
-            PairBlock block{column_weights, column_weights, columns, columns, next < tiles_,
-                            query.options.alpha};
+            PairBlock block{column_weights, column_weights, columns,
+                            columns,        next < tiles_,  query.options.alpha};
             if (!block.diagonal) {
-                block.rows = read_tile(query, (column_tile + next / tiles_) % tiles_, rows, row_weights);
+                block.rows =
+                    read_tile(query, (column_tile + next / tiles_) % tiles_, rows, row_weights);
                 block.row_weights = row_weights;
             }
             const Moments moments = query.kernels.weigh_pairs(view, rows, block);

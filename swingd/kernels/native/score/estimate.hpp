@@ -28,7 +28,7 @@ public:
     bool exact() const { return done_ == all_blocks(); }
     double score() const;
     double uncertainty() const;  // the standard error, or more while that is itself unsure
-    double margin() const;  // the true score is within this of score(), but for rare samples
+    double margin() const;       // the true score is within this of score(), but for rare samples
 
 private:
     uint64_t all_blocks() const { return uint64_t{tiles_} * (tiles_ + 1) / 2; }

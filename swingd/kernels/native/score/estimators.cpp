@@ -22,14 +22,19 @@ void list_items(const Query& query, const BsrView& row, std::vector<ItemId>& ite
     const IdTable& ids = query.graph.items();
     items.clear();
     for_each_item(row, [&](ItemId item) { items.push_back(item); });
-    std::sort(items.begin(), items.end(), [&](ItemId a, ItemId b) { return ids.text(a) < ids.text(b); });
+    std::sort(items.begin(), items.end(),
+              [&](ItemId a, ItemId b) { return ids.text(a) < ids.text(b); });
 }
 
 }  // namespace
 
 Paper::Paper(Query& query, Accumulator& accumulator, CoCounts& co_counts, Ranking& out)
-    : query_(query), options_(query.options), accumulator_(accumulator), co_counts_(co_counts),
-      out_(out), pairs_(pairs_among(query.size())) {
+    : query_(query),
+      options_(query.options),
+      accumulator_(accumulator),
+      co_counts_(co_counts),
+      out_(out),
+      pairs_(pairs_among(query.size())) {
     accumulator.start(query);
     query.hold();
 }
@@ -76,8 +81,9 @@ void Paper::naive_mc() {
 
 void Paper::gns() {
     const uint64_t samples = samples_for(options_.epsilon);
-    Sampler(query_).draw_grouped(
-        samples, [&](UserPair pair, uint64_t times) { accumulator_.add_pair(query_, pair, times); });
+    Sampler(query_).draw_grouped(samples, [&](UserPair pair, uint64_t times) {
+        accumulator_.add_pair(query_, pair, times);
+    });
     report("gns", pairs_ / static_cast<double>(samples));
 }
 
@@ -92,7 +98,8 @@ void Paper::asc() { prefers_uss(kAscRho) ? uss() : gns(); }
 void Paper::sample_subsets(double share) {
     Sampler sampler(query_);
     std::vector<std::pair<uint32_t, uint32_t>> by_size;
-    for (uint32_t user = 0; user < query_.size(); ++user) by_size.emplace_back(query_.row(user).size, user);
+    for (uint32_t user = 0; user < query_.size(); ++user)
+        by_size.emplace_back(query_.row(user).size, user);
     query_.release();
     std::sort(by_size.begin(), by_size.end());
     query_.hold();

@@ -1,5 +1,6 @@
 // The paper's top-K methods, which decide by confidence intervals: K-ASC and C-KASC.
 #include <cmath>
+#include <optional>
 
 #include "score/paper.hpp"
 #include "score/ranking.hpp"
@@ -9,7 +10,7 @@ namespace swingd {
 namespace {
 
 constexpr double kKascRho = 0.8;
-constexpr double kExactPairsASample = 32;  // the exact arms weigh about so many in a sample's time
+constexpr double kExactPairsASample = 256;  // the exact arms weigh about so many in a sample's time
 
 }  // namespace
 
@@ -19,7 +20,8 @@ double Paper::bernstein_margin(uint64_t samples, double variance, double delta) 
     return std::sqrt(2 * variance * log_term) + 3 * pairs_ / (options_.alpha + 2) * log_term;
 }
 
-std::vector<Paper::Interval> Paper::sample_intervals(Sampler& sampler, uint64_t samples, double delta) {
+std::vector<Paper::Interval> Paper::sample_intervals(Sampler& sampler, uint64_t samples,
+                                                     double delta) {
     sampler.draw_grouped(samples, [&](UserPair pair, uint64_t times) {
         accumulator_.add_pair(query_, pair, times, true);
     });
@@ -37,13 +39,15 @@ std::vector<Paper::Interval> Paper::sample_intervals(Sampler& sampler, uint64_t 
 void Paper::put_first(std::vector<Interval>& intervals, size_t count) {
     const IdTable& ids = query_.graph.items();
     const auto end = intervals.begin() + std::min(count, intervals.size());
-    std::partial_sort(intervals.begin(), end, intervals.end(), [&](const Interval& a, const Interval& b) {
-        return a.score != b.score ? a.score > b.score : ids.text(a.item) < ids.text(b.item);
-    });
+    std::partial_sort(
+        intervals.begin(), end, intervals.end(), [&](const Interval& a, const Interval& b) {
+            return a.score != b.score ? a.score > b.score : ids.text(a.item) < ids.text(b.item);
+        });
 }
 
 // With no candidate past the K-th, the rival is a target that no sample hit.
-std::vector<ItemId> Paper::borderline(const std::vector<Interval>& candidates, uint64_t samples) const {
+std::vector<ItemId> Paper::borderline(const std::vector<Interval>& candidates,
+                                      uint64_t samples) const {
     const size_t k = options_.k;
     const double rival = candidates.size() > k ? candidates[k].score + candidates[k].margin
                                                : bernstein_margin(samples, 0, options_.delta);
@@ -51,7 +55,8 @@ std::vector<ItemId> Paper::borderline(const std::vector<Interval>& candidates, u
     for (size_t at = 0; at < candidates.size(); ++at) {
         const Interval& candidate = candidates[at];
         if (at < k ? candidate.score - candidate.margin <= rival
-                   : candidate.score + candidate.margin >= candidates[k - 1].score - candidates[k - 1].margin) {
+                   : candidate.score + candidate.margin >=
+                         candidates[k - 1].score - candidates[k - 1].margin) {
             items.push_back(candidate.item);
         }
     }
@@ -62,7 +67,8 @@ std::vector<ItemId> Paper::borderline(const std::vector<Interval>& candidates, u
 void Paper::kasc() {
     if (prefers_uss(kKascRho)) return uss();
     const uint64_t samples = samples_for(options_.epsilon);
-    const auto filtering = static_cast<uint64_t>(std::ceil(options_.beta * static_cast<double>(samples)));
+    const auto filtering =
+        static_cast<uint64_t>(std::ceil(options_.beta * static_cast<double>(samples)));
     Sampler sampler(query_);
     std::vector<Interval> candidates = sample_intervals(sampler, filtering, options_.delta);
     const size_t wanted = size_t{options_.k} + options_.kappa;
@@ -71,13 +77,16 @@ void Paper::kasc() {
 
     const std::vector<ItemId> unsure = borderline(candidates, filtering);
     if (!unsure.empty() && samples > filtering) {
-        const std::vector<double> scores = refine(query_, sampler, accumulator_, unsure, samples - filtering);
+        const std::vector<double> scores =
+            refine(query_, sampler, accumulator_, unsure, samples - filtering);
         for (Interval& candidate : candidates) {
             const auto at = std::lower_bound(unsure.begin(), unsure.end(), candidate.item);
-            if (at != unsure.end() && *at == candidate.item) candidate.score = scores[at - unsure.begin()];
+            if (at != unsure.end() && *at == candidate.item)
+                candidate.score = scores[at - unsure.begin()];
         }
     }
-    for (const Interval& candidate : candidates) out_.neighbors.push_back({candidate.item, candidate.score});
+    for (const Interval& candidate : candidates)
+        out_.neighbors.push_back({candidate.item, candidate.score});
     out_.arm = "filter-refine";
     out_.exact = false;
 }
@@ -85,24 +94,27 @@ void Paper::kasc() {
 // Round r may fail with delta / 2^r, shared among the targets, of which there are fewer than
 // edges. Each listed interval must clear all below it, so the order is certified with the set.
 bool Paper::certify() {
-    Sampler sampler(query_);
+    std::optional<Sampler> sampler;  // most items are too small to need one
     const size_t k = options_.k;
     for (double share = 0.5;; share /= 2) {
         const uint64_t samples = samples_for(share);
         if (static_cast<double>(samples) * kExactPairsASample > pairs_) return false;
         const double delta = options_.delta * share / static_cast<double>(query_.edges());
-        std::vector<Interval> intervals = sample_intervals(sampler, samples, delta);
+        if (!sampler) sampler.emplace(query_);
+        std::vector<Interval> intervals = sample_intervals(*sampler, samples, delta);
         if (intervals.size() < k) continue;
         put_first(intervals, k);
         double rival = bernstein_margin(samples, 0, delta);
         bool certain = true;
         for (size_t at = intervals.size(); at-- > 0;) {
             const auto [item, score, margin] = intervals[at];
-            if (at < k) certain &= score - margin > rival && margin <= options_.epsilon * (score - margin);
+            if (at < k)
+                certain &= score - margin > rival && margin <= options_.epsilon * (score - margin);
             rival = std::max(rival, score + margin);
         }
         if (!certain) continue;
-        for (size_t at = 0; at < k; ++at) out_.neighbors.push_back({intervals[at].item, intervals[at].score});
+        for (size_t at = 0; at < k; ++at)
+            out_.neighbors.push_back({intervals[at].item, intervals[at].score});
         out_.arm = "certified";
         out_.exact = false;
         return true;

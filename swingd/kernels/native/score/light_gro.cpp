@@ -27,11 +27,15 @@ public:
     // kNone if no item has a vote.
     ItemId take_winner(size_t places_left) {
         if (leaders_.empty()) return kNone;
-        const auto ahead = [&](ItemId a, ItemId b) { return votes_[a] != votes_[b] ? votes_[a] > votes_[b] : a < b; };
+        const auto ahead = [&](ItemId a, ItemId b) {
+            return votes_[a] != votes_[b] ? votes_[a] > votes_[b] : a < b;
+        };
         if (leaders_.size() > places_left) {
-            std::nth_element(leaders_.begin(), leaders_.begin() + places_left, leaders_.end(), ahead);
+            std::nth_element(leaders_.begin(), leaders_.begin() + places_left, leaders_.end(),
+                             ahead);
             bar_ = votes_[leaders_[places_left]];
-            for (; leaders_.size() > places_left; leaders_.pop_back()) leading_[leaders_.back()] = false;
+            for (; leaders_.size() > places_left; leaders_.pop_back())
+                leading_[leaders_.back()] = false;
         }
         const auto winner = std::min_element(leaders_.begin(), leaders_.end(), ahead);
         const ItemId item = *winner;
@@ -64,16 +68,20 @@ std::vector<ItemId> by_popularity(const Graph& graph) {
 }
 
 // One user from each of as many equal stretches of the column.
-void poll_users(const Graph& graph, ItemId item, const std::vector<uint32_t>& placed, Random& random, Ballot& ballot) {
+void poll_users(const Graph& graph, ItemId item, const std::vector<uint32_t>& placed,
+                Random& random, Ballot& ballot) {
     const std::vector<UserId>& users = graph.users_of(item);
     const size_t voters = std::min(kSampledUsers, users.size());
     for (size_t voter = 0; voter < voters; ++voter) {
-        const size_t first = voter * users.size() / voters, last = (voter + 1) * users.size() / voters;
-        const BsrView row = graph.row(users[first + random.below(static_cast<uint32_t>(last - first))]).view();
+        const size_t first = voter * users.size() / voters,
+                     last = (voter + 1) * users.size() / voters;
+        const BsrView row =
+            graph.row(users[first + random.below(static_cast<uint32_t>(last - first))]).view();
         if (row.size > kLongestVoter) continue;
         for (uint32_t block = 0; block < row.blocks; ++block) {
             uint32_t left = row.states[block] & ~placed[row.bases[block]];
-            for (; left != 0; left &= left - 1) ballot.vote(row.bases[block] * 32 + __builtin_ctz(left));
+            for (; left != 0; left &= left - 1)
+                ballot.vote(row.bases[block] * 32 + __builtin_ctz(left));
         }
     }
 }

@@ -21,7 +21,8 @@ void LocalView::build(Query& query) {
     number_targets(query);
     pack_rows(query);
     query.release();
-    for (const uint32_t start : touched_regions_) std::fill_n(&packings_[start], kRegionBlocks, Packing{});
+    for (const uint32_t start : touched_regions_)
+        std::fill_n(&packings_[start], kRegionBlocks, Packing{});
     std::sort(rows_.begin(), rows_.end(),
               [](const BsrView& a, const BsrView& b) { return a.blocks > b.blocks; });
 }
@@ -95,7 +96,8 @@ void LocalView::pack_rows(Query& query) {
         query.poll();
         const BsrView row = query.row(user);
         if (used + std::min(row.blocks, words_) > room) break;  // rows have grown meanwhile
-        const uint32_t blocks = query.kernels.pack(row, packings_.data(), bases + used, states + used);
+        const uint32_t blocks =
+            query.kernels.pack(row, packings_.data(), bases + used, states + used);
         if (blocks == 0) continue;
         rows_.push_back({bases + used, states + used, blocks, row.size});
         used += blocks + 1;

@@ -16,8 +16,13 @@ constexpr std::chrono::microseconds kWriterPatience{200};
 
 Query::Query(const Graph& graph, ItemId item, const ScoreOptions& options, const Kernels& kernels,
              const std::atomic<bool>* cancel, std::vector<UserId>& users)
-    : graph(graph), item(item), options(options), kernels(kernels), cancel_(cancel),
-      hold_(graph.gate), users_(users) {
+    : graph(graph),
+      item(item),
+      options(options),
+      kernels(kernels),
+      cancel_(cancel),
+      hold_(graph.gate),
+      users_(users) {
     users_.clear();
     base_limit_ = graph.items().limit() / 32 + 1;
     if (graph.items().holds(item)) users_ = graph.users_of(item);
@@ -29,13 +34,14 @@ Query::Query(const Graph& graph, ItemId item, const ScoreOptions& options, const
 void Query::admit_users() {
     const uint32_t fewest = std::max(2u, options.min_user_items);
     size_t kept = 0;
-    edges_ = 0, shortest_row_ = UINT32_MAX, longest_row_ = 0;
+    edges_ = squared_rows_ = 0, shortest_row_ = UINT32_MAX, longest_row_ = 0;
     for (size_t at = 0; at < users_.size(); ++at) {
         if (at % 1024 == 1023) poll();
         const uint32_t items = graph.row(users_[at]).size();
         if (items < fewest || items > options.max_user_items) continue;
         users_[kept++] = users_[at];
         edges_ += items;
+        squared_rows_ += uint64_t{items} * items;
         shortest_row_ = std::min(shortest_row_, items);
         longest_row_ = std::max(longest_row_, items);
     }

@@ -40,10 +40,13 @@ public:
 
     uint32_t size() const { return static_cast<uint32_t>(users_.size()); }
     uint64_t edges() const { return edges_; }
+    double row_of_an_edge() const {
+        return static_cast<double>(squared_rows_) / edges_;
+    }  // the mean over edges
     uint32_t longest_row() const { return longest_row_; }
     uint32_t base_limit() const { return base_limit_; }  // above every base that `row` gives
     uint32_t least_co_count() const { return std::max(2u, options.min_common_users); }
-    uint64_t seed() const;  // differs from item to item
+    uint64_t seed() const;  // differs from item to item; needs the gate
 
     // These three need the gate.
     BsrView row(uint32_t user) const;
@@ -84,7 +87,7 @@ private:
     std::chrono::steady_clock::time_point writer_seen_;
     std::vector<UserId>& users_;
     std::vector<double> weights_;  // by row size, from the shortest; 0 until needed
-    uint64_t edges_ = 0;
+    uint64_t edges_ = 0, squared_rows_ = 0;
     uint32_t shortest_row_ = 0, longest_row_ = 0, base_limit_ = 0;
     bool shuffled_ = false;
 };
@@ -98,7 +101,8 @@ inline BsrView Query::row(uint32_t user) const {
 }
 
 inline void Query::prefetch(uint32_t user) const {
-    if (user + 3 * kRowsAhead < size()) __builtin_prefetch(&graph.row(users_[user + 3 * kRowsAhead]));
+    if (user + 3 * kRowsAhead < size())
+        __builtin_prefetch(&graph.row(users_[user + 3 * kRowsAhead]));
     if (user + kRowsAhead < size()) prefetch_row(graph.row(users_[user + kRowsAhead]).view());
 }
 

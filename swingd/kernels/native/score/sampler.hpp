@@ -15,7 +15,8 @@ struct UserPair {
 class Sampler {
 public:
     // Shuffles the query's users, which makes their places independent of the graph's numbers.
-    explicit Sampler(Query& query) : random((query.hold(), ~query.seed())), query_(query) { query.shuffle(); }
+    // Needs the gate.
+    explicit Sampler(Query& query) : random(~query.seed()), query_(query) { query.shuffle(); }
 
     Random random;
 
@@ -65,7 +66,9 @@ private:
         query_.hold();
         for (size_t first = 0, last = 0; first < keys.size(); first = last) {
             while (last < keys.size() && keys[last] == keys[first]) ++last;
-            visit(UserPair{static_cast<uint32_t>(keys[first] >> 32), static_cast<uint32_t>(keys[first])}, last - first);
+            visit(UserPair{static_cast<uint32_t>(keys[first] >> 32),
+                           static_cast<uint32_t>(keys[first])},
+                  last - first);
         }
     }
 

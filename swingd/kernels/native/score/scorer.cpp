@@ -39,7 +39,8 @@ Method parse_method(std::string_view name) {
         if (method == name) return static_cast<Method>(&method - kNames);
         known.append(known.empty() ? "" : ", ").append(method);
     }
-    throw std::invalid_argument("unknown method \"" + std::string(name) + "\"; choose from " + known);
+    throw std::invalid_argument("unknown method \"" + std::string(name) + "\"; choose from " +
+                                known);
 }
 
 struct Scorer::Scratch {
@@ -58,12 +59,13 @@ struct Scorer::Scratch {
 bool Scorer::Scratch::tuned(Query& query, uint32_t k, IfCostly if_costly, Ranking& out) {
     const double pairs = pairs_among(query.size());
     const double pair_work = kPairWork + static_cast<double>(query.edges()) / query.size();
-    ByTarget::Limits limits{if_costly == IfCostly::kGoOn ? INFINITY : kExactWork / pair_work, 0};
-    const bool affordable = AllPairs::fits(query) && pairs <= limits.exact_pairs;
-    if (affordable) {
-        limits.exact_pairs = pairs * kByTargetShare;
-    } else if (if_costly == IfCostly::kSample) {
-        limits.sampled_pairs = kRefiningWork / pair_work;
+    const double budget = if_costly == IfCostly::kGoOn ? INFINITY : kExactWork;
+    const bool affordable = AllPairs::fits(query) && pairs * pair_work <= budget;
+    ByTarget::Limits limits{pairs * kByTargetShare, 0};
+    if (!affordable) {
+        // A user is met once for each of their targets, so long rows count for more.
+        const double met_work = kPairWork + query.row_of_an_edge();
+        limits = {budget / met_work, if_costly == IfCostly::kSample ? kRefiningWork / met_work : 0};
     }
     if (!affordable || query.size() > kUsersWorthAPass * pair_work) {
         const ByTarget::Outcome outcome = by_target.run(query, k, limits, out.neighbors);

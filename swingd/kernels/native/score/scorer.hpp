@@ -57,7 +57,8 @@ public:
     ~Scorer();
 
     // Takes `graph.gate` itself, and never keeps a writer waiting long. If the graph changes
-    // meanwhile the ranking may mix old and new rows. Returns false, promptly, once `cancel` is set.
+    // meanwhile the ranking may mix old and new rows. Returns false, promptly, once `cancel` is
+    // set.
     bool top_k(const Graph& graph, ItemId item, const ScoreOptions& options, Ranking& out,
                const std::atomic<bool>* cancel = nullptr);
 

@@ -15,8 +15,8 @@ constexpr uint32_t kLanes = 8;
 constexpr uint32_t kCountRun = 31;  // a byte holds that many counts of up to 8
 
 inline Words count_bits(Words x) {
-    const __m256i nibble_counts = _mm256_broadcastsi128_si256(
-        _mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
+    const __m256i nibble_counts =
+        _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
     return (Words)_mm256_shuffle_epi8(nibble_counts, (__m256i)(x & 0x0f0f0f0f)) +
            (Words)_mm256_shuffle_epi8(nibble_counts, (__m256i)(x >> 4 & 0x0f0f0f0f));
 }

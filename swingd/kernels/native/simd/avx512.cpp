@@ -21,7 +21,9 @@ constexpr uint32_t kCountRun = 1 << 27;  // more than any row's blocks
 inline Words count_bits(Words x) { return (Words)_mm512_popcnt_epi32((__m512i)x); }
 inline Words total_bits(Words counts) { return counts; }
 
-inline Words keep(uint64_t bits, Words x) { return (Words)_mm512_maskz_mov_epi32(bits, (__m512i)x); }
+inline Words keep(uint64_t bits, Words x) {
+    return (Words)_mm512_maskz_mov_epi32(bits, (__m512i)x);
+}
 inline Floats keep(uint64_t bits, Floats x) { return _mm512_maskz_mov_ps(bits, x); }
 inline Doubles keep(uint64_t bits, Doubles x) { return _mm512_maskz_mov_pd(bits, x); }
 inline uint32_t nonzero(Words x) { return _mm512_test_epi32_mask((__m512i)x, (__m512i)x); }
@@ -30,7 +32,9 @@ inline double sum_lanes(Doubles x) { return _mm512_reduce_add_pd(x); }
 inline float max_lane(Floats x) { return _mm512_reduce_max_ps(x); }
 inline uint32_t extract_bits(uint32_t word, uint32_t mask) { return _pext_u32(word, mask); }
 inline Doubles to_doubles(HalfInts x) { return _mm512_cvtepi32_pd((__m256i)x); }
-inline Doubles to_doubles(HalfShorts x) { return _mm512_cvtepi32_pd(_mm256_cvtepu16_epi32((__m128i)x)); }
+inline Doubles to_doubles(HalfShorts x) {
+    return _mm512_cvtepi32_pd(_mm256_cvtepu16_epi32((__m128i)x));
+}
 inline Floats reciprocal(Floats x) { return _mm512_rcp14_ps(x); }
 
 // From 14 bits to all 53: 1/x = guess * (1 + e + e^2 + e^3 + ...), where e = 1 - x * guess.
@@ -66,7 +70,9 @@ struct ByteFilter {
     static constexpr long long kEights = 0x0808080808080808;
 };
 
-inline uint32_t nonzero(ByteFilter::Group x) { return _mm256_test_epi32_mask((__m256i)x, (__m256i)x); }
+inline uint32_t nonzero(ByteFilter::Group x) {
+    return _mm256_test_epi32_mask((__m256i)x, (__m256i)x);
+}
 
 inline void compress(uint32_t bits, ByteFilter::Group x, uint32_t* out) {
     store(out, _mm256_maskz_compress_epi32(bits, (__m256i)x));

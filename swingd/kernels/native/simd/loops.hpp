@@ -70,7 +70,8 @@ void count_overlaps(const TileView& source, const BsrView* rows, uint32_t count,
         for (uint32_t lane = 0; lane < users; lane += kLanes) {
             const Words shared = keep(first_bits(users) >> lane, load<Words>(counts + lane));
             store(overlaps + row * kTileUsers + lane, __builtin_convertvector(shared, Shorts));
-            const Floats divisor = __builtin_convertvector((Ints)shared, Floats) * decay + (1 - decay);
+            const Floats divisor =
+                __builtin_convertvector((Ints)shared, Floats) * decay + (1 - decay);
             const Floats weight = load<Floats>(weights + lane) * reciprocal(divisor);
             const Floats counted = (Floats)(shared != 0 ? (Words)weight : Words{});
             sum += counted;
@@ -91,8 +92,9 @@ Moments weigh_pairs(const TileView& tile, const BsrView* rows, const PairBlock& 
         for (uint32_t lane = 0; lane < users; lane += kWideLanes) {
             const HalfInts shared = load<HalfInts>(counts + lane);
             const Doubles divisor = to_doubles(shared > 2 ? shared : 2) + block.offset;
-            const Doubles weight = keep(first_bits(users) >> lane,
-                                        load<Doubles>(block.column_weights + lane) * reciprocal(divisor));
+            const Doubles weight =
+                keep(first_bits(users) >> lane,
+                     load<Doubles>(block.column_weights + lane) * reciprocal(divisor));
             row_sum += weight;
             row_squares += weight * weight;
         }
@@ -117,7 +119,8 @@ inline void sum_columns(const PairBlock& block, uint32_t first, const uint16_t* 
         for (uint32_t v = 0, lane = first; v < Vectors; ++v, lane += kWideLanes) {
             const Doubles shared = to_doubles(load<HalfShorts>(overlaps + row * kTileUsers + lane));
             const Doubles weight = reciprocal(shared + block.offset) * block.row_weights[row];
-            weights[row][v] = keep(counted >> lane, weight * load<Doubles>(block.column_weights + lane));
+            weights[row][v] =
+                keep(counted >> lane, weight * load<Doubles>(block.column_weights + lane));
         }
     }
     for (uint32_t t = 0; t < targets; ++t) {
@@ -173,11 +176,13 @@ void count_items(const BsrView& source, uint32_t* counts) {
 void bound_items(const BsrView& source, float sum, float peak, float* counts, float* bounds) {
     const BsrView row = source;
     if (!kMaskedUpdates) {
-        return for_each_item(row, [&](ItemId t) { bounds[t] += std::min(sum, counts[t]++ * peak); });
+        return for_each_item(row,
+                             [&](ItemId t) { bounds[t] += std::min(sum, counts[t]++ * peak); });
     }
     for (uint32_t block = 0; block < row.blocks; ++block) {
         const uint32_t state = row.states[block];
-        for (uint32_t lane = 0, at = row.bases[block] * 32; lane < 32; lane += kLanes, at += kLanes) {
+        for (uint32_t lane = 0, at = row.bases[block] * 32; lane < 32;
+             lane += kLanes, at += kLanes) {
             const Floats earlier = load<Floats>(counts + at);
             const Floats share = lesser(earlier * peak, Floats{} + sum);
             store(bounds + at, load<Floats>(bounds + at) + keep(state >> lane, share));
@@ -207,6 +212,6 @@ uint32_t select(const float* values, uint32_t count, float low, float high, uint
     return found;
 }
 
-constexpr Kernels kTable{kName,       intersect,   overlap,   pack,         count_overlaps,
-                         weigh_pairs, sum_pairs,   find_holders, count_items, bound_items,
-                         count_from,  select};
+constexpr Kernels kTable{kName,          intersect,   overlap,    pack,
+                         count_overlaps, weigh_pairs, sum_pairs,  find_holders,
+                         count_items,    bound_items, count_from, select};

@@ -28,7 +28,8 @@ struct ByteFilter {
     }
 
     static uint64_t match(Group a, Group b, uint8_t byte) {
-        const uint8x16_t each = shuffle(a >> 8 * byte, Group{0, 0x04040404, 0x08080808, 0x0c0c0c0c});
+        const uint8x16_t each =
+            shuffle(a >> 8 * byte, Group{0, 0x04040404, 0x08080808, 0x0c0c0c0c});
         const uint8x16_t all = shuffle(b >> 8 * byte, Group{} + 0x0c080400);
         const Group fields = total_bits((Group)vceqq_u8(each, all) & 0x08040201);
         return vaddvq_u32((uint32x4_t)(fields << Group{0, 4, 8, 12}));

@@ -1,0 +1,311 @@
+"""Query speed, with every side of each ratio measured in this one run.
+
+python -m benchmarks.kernels [SECTION...] [--plot FILE]
+
+Prints Markdown tables. Times are CPU time on one thread, at K = 20, unless a table says otherwise.
+"""
+
+import argparse
+import functools
+import gc
+import itertools
+import json
+import os
+import random
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import scipy.sparse as sp
+
+from benchmarks import datasets
+from swingd.graph import Graph
+from swingd.kernels._scoring import simd_path
+
+Rows = Iterator[list[str]]
+
+# The authors' own (epsilon, beta), and their C++ program's milliseconds a query on an AMD Zen 4.
+AUTHORS = {
+    ("movielens-1m", "popular"): (0.06, 0.1, 132),
+    ("movielens-1m", "random"): (0.05, 0.1, 39),
+    ("retail-baskets", "popular"): (0.05, 0.2, 3.1),
+    ("retail-baskets", "random"): (0.05, 0.2, 0.72),
+    ("gowalla", "popular"): (0.1, 0.2, 0.92),
+    ("gowalla", "random"): (0.1, 0.2, 0.28),
+}
+SETS = datasets.NAMES[:3]
+
+
+def timed(work: Callable[[], object], seconds: float = 1.5, clock=time.process_time):
+    """The result, and the least time of as many runs as start within `seconds`."""
+    gc.freeze()  # the data sets' millions of objects are the benchmark's cost, not the work's
+    times: list[float] = []
+    while sum(times) < seconds or not times:
+        start = clock()
+        result = work()
+        times.append(clock() - start)
+    return result, min(times)
+
+
+@functools.cache
+def graph_of(name: str) -> Graph:
+    data = datasets.load(name)
+    return Graph.from_edges(data.users, data.items)
+
+
+def query_ms(graph: Graph, items: list, seconds: float = 1.5, **options):
+    lists, taken = timed(lambda: graph.top_k_many(items, **options), seconds)
+    return lists, taken / len(items) * 1e3
+
+
+def figure(value: float) -> str:
+    """Three significant digits, with no exponent."""
+    return f"{value:,.0f}" if value >= 100 else f"{value:#.3g}"
+
+
+def queries() -> Rows:
+    yield [
+        "Queries",
+        "`kasc` ms",
+        "Precision",
+        "`kasc-paper` ms",
+        "Precision",
+        "Authors' ms",
+        "Times faster",
+    ]
+    for (name, kind), (epsilon, beta, authors_ms) in AUTHORS.items():
+        data, graph = datasets.load(name), graph_of(name)
+        paper, paper_ms = query_ms(
+            graph, data.queries[kind], method="kasc-paper", epsilon=epsilon, beta=beta
+        )
+        ours, ours_ms = query_ms(graph, data.queries[kind])
+        precisions = [f"{datasets.precision(lists, data.expected):.2%}" for lists in (ours, paper)]
+        ratio = f"{min(paper_ms, authors_ms) / ours_ms:.0f}"
+        yield [
+            f"{name} {kind}",
+            figure(ours_ms),
+            precisions[0],
+            figure(paper_ms),
+            precisions[1],
+            str(authors_ms),
+            ratio,
+        ]
+
+
+def accuracy() -> Rows:
+    yield ["Data", "Lists", "Sampled", "Least precision", "Mean error of sampled scores"]
+    for name in datasets.NAMES:
+        data, graph = datasets.load(name), graph_of(name)
+        exact = {
+            q: dict(found)
+            for q, found in graph.top_k_many(data.expected, 120, method="exact").items()
+        }
+        precisions, errors, count = [], [], 0
+        for items, k in itertools.product(data.queries.values(), (20, 50, 100)):
+            lists = graph.top_k_many(items, k)
+            count += len(lists)
+            precisions.append(datasets.precision(lists, exact, k))
+            errors += [
+                np.mean([abs(s / exact[q][t] - 1) for t, s in found])
+                for q, found in lists.items()
+                if not found.exact
+            ]
+        error = f"{np.mean(errors):.2%}" if errors else ""
+        yield [name, f"{count:,}", str(len(errors)), f"{min(precisions):.2%}", error]
+
+
+def index() -> Rows:
+    yield [
+        "Data",
+        "Load, CPU s",
+        "Every list, CPU s",
+        "Wall s, 1 thread",
+        "Wall s, 2 threads",
+        "Gain",
+    ]
+    for name in datasets.NAMES:
+        data = datasets.load(name)
+        graph, load = timed(lambda data=data: Graph.from_edges(data.users, data.items), 0)
+        everything = functools.partial(graph.top_k_many, list(dict.fromkeys(data.items)))
+        _, cpu = timed(everything)
+        one, two = (
+            timed(functools.partial(everything, threads=n), 2.5, time.perf_counter)[1]
+            for n in (1, 2)
+        )
+        yield [name, *(f"{value:.2f}" for value in (load, cpu, one, two, one / two))]
+
+
+def recfarm() -> Rows:
+    import recfarm
+
+    yield ["Gowalla, every list", "CPU s", "Times less than `recfarm`"]
+    data = datasets.load("gowalla")
+    users, items = (np.unique(ids, return_inverse=True)[1] for ids in (data.users, data.items))
+    matrix = sp.csr_matrix((np.ones(len(users)), (users, items)))
+    sides = [
+        SimpleNamespace(
+            sparse_indices=side.indices.tolist(),
+            sparse_indptr=side.indptr.tolist(),
+            sparse_data=side.data.tolist(),
+        )
+        for side in (matrix, matrix.T.tocsr())
+    ]
+    rival = recfarm.Swing(20, 1.0, 0, *matrix.shape, *sides, {}, 0.0)
+    _, theirs = timed(lambda: rival.compute_swing(1), 0)
+    yield ["`recfarm` 0.2.1, loading not counted", f"{theirs:.1f}", ""]
+
+    def lists(graph: Graph) -> object:
+        return graph.top_k_many(range(matrix.shape[1]), alpha=0, user_beta=0.5)
+
+    for label, work in {
+        "loading not counted": functools.partial(lists, Graph.from_sparse(matrix)),
+        "with loading": lambda: lists(Graph.from_sparse(matrix)),
+        "with loading, `reorder=False`": lambda: lists(Graph.from_sparse(matrix, reorder=False)),
+    }.items():
+        _, ours = timed(work, 3)
+        yield [f"swingd, {label}", f"{ours:.2f}", f"{theirs / ours:.0f}"]
+
+
+def measure_this_path() -> dict[str, list[float]]:
+    measured = {}
+    for name in SETS:
+        graph, items = graph_of(name), datasets.load(name).queries["popular"]
+        measured[name] = [query_ms(graph, items, 0.7)[1]]
+        for listing in (True, False):
+            work = functools.partial(graph._native.total_overlap, items[0], 1000, listing)
+            measured[name].append(timed(work, 0.3)[1] / (1000 * 999 / 2) * 1e9)
+    return measured
+
+
+def paths() -> Rows:
+    yield ["Path", "Data", "`kasc` ms, popular", "Listing, ns a pair", "Count-only, ns a pair"]
+    script = "import json, benchmarks.kernels as k; print(json.dumps(k.measure_this_path()))"
+    for path in ("avx512", "avx2", "neon", "portable"):
+        child = subprocess.run(
+            [sys.executable, "-c", script],
+            env=os.environ | {"SWINGD_SIMD": path},
+            cwd=Path(__file__).parents[1],
+            capture_output=True,
+            text=True,
+        )
+        if "this CPU runs only" in child.stderr:
+            continue
+        if child.returncode != 0:
+            raise SystemExit(child.stderr)
+        for name, values in json.loads(child.stdout).items():
+            yield [path, name, *map(figure, values)]
+
+
+def order() -> Rows:
+    yield ["Data", "Items numbered", "Items a block", "`kasc` ms, random", "Count-only, ns a pair"]
+    for name in SETS:
+        data = datasets.load(name)
+        arrived = Graph.from_edges(*zip(*data.stream(), strict=True), reorder=False)
+        for label, graph in ("as they arrive", arrived), ("by LightGRO", graph_of(name)):
+            sizes = graph._native.sizes(count_blocks=True)
+            _, ms = query_ms(graph, data.queries["random"])
+            work = functools.partial(
+                graph._native.total_overlap, data.queries["hubs"][0], 1000, False
+            )
+            pair_ns = timed(work, 0.3)[1] / (1000 * 999 / 2) * 1e9
+            yield [name, label, *map(figure, (sizes["edges"] / sizes["blocks"], ms, pair_ns))]
+
+
+def updates() -> Rows:
+    yield ["Data", "`remove`, µs", "`add`, µs"]
+    for name in SETS:
+        data, graph = datasets.load(name), graph_of(name)
+        edges = random.Random(0).sample(list(zip(data.users, data.items, strict=True)), 10_000)
+        row = [name]
+        for change in (graph.remove, graph.add):
+            changed, taken = timed(lambda c=change, e=edges: sum(itertools.starmap(c, e)), 0)
+            row.append(figure(taken / changed * 1e6))
+        yield row
+
+
+def hubs() -> Rows:
+    yield ["Users", "Edges", "`kasc` ms", "Arm", "`kasc-paper` ms", "`exact` ms"]
+    for users in (10**4, 10**5, 10**6):
+        graph = Graph.from_edges(*datasets.generated_hub(users))
+        lists, ours = query_ms(graph, [0])
+        _, paper = query_ms(graph, [0], method="kasc-paper")
+        exact = figure(query_ms(graph, [0], method="exact")[1]) if users < 10**6 else "not run"
+        edges = graph._native.sizes()["edges"]
+        yield [f"{users:,}", f"{edges:,}", figure(ours), lists[0].arm, figure(paper), exact]
+
+
+def trade_off(name: str, items: list[str]) -> dict[str, list[tuple[float, float]]]:
+    """Each method's (ms, precision), over its setting of effort."""
+    efforts = {
+        method: [{"epsilon": e} for e in (0.4, 0.2, 0.1, 0.05)]
+        for method in ("kasc-paper", "asc", "naive-mc")
+    }
+    efforts["truncated"] = [{"truncate_users": users} for users in (150, 300, 600, 1200)]
+    efforts |= {"exact": [{}], "kasc": [{}]}
+    curves: dict[str, list[tuple[float, float]]] = {method: [] for method in efforts}
+    for method, settings in efforts.items():
+        for options in settings:
+            lists, ms = query_ms(graph_of(name), items, 0.2, method=method, **options)
+            curves[method].append((ms, datasets.precision(lists, datasets.load(name).expected)))
+    return curves
+
+
+def plot(file: Path) -> None:
+    from matplotlib.figure import Figure
+
+    panels = {
+        "MovieLens-1M, every 5th popular item": ("movielens-1m", "popular", 5),
+        "retail-baskets, the 20 hubs": ("retail-baskets", "hubs", 1),
+    }
+    styles = {"kasc": {"marker": "*", "markersize": 15}, "exact": {"marker": "s", "markersize": 7}}
+    page = Figure(figsize=(10, 4), layout="constrained")
+    for axes, (title, (name, kind, step)) in zip(page.subplots(1, 2), panels.items(), strict=True):
+        for method, points in trade_off(name, datasets.load(name).queries[kind][::step]).items():
+            ms, shares = np.array(points).T
+            axes.plot(ms, shares * 100, label=method, **styles.get(method, {"marker": "o"}))
+        axes.set(title=title, xscale="log", xlabel="CPU ms a query", ylabel="Precision at 20, %")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.grid(alpha=0.3)
+    axes.legend(loc="lower right")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    page.savefig(file, dpi=110)
+
+
+def print_table(rows: Iterable[list[str]]) -> None:
+    for number, row in enumerate(rows):
+        print("|", " | ".join(row), "|", flush=True)
+        if number == 0:
+            print("| --- " * len(row) + "|")
+
+
+def main() -> None:
+    sections = {
+        f.__name__: f for f in (queries, accuracy, index, recfarm, paths, order, updates, hubs)
+    }
+    parser = argparse.ArgumentParser(description="Measures query speed.")
+    parser.add_argument(
+        "sections",
+        nargs="*",
+        metavar="SECTION",
+        help=f"{', '.join(sections)} or plot; by default all",
+    )
+    parser.add_argument("--plot", type=Path, default=Path("build/query-speed.png"), metavar="FILE")
+    args = parser.parse_args()
+    if unknown := set(args.sections) - {*sections, "plot"}:
+        parser.error(f"no section named {', '.join(sorted(unknown))}")
+    print(f"Vector path: {simd_path()}")
+    for name in args.sections or [*sections, "plot"]:
+        print(f"\n## {name}\n")
+        if name == "plot":
+            plot(args.plot)
+            print(f"Wrote {args.plot}")
+        else:
+            print_table(sections[name]())
+
+
+if __name__ == "__main__":
+    main()

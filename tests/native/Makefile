@@ -1,0 +1,15 @@
+# The kernels' own tests. Run from the project's root: see .ci/kernels.
+NATIVE := swingd/kernels/native
+BUILD ?= build/native
+SOURCES := $(wildcard $(addsuffix /*.cpp,$(NATIVE)/graph $(NATIVE)/score $(NATIVE)/simd tests/native))
+OBJECTS := $(SOURCES:%.cpp=$(BUILD)/%.o)
+COMPILE := $(CXX) -std=c++17 -ffp-contract=off -pthread -Wall -Wextra -Werror $(FLAGS)
+
+$(BUILD)/tests/run: $(OBJECTS)
+	$(COMPILE) $^ -o $@
+
+$(BUILD)/%.o: %.cpp
+	@mkdir -p $(@D)
+	$(COMPILE) -I$(NATIVE) -MMD -MP -c $< -o $@
+
+-include $(OBJECTS:.o=.d)
