@@ -107,7 +107,7 @@ class SwingSettings:
     k: Annotated[int, integer(1, 1_000_000)] = 20
     alpha: _NotNegative = 1.0
     user_alpha: _NotNegative = 0.0
-    user_beta: _NotNegative = 0.0
+    user_beta: Annotated[float, number("above -1", lambda x: x > -1)] = 0.0
     min_common_users: Annotated[int, integer(1)] = 2
     method: Annotated[str, choice(*METHODS)] = "kasc"
     epsilon: _Fraction = 0.05

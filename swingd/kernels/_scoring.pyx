@@ -156,9 +156,14 @@ cdef class NativeGraph:
         codes = np.empty(len(ids), np.uint32)
         cdef uint32_t[::1] out = codes
         cdef Py_ssize_t at
+        cdef string text, previous
+        cdef uint32_t code = 0
         for at, value in zip(range(len(codes)), ids, strict=True):
             text = id_bytes(value)
-            out[at] = graph.intern_user(text) if users else graph.intern_item(text)
+            if text != previous:  # logs tend to come grouped by user
+                code = graph.intern_user(text) if users else graph.intern_item(text)
+                previous.swap(text)
+            out[at] = code
         return codes
 
     def load(self, const uint32_t[::1] users, const uint32_t[::1] items, bint reorder):

@@ -4,6 +4,7 @@ import difflib
 import functools
 import math
 import numbers
+from collections.abc import Callable
 from typing import Any, TypedDict
 
 from swingd.kernels._scoring import ALL_SCORES, Options
@@ -36,8 +37,18 @@ _LEAST_INTEGER = {
     "truncate_users": 2,
     "seed": 0,
 }
-_SHARES = ("epsilon", "lambda_", "delta", "beta")
-_NOT_NEGATIVE = ("alpha", "user_alpha", "user_beta", "rho")
+_SHARE = ("above 0 and at most 1", lambda x: 0 < x <= 1)
+_NOT_NEGATIVE = ("finite and not negative", lambda x: 0 <= x < math.inf)
+_RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
+    "alpha": _NOT_NEGATIVE,
+    "user_alpha": _NOT_NEGATIVE,
+    "user_beta": ("finite and above -1", lambda x: -1 < x < math.inf),
+    "epsilon": _SHARE,
+    "lambda_": _SHARE,
+    "delta": ("above 0 and below 1", lambda x: 0 < x < 1),
+    "beta": _SHARE,
+    "rho": _NOT_NEGATIVE,
+}
 
 
 def check_integer(name: str, value: object, least: int) -> int:
@@ -51,13 +62,10 @@ def check_integer(name: str, value: object, least: int) -> int:
 def _check_real(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
-    number = float(value)
-    if name in _SHARES and not (0 < number < 1 or (number == 1 and name != "delta")):
-        top = "below" if name == "delta" else "at most"
-        raise ValueError(f"{name} must be above 0 and {top} 1, not {value}")
-    if not 0 <= number < math.inf:
-        raise ValueError(f"{name} must be finite and not negative, not {value}")
-    return number
+    wanted, holds = _RANGES[name]
+    if not holds(float(value)):
+        raise ValueError(f"{name} must be {wanted}, not {value}")
+    return float(value)
 
 
 def _check(name: str, value: object) -> object:
@@ -67,7 +75,7 @@ def _check(name: str, value: object) -> object:
             raise ValueError(f"seed must be below 2**64, not {value}")
         # No graph has so many of anything that a greater count would differ.
         return number if name == "seed" else min(number, ALL_SCORES - 1)
-    if name in _SHARES or name in _NOT_NEGATIVE:
+    if name in _RANGES:
         return _check_real(name, value)
     nearest = difflib.get_close_matches(name, QueryOptions.__annotations__, 1, 0)[0]
     raise TypeError(f"unknown option {name!r}; did you mean {nearest!r}?")

@@ -87,11 +87,12 @@ def test_adds_and_removes_end_at_the_plain_lists(seed):
                 assert_same_list(found, plain_list(edges, item, **options))
 
 
+@pytest.mark.parametrize("user_beta", [0.5, -0.35])
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method_honours_weights_and_limits(method):
+def test_every_method_honours_weights_and_limits(method, user_beta):
     chance = random.Random(1)
     edges = {(u, i) for u in range(30) for i in [0, *chance.sample(range(1, 16), u % 12)]}
-    options = {"user_alpha": 2, "user_beta": 0.5, "min_user_items": 4, "max_user_items": 9}
+    options = {"user_alpha": 2, "user_beta": user_beta, "min_user_items": 4, "max_user_items": 9}
     expected = plain_list(edges, 0, min_common_users=6, **options)
     assert 3 < len(expected) < len(plain_list(edges, 0, **options))
     found = graph_of(edges).top_k(0, method=method, min_common_users=6, **options)
@@ -117,7 +118,15 @@ def test_a_rare_target_of_light_users_beats_hundreds_of_common_ones(fans):
     assert_same_list(found, [("rare", 15 / 3), ("0", 780 / 402)])
 
 
-@pytest.mark.parametrize("options", [{"alpha": 1e30}, {"user_beta": 40}, {"user_alpha": 1e9}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"alpha": 1e30},
+        {"user_beta": 40},
+        {"user_alpha": 1e9},
+        {"user_alpha": 1e9, "user_beta": -0.9},
+    ],
+)
 def test_extreme_settings_lose_no_neighbor(options):
     edges = edges_of({u: ["q", *range(u % 5 * 20, u % 5 * 20 + 1 + u % 5 * 4)] for u in range(15)})
     options = {"user_beta": 1, "k": 40} | options

@@ -13,7 +13,7 @@ ScoreOptions random_options(Random& random) {
     options.k = random.below(5) == 0 ? kAllScores : 1 + random.below(30);
     options.alpha = random.below(3) * 0.75;
     options.user_alpha = random.below(2) * 5;
-    options.user_beta = random.below(3) * 0.4;
+    options.user_beta = random.below(4) * 0.4 - 0.4;
     options.min_user_items = random.below(5);
     options.max_user_items = random.below(2) ? 10'000 : 10 + random.below(30);
     options.min_common_users = 1 + random.below(4);

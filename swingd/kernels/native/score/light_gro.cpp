@@ -14,14 +14,48 @@ constexpr size_t kBlockItems = 32;
 constexpr size_t kSampledUsers = 50;
 constexpr uint32_t kLongestVoter = 2'000;  // a longer row costs much and says little
 
+// Each user's items that are not yet placed. A row is trimmed whenever its user votes.
+struct Voters {
+    struct Span {
+        size_t start;
+        uint32_t size;
+    };
+
+    explicit Voters(const Graph& graph) {
+        items.reserve(graph.edge_count());
+        for (UserId user = 0; user < graph.users().limit(); ++user) {
+            const BsrView row = graph.row(user).view();
+            spans.push_back({items.size(), row.size <= kLongestVoter ? row.size : 0});
+            if (spans.back().size != 0)
+                for_each_item(row, [&](ItemId item) { items.push_back(item); });
+        }
+    }
+
+    std::vector<Span> spans;
+    std::vector<ItemId> items;
+};
+
 // Only the leaders can be placed before the block is full, so only they are kept in order.
 class Ballot {
 public:
-    explicit Ballot(uint32_t item_limit) : votes_(item_limit), leading_(item_limit) {}
+    explicit Ballot(uint32_t item_limit) : votes_(item_limit), states_(item_limit) {}
 
-    void vote(ItemId item) {
-        if (votes_[item]++ == 0) voted_.push_back(item);
-        if (votes_[item] > bar_ && !leading_[item]) leading_[item] = true, leaders_.push_back(item);
+    bool placed(ItemId item) const { return states_[item] == kPlaced; }
+    void place(ItemId item) { states_[item] = kPlaced; }
+
+    // Votes for each item, drops those that are placed, and returns how many are left.
+    uint32_t vote(ItemId* items, uint32_t count) {
+        const uint64_t zero = zero_, bar = bar_;
+        uint32_t kept = 0;
+        for (uint32_t at = 0; at < count; ++at) {
+            const ItemId item = items[kept] = items[at];
+            const State state = states_[item];
+            const uint64_t votes = votes_[item] = std::max(votes_[item], zero) + 1;
+            kept += state != kPlaced;
+            if ((votes & -uint64_t{state == kTrailing}) > bar)
+                states_[item] = kLeading, leaders_.push_back(item);
+        }
+        return kept;
     }
 
     // kNone if no item has a vote.
@@ -30,12 +64,11 @@ public:
         const auto ahead = [&](ItemId a, ItemId b) {
             return votes_[a] != votes_[b] ? votes_[a] > votes_[b] : a < b;
         };
-        if (leaders_.size() > places_left) {
+        if (leaders_.size() > 2 * places_left) {
             std::nth_element(leaders_.begin(), leaders_.begin() + places_left, leaders_.end(),
                              ahead);
             bar_ = votes_[leaders_[places_left]];
-            for (; leaders_.size() > places_left; leaders_.pop_back())
-                leading_[leaders_.back()] = false;
+            keep_leaders(places_left);
         }
         const auto winner = std::min_element(leaders_.begin(), leaders_.end(), ahead);
         const ItemId item = *winner;
@@ -43,17 +76,23 @@ public:
         return item;
     }
 
+    // Raising the zero above every count spares visiting them.
     void clear() {
-        for (const ItemId item : voted_) votes_[item] = leading_[item] = 0;
-        voted_.clear(), leaders_.clear();
-        bar_ = 0;
+        keep_leaders(0);
+        bar_ = zero_ += kBlockItems * kSampledUsers;
     }
 
 private:
-    std::vector<uint32_t> votes_;
-    std::vector<uint8_t> leading_;
-    std::vector<ItemId> voted_, leaders_;
-    uint32_t bar_ = 0;  // votes that do not make a leader
+    enum State : uint8_t { kTrailing, kLeading, kPlaced };
+
+    void keep_leaders(size_t count) {
+        for (; leaders_.size() > count; leaders_.pop_back()) states_[leaders_.back()] = kTrailing;
+    }
+
+    std::vector<uint64_t> votes_;
+    std::vector<State> states_;
+    std::vector<ItemId> leaders_;
+    uint64_t zero_ = 0, bar_ = 0;  // more votes than the bar make a leader
 };
 
 std::vector<ItemId> by_popularity(const Graph& graph) {
@@ -68,21 +107,16 @@ std::vector<ItemId> by_popularity(const Graph& graph) {
 }
 
 // One user from each of as many equal stretches of the column.
-void poll_users(const Graph& graph, ItemId item, const std::vector<uint32_t>& placed,
-                Random& random, Ballot& ballot) {
-    const std::vector<UserId>& users = graph.users_of(item);
-    const size_t voters = std::min(kSampledUsers, users.size());
-    for (size_t voter = 0; voter < voters; ++voter) {
-        const size_t first = voter * users.size() / voters,
-                     last = (voter + 1) * users.size() / voters;
-        const BsrView row =
-            graph.row(users[first + random.below(static_cast<uint32_t>(last - first))]).view();
-        if (row.size > kLongestVoter) continue;
-        for (uint32_t block = 0; block < row.blocks; ++block) {
-            uint32_t left = row.states[block] & ~placed[row.bases[block]];
-            for (; left != 0; left &= left - 1)
-                ballot.vote(row.bases[block] * 32 + __builtin_ctz(left));
-        }
+void poll_users(const std::vector<UserId>& users, Voters& voters, Random& random, Ballot& ballot) {
+    const size_t count = std::min(kSampledUsers, users.size());
+    Voters::Span* spans[kSampledUsers];
+    for (size_t at = 0; at < count; ++at) {
+        const size_t first = at * users.size() / count, last = (at + 1) * users.size() / count;
+        spans[at] = &voters.spans[users[first + random.below(static_cast<uint32_t>(last - first))]];
+        __builtin_prefetch(voters.items.data() + spans[at]->start);
+    }
+    for (size_t at = 0; at < count; ++at) {
+        spans[at]->size = ballot.vote(voters.items.data() + spans[at]->start, spans[at]->size);
     }
 }
 
@@ -90,18 +124,18 @@ void poll_users(const Graph& graph, ItemId item, const std::vector<uint32_t>& pl
 
 std::vector<ItemId> light_gro_order(const Graph& graph, uint64_t seed) {
     const std::vector<ItemId> popular = by_popularity(graph);
-    std::vector<uint32_t> placed(graph.items().limit() / 32 + 1);
     std::vector<ItemId> order;
+    Voters voters(graph);
     Ballot ballot(graph.items().limit());
     Random random(seed);
     for (auto next = popular.begin(); order.size() < popular.size();) {
         const size_t places_left = kBlockItems - order.size() % kBlockItems;
         if (places_left == kBlockItems) ballot.clear();
         ItemId item = ballot.take_winner(places_left);
-        while (item == kNone || placed[item / 32] >> item % 32 & 1) item = *next++;
-        placed[item / 32] |= 1u << item % 32;
+        while (item == kNone || ballot.placed(item)) item = *next++;
+        ballot.place(item);
         order.push_back(item);
-        if (places_left > 1) poll_users(graph, item, placed, random, ballot);
+        if (places_left > 1) poll_users(graph.users_of(item), voters, random, ballot);
     }
     return order;
 }

@@ -56,7 +56,8 @@ double Query::weight_at(uint32_t row_size) {
     row_size = std::clamp(row_size, shortest_row_, longest_row_);
     double& weight = weights_[row_size - shortest_row_];
     if (weight == 0) {
-        const double ratio = (options.user_alpha + row_size) / (options.user_alpha + shortest_row_);
+        const double ratio =
+            (options.user_alpha + row_size) / (options.user_alpha + heaviest_row());
         weight = std::pow(ratio, -options.user_beta);
     }
     return weight;
@@ -64,7 +65,7 @@ double Query::weight_at(uint32_t row_size) {
 
 double Query::weight_scale() const {
     if (options.user_beta == 0) return 1;
-    return std::pow(options.user_alpha + shortest_row_, -2 * options.user_beta);
+    return std::pow(options.user_alpha + heaviest_row(), -2 * options.user_beta);
 }
 
 void Query::make_way() {

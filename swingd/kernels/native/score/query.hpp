@@ -80,6 +80,7 @@ private:
 
     void admit_users();
     void make_way();
+    uint32_t heaviest_row() const { return options.user_beta > 0 ? shortest_row_ : longest_row_; }
     double weight_at(uint32_t row_size);
 
     const std::atomic<bool>* cancel_;

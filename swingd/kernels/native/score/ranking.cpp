@@ -21,11 +21,14 @@ void keep_best(std::vector<Neighbor>& found, uint32_t k) {
 // rounding turns is set a little off the half, where no short decimal lies.
 void round_scores(std::vector<Neighbor>& found, double weight_scale) {
     constexpr double kTurn = 0.50314159;
-    double scale = 1;
+    constexpr double kHuge = 1e300;
+    double up = 1, down = 1;  // whole powers of ten, which unlike their inverses are exact
     for (Neighbor& neighbor : found) {
-        const double score = neighbor.score * weight_scale;
-        while (score * scale < 1e8 && scale < 1e300) scale *= 10;
-        neighbor.score = static_cast<double>(static_cast<uint64_t>(score * scale + kTurn)) / scale;
+        const double score = std::min(neighbor.score * weight_scale, kHuge);
+        while (score >= 1e9 * down) down *= 10;
+        while (down > 1 && score < 1e8 * down) down /= 10;
+        while (score * up < 1e8 && up < kHuge) up *= 10;
+        neighbor.score = static_cast<uint32_t>(score * up / down + kTurn) * down / up;
     }
 }
 

@@ -17,7 +17,8 @@ Method parse_method(std::string_view name);  // throws std::invalid_argument
 // As k: every score, each under the (epsilon, lambda) guarantee or better.
 constexpr uint32_t kAllScores = UINT32_MAX;
 
-// Nothing here is checked: no number may be negative, and the four shares lie in (0, 1].
+// Nothing here is checked: user_beta is above -1, no other number is negative, and epsilon,
+// lambda, delta and beta lie in (0, 1].
 struct ScoreOptions {
     Method method = Method::kKasc;
     uint32_t k = 20;
