@@ -8,8 +8,13 @@ const $ = (selector, root = document) => root.querySelector(selector);
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
 const rough = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 }).format;
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
-const clock = (ms) => new Date(ms).toLocaleTimeString();
 const get = (path) => fetch(path, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+
+function clock(ms) {
+  const moment = new Date(ms);
+  const today = moment.toDateString() === new Date().toDateString();
+  return today ? moment.toLocaleTimeString() : moment.toLocaleString();
+}
 
 /** `value` in the largest of `units`, each [name, size], that it reaches. */
 function inUnits(value, units) {
@@ -143,7 +148,7 @@ async function refreshList() {
   try {
     const response = await get(`v1/explain?${new URLSearchParams({ item })}`);
     const { error, exact, updated_at, neighbors } = await response.json();
-    if (response.ok) shown = [`${exact ? "Exact" : "Sampled"} scores, published at ${clock(updated_at)}.`, neighbors];
+    if (response.ok) shown = [`${exact ? "Exact" : "Sampled"} scores, as of ${clock(updated_at)}.`, neighbors];
     else if (response.status === 404) shown = ["This item has no list here."];
     else shown = [error];
   } catch {
