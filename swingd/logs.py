@@ -91,6 +91,6 @@ def configure_logging(format: str, level: str) -> None:
 
     logging.getLogger("swingd").setLevel(threshold)
     # Never DEBUG: there kafka-python prints its configuration, passwords included.
-    kafka_threshold = logging.INFO if debugging else max(threshold, logging.ERROR)
-    logging.getLogger("kafka").setLevel(kafka_threshold)
+    # Nor ERROR: it calls every closed connection one, and swingd reports what matters of them.
+    logging.getLogger("kafka").setLevel(logging.INFO if debugging else logging.CRITICAL)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # warns whenever a request waits

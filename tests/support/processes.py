@@ -1,16 +1,21 @@
 """swingd as its users run it: in a process of its own."""
 
+import random
 import signal
 import subprocess
 import sys
+import threading
 import time
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from itertools import islice
 
 import orjson
 import pytest
+from kafka import KafkaProducer
 
-from tests.support.kafka import read_topic, wait_until
-from tests.support.reference import assert_same_lists, lists_of
+from tests.support.kafka import admin_client, create_topic, produce, read_topic, wait_until
+from tests.support.reference import as_record, assert_same_lists, lists_of, random_events, rebuild
 
 COMMAND = [sys.executable, "-m", "swingd"]
 
@@ -25,10 +30,6 @@ def swingd(*args, stdin=b"", code=0, **options):
     return done
 
 
-def set_flags(*settings):
-    return [word for setting in settings for word in ("--set", setting)]
-
-
 class Process:
     """A daemon that a test starts, signals and watches through its state folder."""
 
@@ -40,13 +41,15 @@ class Process:
     def start(self, *more, **options):
         (self.state / "status.json").unlink(missing_ok=True)
         with self._log.open("ab") as log:
+            self._logged_before = log.tell()
             command = [*COMMAND, "run", *self._args, *more]
             self.child = subprocess.Popen(command, stderr=log, **options)
         return self
 
     @property
     def log(self):
-        return self._log.read_text()
+        """Of the latest run."""
+        return self._log.read_bytes()[self._logged_before :].decode()
 
     def status(self):
         assert self.child.poll() is None, self.log
@@ -64,9 +67,7 @@ class Process:
         return self.log
 
     def drain(self, *more, code=0):
-        """Run to the end, and return what this run logged."""
-        before = len(self.log) if self._log.exists() else 0
-        return self.start("--drain", *more).ended(code)[before:]
+        return self.start("--drain", *more).ended(code)
 
     def stop(self):
         self.child.terminate()
@@ -101,10 +102,35 @@ class Topics:
         self.address, self.group = address, name
         self.input, self.output, self.rejected = f"{name}-in", name, f"{name}.rejected"
 
+    def settings(self):
+        return [
+            f"kafka.brokers={self.address}",
+            f"kafka.group={self.group}",
+            f"input.topic={self.input}",
+            f"output.topic={self.output}",
+            "http.listen=off",
+            "refresh.threads=1",
+        ]
+
     def flags(self, *settings):
-        names = f"input.topic={self.input}", f"output.topic={self.output}"
-        ours = (*names, f"kafka.group={self.group}", "http.listen=off", "refresh.threads=1")
-        return ["--brokers", self.address, *set_flags(*ours, *settings)]
+        return [word for setting in (*self.settings(), *settings) for word in ("--set", setting)]
+
+    def create_input(self, partitions=1):
+        create_topic(self.address, self.input, partitions)
+
+    def delete(self, topic):
+        with admin_client(self.address) as admin:
+            (before,) = admin.describe_topics([topic])
+            admin.delete_topics([topic])
+            wait_until(lambda: admin.describe_topics([topic])[0]["topic_id"] != before["topic_id"])
+
+    def grow(self, topic, partitions):
+        with admin_client(self.address) as admin:
+            admin.create_partitions({topic: partitions})
+            wait_until(lambda: len(admin.describe_topics([topic])[0]["partitions"]) == partitions)
+
+    def send(self, events):
+        produce(self.address, self.input, map(as_record, events))
 
     def records(self):
         return read_topic(self.address, self.output)
@@ -120,6 +146,47 @@ class Topics:
                 return assert_same_lists(self.lists(), expected)
             time.sleep(0.3)
         return assert_same_lists(self.lists(), expected)
+
+
+class Traffic:
+    """While entered, sends a few hundred events a second of every kind, and some bad records."""
+
+    def __init__(self, topics):
+        self._topics, self.events, self.rejected = topics, [], []
+        self._unsent = iter(random_events(random.Random(0), 150_000, users=60, items=40))
+
+    def __enter__(self):
+        self._done = threading.Event()
+        self._sender = ThreadPoolExecutor(1).submit(self._send)
+        return self
+
+    def __exit__(self, *_):
+        self._done.set()
+        self._sender.result()
+
+    def _send(self):
+        producer = KafkaProducer(bootstrap_servers=self._topics.address.split(","), linger_ms=20)
+        futures = []
+        with closing(producer):
+            while not self._done.wait(0.05):
+                self.events += (batch := list(islice(self._unsent, 10)))
+                self.rejected.append(b"bad %d" % len(self.rejected))
+                values = [orjson.dumps(as_record(event)) for event in batch] + self.rejected[-1:]
+                futures += [producer.send(self._topics.input, value) for value in values]
+        for future in futures:
+            future.get(timeout=0)
+
+    def expected(self):
+        return rebuild(self.events)
+
+    def assert_rejections_arrived_once(self):
+        def arrived():
+            return [
+                letter.value for letter in read_topic(self._topics.address, self._topics.rejected)
+            ]
+
+        wait_until(lambda: set(arrived()) == set(self.rejected), what="every rejection")
+        assert sorted(arrived()) == sorted(self.rejected)
 
 
 @pytest.fixture
