@@ -1,9 +1,12 @@
 """Builds the C++ kernels once, as a static library, and links each Cython module to it."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_clib import build_clib
 from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("swingd/kernels")
@@ -33,8 +36,23 @@ modules = [
 ]
 
 
+class BuildOnAllCores(build_clib):
+    def build_libraries(self, libraries) -> None:
+        compile_in_turn = self.compiler.compile
+
+        def compile_at_once(files, **options):
+            with ThreadPoolExecutor(os.cpu_count()) as pool:
+                jobs = [pool.submit(compile_in_turn, [file], **options) for file in files]
+            return [made for job in jobs for made in job.result()]
+
+        self.compiler.compile = compile_at_once
+        super().build_libraries(libraries)
+        del self.compiler.compile
+
+
 class BuildLibraryFirst(build_ext):
     def run(self) -> None:
+        self.parallel = self.parallel or True
         self.run_command("build_clib")
         super().run()
 
@@ -42,5 +60,5 @@ class BuildLibraryFirst(build_ext):
 setup(
     libraries=[("swingd_kernels", library)],
     ext_modules=cythonize(modules, build_dir="build/cython", language_level=3),
-    cmdclass={"build_ext": BuildLibraryFirst},
+    cmdclass={"build_clib": BuildOnAllCores, "build_ext": BuildLibraryFirst},
 )

@@ -10,7 +10,7 @@ import os
 import sys
 from datetime import UTC, datetime
 
-LIBRARY_REPEAT_S = 30.0  # a client with no broker complains many times a second
+LIBRARY_REPEAT_S = 30.0  # one with a lasting fault complains many times a second
 _COLORS = {logging.DEBUG: "2", logging.WARNING: "33", logging.ERROR: "31", logging.CRITICAL: "31"}
 
 

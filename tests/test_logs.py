@@ -48,11 +48,12 @@ def test_json_is_one_object_a_line_with_the_text_intact():
 def test_a_library_is_quiet_and_does_not_repeat_itself():
     lines = logged(
         "for _ in range(3):\n"
-        "    getLogger('kafka.net').warning('retrying')\n"
-        "    getLogger('kafka.net').error('no broker')\n"
+        "    getLogger('kafka.net').error('connection closed')\n"
+        "    getLogger('waitress').info('serving')\n"
+        "    getLogger('waitress').warning('too many')\n"
         "    log.info('ours')"
     )
-    assert [line.split(maxsplit=2)[2] for line in lines] == ["kafka.net: no broker", *["ours"] * 3]
+    assert [line.split(maxsplit=2)[2] for line in lines] == ["waitress: too many", *["ours"] * 3]
 
 
 @pytest.mark.parametrize("format", ["text", "json"])

@@ -26,6 +26,7 @@ _JVM_FLAGS = (
     "-Djava.net.preferIPv4Stack=true",
     "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
     "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
+    "-Dorg.slf4j.simpleLogger.log.kafka.authorizer.logger=info",  # each request that it denies
 )
 
 
@@ -100,6 +101,10 @@ class JavaCluster:
 
     def __exit__(self, *exception: object) -> None:
         self._cleanup.close()
+
+    def log(self, node: int = 0) -> str:
+        """What a running node has logged since it last started."""
+        return self._children[node].output()
 
     def stop(self, node: int = 0) -> None:
         """Shut the node down cleanly."""

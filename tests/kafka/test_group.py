@@ -179,3 +179,22 @@ def test_a_worker_that_lacks_history_is_told_to_seed_from_a_backup(topics, daemo
     seeded.stop()
     assert lack in second.drain(code=3)  # with no member left to tell it
     assert_same_lists(topics.lists(), rebuild(PAIR + more))
+
+
+def test_a_rebalance_that_outlasts_a_poll_still_ends_in_a_term(topics, monkeypatch):
+    """Here the client rebalances of its own accord, on seeing that the topic has grown."""
+    settings = load_settings(
+        None, [*topics.settings(), "kafka.options.metadata_max_age_ms=100"], {}
+    )
+    monkeypatch.setattr("swingd.daemon.kafka.member._POLL_MS", 1)
+    monkeypatch.setattr("swingd.daemon.kafka.member._CHECK_S", 3600)
+    member = Member(settings, lambda topic: Profile("0" * 12, 0, topic, {}, {}), lambda: None)
+    membership = spawn("member", member.run)
+    try:
+        for partitions in range(13, 18):
+            before = wait_until(lambda: member.term)
+            topics.grow(topics.output, partitions)
+            wait_until(lambda before=before: member.term not in (None, before), 20, "a new term")
+    finally:
+        member.stopping.set()
+        membership.result(30)

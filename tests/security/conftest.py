@@ -12,7 +12,7 @@ from swingd.dev.java import JavaCluster
 from tests.support.kafka import admin_client, java_cluster, wait_until
 
 LISTENERS = {"TLS": "SSL", "MUTUAL": "SSL", "SASLTLS": "SASL_SSL", "SASLTCP": "SASL_PLAINTEXT"}
-USERS = ("root", "limited")  # root may do anything, the other only what ACLs allow
+USERS = ("root", "limited", "reader")  # root may do anything, the others only what ACLs allow
 SCRAM = ("SCRAM-SHA-256", "SCRAM-SHA-512")
 PASSWORD = "correct horse=battery,staple"
 KEY_PASSWORD = "unlock the tin of sardines"
@@ -81,5 +81,5 @@ def secured(tmp_path_factory):
                 admin.alter_user_scram_credentials(
                     [UserScramCredentialUpsertion(user, mechanism, PASSWORD) for user in USERS]
                 )
-            wait_until(lambda: str(admin.describe_user_scram_credentials()).count("4096") == 4)
+            wait_until(lambda: str(admin.describe_user_scram_credentials()).count("4096") == 6)
         yield Secured(cluster, folder)

@@ -44,7 +44,9 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
         self._consumer, self._on_assigned = consumer, on_assigned
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
-        pass  # the term lasts until the next generation, and Kafka fences it from then on
+        """The term lasts until the next generation, and Kafka fences it from then on."""
+        # The client forgets a join that outlasts one poll, heartbeats and all, unless this is set.
+        self._consumer._coordinator.request_rejoin()
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         for partition in assigned:
@@ -97,8 +99,8 @@ class Member:
                 self._ring()
 
         try:
-            consumer.partitions_for_topic(lists.name)  # metadata that came later would rebalance
             consumer.subscribe([lists.name], listener=_Listener(consumer, on_assigned))
+            consumer.partitions_for_topic(lists.name)  # metadata that came later would rebalance
             self.trouble.clear()
             self._stay(cluster, consumer, topics)
         finally:

@@ -8,6 +8,7 @@ from typing import Any
 from kafka import OffsetAndMetadata, TopicPartition, errors
 
 from swingd.config import KafkaSettings
+from swingd.daemon.background import spawn
 from swingd.daemon.engine import Update
 from swingd.daemon.kafka import group
 from swingd.daemon.kafka.cluster import open_client
@@ -19,6 +20,8 @@ from swingd.store import Letter
 TRANSACTION_S = 20  # an open transaction blocks subscribers, so the broker must end it soon
 _BATCH_BYTES = 256 << 10
 _FRAMING_BYTES = 512
+# The last producer to open fences the others, so that must never be one of an earlier term.
+_OPENING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,10 @@ class Publisher:
         self._lock = threading.Lock()
 
     def open(self) -> None:
-        producer = open_producer(self._kafka, self._term.profile.worker)
+        with _OPENING:
+            if self._closed:
+                raise Passing("the term is over")
+            producer = open_producer(self._kafka, self._term.profile.worker)
         with self._lock:
             self._producer = producer
             if not self._closed:
@@ -74,10 +80,11 @@ class Publisher:
         close_producer(producer)
 
     def close(self) -> None:
+        """Returns at once."""
         with self._lock:
             self._closed = True
         if self._producer:
-            close_producer(self._producer)
+            spawn("close", lambda: close_producer(self._producer))
 
     def send(self, shipment: Shipment) -> dict[int, int]:
         """The offset after the last record in each output partition that was written.

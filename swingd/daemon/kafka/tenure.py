@@ -152,4 +152,4 @@ class Tenure:
 
     def close(self) -> None:
         self._findings.stopping.set()
-        spawn("close", self._publisher.close)
+        self._publisher.close()
