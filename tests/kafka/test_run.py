@@ -85,6 +85,20 @@ def test_a_record_too_large_for_the_dead_letter_topic_is_cut_and_says_so(topics,
     assert [letter.value for letter in rest] == [b"y" * 5000] * 30
 
 
+def test_an_output_topic_with_a_small_limit_takes_what_fits_and_names_what_does_not(
+    topics, daemons
+):
+    events = adds({user: [f"item{n}" for n in range(40)] for user in ("u1", "u2")})
+    topics.create_input()
+    create_topic(topics.address, topics.output, configs={"max.message.bytes": "2000"})
+    topics.send(events)
+    daemon = daemons(*topics.flags())
+    daemon.drain()
+    assert_same_lists(topics.lists(), rebuild(events))
+    topics.send(adds({user: ["x" * 1000, "y" * 1000] for user in ("u3", "u4")}))
+    assert "max.message.bytes" in daemon.drain(code=1)
+
+
 def test_nearly_all_rejected_is_loud_and_not_ready_until_good_records_come(topics, daemons):
     (port,) = free_ports(1)
     topics.create_input()

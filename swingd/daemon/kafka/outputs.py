@@ -29,6 +29,7 @@ class Outputs:
     lists: Topic
     letters: Topic
     tombstones_kept_ms: int
+    most_list_bytes: int  # in a batch of records
     most_letter_bytes: int
 
 
@@ -57,5 +58,10 @@ def prepare(cluster: Cluster, settings: Settings) -> Outputs:
         topics[output.topic],
         topics[output.dead_letter_topic],
         int(configs.get("delete.retention.ms", 0)),
-        min(int(letter_configs.get("max.message.bytes", _DEFAULT_RECORD_BYTES)), MOST_RECORD_BYTES),
+        _most_bytes(configs),
+        _most_bytes(letter_configs),
     )
+
+
+def _most_bytes(configs: dict[str, str]) -> int:
+    return min(int(configs.get("max.message.bytes", _DEFAULT_RECORD_BYTES)), MOST_RECORD_BYTES)

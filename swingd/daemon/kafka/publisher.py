@@ -33,10 +33,9 @@ class Shipment:
     note: str  # to go beside the output's committed offsets
 
 
-def open_producer(kafka: KafkaSettings, worker: str) -> Any:
+def open_producer(kafka: KafkaSettings, worker: str, batch_bytes: int = _BATCH_BYTES) -> Any:
     """Ends any transaction that the worker left open, and fences its earlier producers."""
     preferred = {
-        "batch_size": _BATCH_BYTES,
         "linger_ms": 1000,  # every shipment is flushed, so it goes in as few requests as it can
         "retry_backoff_ms": 10,  # one transaction follows another before its markers are written
         "max_request_size": MOST_RECORD_BYTES,
@@ -44,7 +43,11 @@ def open_producer(kafka: KafkaSettings, worker: str) -> Any:
         "request_timeout_ms": 5000,
         "transaction_timeout_ms": TRANSACTION_S * 1000,
     }
-    required = {"transactional_id": group.transactional_id(kafka.group, worker), "acks": -1}
+    required = {
+        "transactional_id": group.transactional_id(kafka.group, worker),
+        "acks": -1,
+        "batch_size": batch_bytes,
+    }
     producer = open_client(kafka, "producer", preferred, required)
     try:
         producer.init_transactions()
@@ -69,10 +72,13 @@ class Publisher:
         self._lock = threading.Lock()
 
     def open(self) -> None:
+        # The client would split a batch that a topic refuses, but then reports its sends as failed.
+        outputs = self._term.outputs
+        batch_bytes = min(_BATCH_BYTES, outputs.most_list_bytes, outputs.most_letter_bytes)
         with _OPENING:
             if self._closed:
                 raise Passing("the term is over")
-            producer = open_producer(self._kafka, self._term.profile.worker)
+            producer = open_producer(self._kafka, self._term.profile.worker, batch_bytes)
         with self._lock:
             self._producer = producer
             if not self._closed:
