@@ -1,7 +1,7 @@
 # The kernels' own tests. Run from the project's root: see .ci/kernels.
 NATIVE := swingd/kernels/native
 BUILD ?= build/native
-SOURCES := $(wildcard $(addsuffix /*.cpp,$(NATIVE)/graph $(NATIVE)/score $(NATIVE)/simd tests/native))
+SOURCES := $(wildcard $(NATIVE)/*/*.cpp tests/native/*.cpp)
 OBJECTS := $(SOURCES:%.cpp=$(BUILD)/%.o)
 COMPILE := $(CXX) -std=c++17 -ffp-contract=off -pthread -Wall -Wextra -Werror $(FLAGS)
 
