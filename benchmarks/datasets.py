@@ -14,6 +14,9 @@ import numpy as np
 NAMES = ("movielens-1m", "retail-baskets", "gowalla", "online-retail")
 TIE = 1e-5  # relative distance within which two scores count as equal
 
+Lists = Mapping[str, Sequence[tuple[str, float]]]
+Scores = Mapping[str, Mapping[str, float]]
+
 
 def shared_folder() -> Path:
     default = Path(__file__).resolve().parents[2] / "shared"
@@ -56,21 +59,21 @@ def load(name: str) -> Dataset:
     return Dataset(name, path, users, items, seconds, answers["queries"], answers["scores"])
 
 
-def precision(
-    lists: Mapping[str, Sequence[tuple[str, float]]],
-    exact: Mapping[str, Mapping[str, float]],
-    k: int = 20,
-) -> float:
-    """The mean share of the true top `k` in `lists`. `exact` is best first; all ties count."""
-    shares = []
+def precisions(lists: Lists, exact: Scores, k: int = 20) -> dict[str, float]:
+    """The share of the true top `k` in each list. `exact` is best first; all ties count."""
+    shares = {}
     for item, found in lists.items():
         truth = exact[item]
         best = list(truth.values())[:k]
         if best or found:
             cut = best[-1] * (1 - TIE) if best else np.inf
             hits = sum(truth.get(target, 0) >= cut for target, _ in found)
-            shares.append(hits / max(len(best), len(found)))
-    return float(np.mean(shares))
+            shares[item] = hits / max(len(best), len(found))
+    return shares
+
+
+def precision(lists: Lists, exact: Scores, k: int = 20) -> float:
+    return float(np.mean(list(precisions(lists, exact, k).values())))
 
 
 def generated_hub(

@@ -1,11 +1,10 @@
 """Query speed, with every side of each ratio measured in this one run.
 
-python -m benchmarks.kernels [SECTION...] [--plot FILE]
+python -m benchmarks.kernels [SECTION...]
 
-Prints Markdown tables. Times are CPU time on one thread, at K = 20, unless a table says otherwise.
+Times are CPU time on one thread, at K = 20, unless a table says otherwise.
 """
 
-import argparse
 import functools
 import gc
 import itertools
@@ -15,7 +14,7 @@ import random
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -23,10 +22,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from benchmarks import datasets
+from benchmarks.report import Rows, figure, run_sections, save_plot
 from swingd.graph import Graph
 from swingd.kernels._scoring import simd_path
-
-Rows = Iterator[list[str]]
 
 # The authors' own (epsilon, beta), and their C++ program's milliseconds a query on an AMD Zen 4.
 AUTHORS = {
@@ -60,11 +58,6 @@ def graph_of(name: str) -> Graph:
 def query_ms(graph: Graph, items: list, seconds: float = 1.5, **options):
     lists, taken = timed(lambda: graph.top_k_many(items, **options), seconds)
     return lists, taken / len(items) * 1e3
-
-
-def figure(value: float) -> str:
-    """Three significant digits, with no exponent."""
-    return f"{value:,.0f}" if value >= 100 else f"{value:#.3g}"
 
 
 def queries() -> Rows:
@@ -254,9 +247,10 @@ def trade_off(name: str, items: list[str]) -> dict[str, list[tuple[float, float]
     return curves
 
 
-def plot(file: Path) -> None:
+def plot() -> Rows:
     from matplotlib.figure import Figure
 
+    yield ["Data", "Method, at its greatest effort", "ms", "Precision"]
     panels = {
         "MovieLens-1M, every 5th popular item": ("movielens-1m", "popular", 5),
         "retail-baskets, the 20 hubs": ("retail-baskets", "hubs", 1),
@@ -267,45 +261,14 @@ def plot(file: Path) -> None:
         for method, points in trade_off(name, datasets.load(name).queries[kind][::step]).items():
             ms, shares = np.array(points).T
             axes.plot(ms, shares * 100, label=method, **styles.get(method, {"marker": "o"}))
+            yield [name, method, figure(ms[-1]), f"{shares[-1]:.2%}"]
         axes.set(title=title, xscale="log", xlabel="CPU ms a query", ylabel="Precision at 20, %")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
-    file.parent.mkdir(parents=True, exist_ok=True)
-    page.savefig(file, dpi=110)
-
-
-def print_table(rows: Iterable[list[str]]) -> None:
-    for number, row in enumerate(rows):
-        print("|", " | ".join(row), "|", flush=True)
-        if number == 0:
-            print("| --- " * len(row) + "|")
-
-
-def main() -> None:
-    sections = {
-        f.__name__: f for f in (queries, accuracy, index, recfarm, paths, order, updates, hubs)
-    }
-    parser = argparse.ArgumentParser(description="Measures query speed.")
-    parser.add_argument(
-        "sections",
-        nargs="*",
-        metavar="SECTION",
-        help=f"{', '.join(sections)} or plot; by default all",
-    )
-    parser.add_argument("--plot", type=Path, default=Path("build/query-speed.png"), metavar="FILE")
-    args = parser.parse_args()
-    if unknown := set(args.sections) - {*sections, "plot"}:
-        parser.error(f"no section named {', '.join(sorted(unknown))}")
-    print(f"Vector path: {simd_path()}")
-    for name in args.sections or [*sections, "plot"]:
-        print(f"\n## {name}\n")
-        if name == "plot":
-            plot(args.plot)
-            print(f"Wrote {args.plot}")
-        else:
-            print_table(sections[name]())
+    save_plot(page, "query-speed.png")
 
 
 if __name__ == "__main__":
-    main()
+    print(f"Vector path: {simd_path()}")
+    run_sections(__doc__, queries, accuracy, index, recfarm, paths, order, updates, hubs, plot)

@@ -222,7 +222,7 @@ def test_the_settings_page_has_every_key_and_its_default(tmp_path):
         assert not defaults[KEYS[name].section][KEYS[name].attribute], name
 
 
-@pytest.mark.parametrize("page", ["settings.md", "events.md"])
+@pytest.mark.parametrize("page", ["settings.md", "events.md", "migrating.md"])
 def test_the_pages_examples_are_valid_settings(tmp_path, page):
     blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
     assert blocks

@@ -1,0 +1,145 @@
+"""How fresh the lists are, through real Kafka, with default settings.
+
+python -m benchmarks.freshness [SECTION...]
+"""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from benchmarks import datasets, harness, live
+from benchmarks.harness import Received, Site, message
+from benchmarks.live import Load, Ranked, ranked
+from benchmarks.report import Rows, figure, run_sections, save_plot
+from swingd import Graph
+
+SETS = ("gowalla", "movielens-1m")
+RATES = (500, 2000, 8000, 24_000, 48_000, 72_000)
+_SECONDS_AT_EACH_RATE = 8
+_TOLERANCE = 0.01  # the default `output.score_tolerance`
+_HUB = "hub"
+
+
+def alike(ours: Ranked, theirs: Ranked, tolerance: float) -> bool:
+    return len(ours) == len(theirs) and all(
+        a == b and abs(x - y) <= tolerance * y for (a, x), (b, y) in zip(ours, theirs, strict=True)
+    )
+
+
+def delays(
+    edges: Sequence[tuple[str, str]],
+    events: Sequence[tuple[str, str]],
+    sent_s: Sequence[float],
+    received: Sequence[Received],
+) -> Iterator[tuple[int, float]]:
+    """For each list that an event changes: the event's number, and the seconds until a record
+    showed that change or a later one. The changes are found by replaying the events."""
+    graph, baskets = Graph.from_edges(*zip(*edges, strict=True)), defaultdict(list)
+    for user, item in edges:
+        baskets[user].append(item)
+    versions, records = defaultdict(list), defaultdict(list)
+    for number, (user, item) in enumerate(events):
+        graph.add(user, item)
+        baskets[user].append(item)
+        for stale, best in graph.top_k_many(set(baskets[user]) - {_HUB}).items():
+            versions[stale].append((number, best))
+    for record in received:
+        records[record.key.decode()].append(record)
+    for item, history in versions.items():
+        before = [record.value for record in records[item] if record.at_s < sent_s[0]]
+        shown = ranked(before[-1] if before else None)
+        for record in records[item][len(before) :]:
+            best = ranked(record.value)
+            same = [n for n, v in history if sent_s[n] < record.at_s and alike(best, v, 1e-5)]
+            if not same:
+                raise RuntimeError(f"no replayed list of {item} is the one received")
+            for number, version in history:
+                if number <= same[-1] and not alike(version, shown, _TOLERANCE):
+                    yield number, record.at_s - sent_s[number]
+                    shown = version
+            shown, history = best, [entry for entry in history if entry[0] >= same[-1]]
+
+
+def latency() -> Rows:
+    """Gowalla at 20 events a second; then beside a hub that gains 200 more users a second."""
+    yield ["Load", "Timed to", "Count", "p50, ms", "p99, ms"]
+    edges, held = live.split("gowalla")
+    owners, drawn = datasets.generated_hub(206_000)
+    hub = [(f"h{u}", f"h{i}" if i else _HUB) for u, i in zip(owners, drawn, strict=True)]
+    early, late = hub[:-6000], hub[-6000:]
+    loads = {"Gowalla": (edges, [], 1200), "Gowalla, beside the hub": (edges + early, late, 600)}
+    for label, (loaded, others, count) in loads.items():
+        events, step = held[:count], 1 + len(others) // count
+        stream = [e for n in range(count) for e in (events[n], *others[n::count])]
+        with Site() as site:
+            daemon = site.daemon(seed=harness.imported(loaded))
+            daemon.settled()
+            harness.await_quiet(received := site.subscribe())
+            sent_s = site.send([message(*edge) for edge in stream], 20 * step)[::step]
+            daemon.settled(len(stream))
+            harness.await_quiet(received)
+        each, last = list(delays(edges, events, sent_s, received)), defaultdict(float)
+        for number, delay_s in each:
+            last[number] = max(last[number], delay_s)
+        measures = {"each list": [s for _, s in each], "an event's last list": [*last.values()]}
+        if others:
+            at_s = [r.at_s for r in received if r.key.decode() == _HUB and r.at_s > sent_s[0]]
+            measures["the hub's next list"] = list(np.diff([sent_s[0], *at_s]))
+        for what, seconds in measures.items():
+            ms = np.percentile(seconds, [50, 99]) * 1e3
+            yield [label, what, f"{len(seconds):,}", *(f"{value:,.0f}" for value in ms)]
+
+
+def _rivals(load: Load, rate: float) -> Iterator[tuple[str, live.Outcome]]:
+    yield "swingd", live.through_kafka(load, rate)
+    yield "first in, first out", live.through_kafka(load, rate, harness.FIRST_IN_FIRST_OUT)
+    yield "rebuild loop", live.rebuild_loop(load, rate)
+
+
+def burst() -> Rows:
+    yield ["Data", "Schedule", "Live precision", "Weighted by degree", "Settling, s"]
+    for name in SETS:
+        for label, got in _rivals(Load(name), 2000):
+            yield [name, label, f"{got.plain:.2%}", f"{got.weighted:.2%}", f"{got.settle_s:.1f}"]
+
+
+def rates() -> Rows:
+    from matplotlib.figure import Figure
+
+    yield ["Data", "Events/s", "Schedule", "Live precision", "Weighted", "Ingest behind, s"]
+    page = Figure(figsize=(10, 4), layout="constrained")
+    for axes, name in zip(page.subplots(1, 2), SETS, strict=True):
+        curves = defaultdict(list)
+        for rate in RATES:
+            load = Load(name, rate * _SECONDS_AT_EACH_RATE, churn=True, instants=3, sample=1000)
+            for label, got in _rivals(load, rate):
+                curves[label].append((got.rate, got.plain * 100, got.weighted * 100))
+                shares = (f"{got.plain:.2%}", f"{got.weighted:.2%}")
+                yield [name, figure(got.rate), label, *shares, f"{got.behind_s:.1f}"]
+        for number, (label, points) in enumerate(curves.items()):
+            sent, plain, weighted = np.array(points).T
+            axes.plot(sent, plain, f"C{number}o-", label=label)
+            axes.plot(sent, weighted, f"C{number}:", label=f"{label}, weighted by degree")
+        axes.set(title=name, xscale="log", xlabel="Events a second", ylabel="Live precision, %")
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.grid(alpha=0.3)
+    axes.legend(loc="lower left")
+    save_plot(page, "live-precision.png")
+
+
+def idle() -> Rows:
+    yield ["Seconds", "Share of a core"]
+    with Site() as site:
+        daemon = site.daemon(seed=live.loaded_state("gowalla"))
+        daemon.settled()
+        time.sleep(5)
+        before_s = daemon.cpu_s()
+        time.sleep(30)
+        yield ["30", f"{(daemon.cpu_s() - before_s) / 30:.1%}"]
+
+
+if __name__ == "__main__":
+    with harness.main():
+        run_sections(__doc__, latency, burst, rates, idle)

@@ -1,0 +1,216 @@
+"""Real Kafka, real daemon processes, a load and a subscriber, for the daemon's benchmarks.
+
+The load and the subscriber use librdkafka, so that they take little of the cores they share.
+"""
+
+import functools
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import urllib.request
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import confluent_kafka as ck
+import orjson
+import psutil
+from confluent_kafka.admin import AdminClient, NewTopic
+
+from swingd.dev.broker import start_broker
+from swingd.dev.ports import free_ports
+
+T = TypeVar("T")
+Message = tuple[bytes, bytes]  # key and value
+
+SWINGD = [sys.executable, "-m", "swingd"]
+FIRST_IN_FIRST_OUT = [
+    sys.executable,
+    "-c",
+    "import functools, swingd.cli.run as run, swingd.cli.main as main;"
+    "run.run_daemon = functools.partial(run.run_daemon, first_in_first_out=True);"
+    "main.exit_with_main()",
+]
+INPUT_PARTITIONS, OUTPUT_PARTITIONS = 4, 12
+
+_lifetime = ExitStack()
+
+
+@functools.cache
+def broker() -> str:
+    """One for the whole run. `main` stops it."""
+    return _lifetime.enter_context(start_broker()).address
+
+
+@functools.cache
+def scratch() -> Path:
+    return Path(_lifetime.enter_context(tempfile.TemporaryDirectory(prefix="swingd-bench-")))
+
+
+@contextmanager
+def main() -> Iterator[None]:
+    with _lifetime:
+        yield
+
+
+def message(user: str, item: str, **fields: object) -> Message:
+    return user.encode(), orjson.dumps({"user": user, "item": item, **fields})
+
+
+def wait_for(condition: Callable[[], T], timeout_s: float = 3600, gap_s: float = 0.05) -> T:
+    deadline_s = time.monotonic() + timeout_s
+    while not (value := condition()):
+        if time.monotonic() > deadline_s:
+            raise TimeoutError(f"waited {timeout_s} s")
+        time.sleep(gap_s)
+    return value
+
+
+def peak_bytes(pid: int) -> int:
+    """The most that the process has had resident. Linux only."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024
+
+
+class Daemon:
+    def __init__(self, state: Path, flags: Sequence[str], command: Sequence[str] = SWINGD) -> None:
+        self.state, self._log = state, state.with_suffix(".log")
+        self._address = f"127.0.0.1:{free_ports(1)[0]}"
+        self._command = [*command, "run", *flags, "--state", str(state)]
+        self._command += ["--set", f"http.listen={self._address}"]
+
+    def start(self) -> "Daemon":
+        self.started_s = time.monotonic()
+        with self._log.open("ab") as log:
+            self.process = psutil.Popen(self._command, stderr=log)
+        return self
+
+    def status(self) -> dict:
+        if self.process.poll() is not None:
+            raise RuntimeError(f"the daemon has ended:\n{self._log.read_text()}")
+        try:
+            with urllib.request.urlopen(f"http://{self._address}/v1/status") as answer:
+                return orjson.loads(answer.read())
+        except OSError:
+            return {"ready": False, "events": {}}
+
+    def until(self, condition: Callable[[dict], object], gap_s: float = 0.1) -> float:
+        """When the status first met the condition. It trails by up to a quarter of a second."""
+        wait_for(lambda: condition(self.status()), gap_s=gap_s)
+        return time.monotonic()
+
+    def ready(self) -> float:
+        return self.until(lambda status: status["ready"])
+
+    def settled(self, events: int = 0) -> float:
+        """When it had read that many events, and had no stale item left."""
+        return self.until(lambda s: s["ready"] and read(s) >= events and not s["stale_items"])
+
+    def cpu_s(self) -> float:
+        return sum(self.process.cpu_times()[:2])
+
+    def stop(self, kill: bool = False) -> None:
+        if self.process.poll() is None:
+            self.process.kill() if kill else self.process.terminate()
+        self.process.wait()
+
+
+def read(status: dict) -> int:
+    return sum(status["events"].values())
+
+
+class Received(NamedTuple):
+    at_s: float
+    partition: int
+    key: bytes
+    value: bytes | None
+
+
+class Site(ExitStack):
+    """New topics and a new group, with the daemons that work on them."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.name = f"b{uuid.uuid4().hex[:8]}"
+        self.input, self.folder = f"{self.name}-in", scratch() / self.name
+        self.folder.mkdir()
+        self.callback(shutil.rmtree, self.folder)
+        self._client = {"bootstrap.servers": broker(), "log_level": 3}
+        admin = AdminClient(self._client)
+        admin.create_topics([NewTopic(self.input, INPUT_PARTITIONS)])[self.input].result()
+        self._producer = ck.Producer(self._client | {"linger.ms": 2, "enable.idempotence": True})
+        self._producer.list_topics(self.input)
+
+    def daemon(self, *settings: str, seed: Path | None = None, command=SWINGD) -> Daemon:
+        """Started, on a copy of the `seed` state if there is one."""
+        state = self.folder / uuid.uuid4().hex[:8]
+        if seed:
+            shutil.copytree(seed, state)
+        place = (f"kafka.group={self.name}", f"input.topic={self.input}")
+        every = (f"kafka.brokers={broker()}", f"output.topic={self.name}", *place, *settings)
+        daemon = Daemon(state, [word for one in every for word in ("--set", one)], command).start()
+        self.callback(daemon.stop, kill=True)
+        return daemon
+
+    def send(self, messages: Iterable[Message], rate: float | None = None) -> list[float]:
+        """Evenly at the rate, or else as fast as it can. Gives the time at which each was sent."""
+        sent_s, began_s = [], time.monotonic()
+        for number, (key, value) in enumerate(messages):
+            now_s = time.monotonic()
+            if rate and (early_s := began_s + number / rate - now_s) > 0:
+                time.sleep(max(early_s, 0.002))
+                now_s = time.monotonic()
+            sent_s.append(now_s)
+            self._producer.produce(self.input, value, key)
+            if number % 1000 == 0:
+                self._producer.poll(0)
+                while len(self._producer) > 50_000:
+                    self._producer.poll(0.01)
+        if self._producer.flush(60):
+            raise RuntimeError("the broker did not take every event")
+        return sent_s
+
+    def subscribe(self) -> list[Received]:
+        """The output topic from its start. The list keeps growing as records come."""
+        options = {"group.id": "none", "enable.auto.commit": False, "fetch.wait.max.ms": 100}
+        consumer = ck.Consumer(self._client | options | {"isolation.level": "read_committed"})
+        partitions = [ck.TopicPartition(self.name, n, 0) for n in range(OUTPUT_PARTITIONS)]
+        consumer.assign(partitions)
+        received: list[Received] = []
+        done = threading.Event()
+
+        def follow() -> None:
+            while not done.is_set():
+                if first := consumer.poll(0.1):
+                    batch = [first, *consumer.consume(10_000, 0)]
+                    now_s = time.monotonic()
+                    received.extend(
+                        Received(now_s, one.partition(), one.key(), one.value())
+                        for one in batch
+                        if not one.error()
+                    )
+            consumer.close()
+
+        thread = threading.Thread(target=follow)
+        thread.start()
+        self.callback(thread.join)
+        self.callback(done.set)
+        return received
+
+
+def await_quiet(received: list[Received], quiet_s: float = 1.5) -> None:
+    wait_for(lambda: received and time.monotonic() - received[-1].at_s > quiet_s)
+
+
+def imported(edges: Iterable[tuple[str, str]]) -> Path:
+    """A state folder that holds these edges."""
+    state = scratch() / uuid.uuid4().hex[:8]
+    table = "user\titem\n" + "".join(f"{user}\t{item}\n" for user, item in edges)
+    command = [*SWINGD, "import", "-", "--state", str(state)]
+    subprocess.run(command, input=table.encode(), capture_output=True, check=True)
+    return state

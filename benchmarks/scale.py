@@ -1,0 +1,128 @@
+"""Memory and time on generated power-law graphs, and memory under churn.
+
+python -m benchmarks.scale [SECTION...]
+
+`growth` needs about 10 GB of disk.
+"""
+
+import itertools
+import random
+import subprocess
+import time
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet
+
+from benchmarks import harness, live
+from benchmarks.harness import Message, Site, message
+from benchmarks.report import Rows, figure, run_sections
+
+SIZES = (10**6, 10**7, 10**8)
+EDGES_A_USER, EDGES_AN_ITEM = 20, 100
+_CHUNK_EDGES = 10**6
+_YEAR_MS = 365 * 86_400_000
+
+
+def _ids(prefix: str, numbers: np.ndarray) -> pa.Array:
+    digits = pc.utf8_lpad(pa.array(numbers).cast(pa.string()), 8, "0")
+    return pc.binary_join_element_wise(prefix, digits, "")
+
+
+def write_log(file: Path, edges: int) -> None:
+    """Distinct edges, timed to the millisecond over a year. An item's degree falls as its rank to
+    the power 0.8, and users' degrees follow Pareto's law. Ids are 12 and 13 characters long."""
+    generator = np.random.default_rng(0)
+    items, users = edges // EDGES_AN_ITEM, _CHUNK_EDGES // EDGES_A_USER
+    by_rank = np.cumsum(np.arange(1, items + 1) ** -0.8)
+    names, now_ms = generator.permutation(items), int(time.time() * 1000)
+    schema = pa.schema({"user": pa.string(), "item": pa.string(), "time": pa.int64()})
+
+    def draw(cumulative: np.ndarray, count: int) -> np.ndarray:
+        return np.searchsorted(cumulative, generator.random(count) * cumulative[-1])
+
+    with pyarrow.parquet.ParquetWriter(file, schema) as writer:
+        for chunk in range(edges // _CHUNK_EDGES):
+            by_user = np.cumsum(1 + generator.pareto(2, users).clip(max=500))
+            pairs = np.empty(0, np.int64)
+            while missing := _CHUNK_EDGES - len(pairs):
+                pairs = np.append(pairs, draw(by_user, missing) * items + draw(by_rank, missing))
+                pairs.sort()
+                pairs = pairs[np.append(True, pairs[1:] != pairs[:-1])]
+            owners, ranks = np.divmod(generator.permutation(pairs), items)
+            times = now_ms - generator.integers(1, _YEAR_MS, len(pairs))
+            columns = [_ids("user-", owners + chunk * users), _ids("sku-", names[ranks]), times]
+            writer.write_table(pa.table(columns, schema=schema))
+
+
+def timed_import(file: Path, state: Path) -> float:
+    began_s = time.monotonic()
+    command = [*harness.SWINGD, "import", file, "--state", state]
+    subprocess.run(command, capture_output=True, check=True)
+    return time.monotonic() - began_s
+
+
+def growth() -> Rows:
+    """Import; run until every list is out; take 20,000 events at 2,000 a second; kill; restart."""
+    yield [
+        "Edges",
+        "Import, s",
+        "Every list, s",
+        "Restart to ready, s",
+        "Peak MB",
+        "Bytes an edge",
+        "Store, MB",
+    ]
+    for edges in SIZES:
+        with Site() as site:
+            write_log(log := site.folder / "log.parquet", edges)
+            import_s = timed_import(log, state := site.folder / "imported")
+            daemon = site.daemon(seed=state)
+            ready_s = daemon.ready()
+            lists_s = daemon.until(lambda status: not status["stale_items"], gap_s=1) - ready_s
+            rng, users, items = random.Random(0), edges // EDGES_A_USER, edges // EDGES_AN_ITEM
+            events = [
+                message(f"user-{rng.randrange(users):08}", f"sku-{rng.randrange(items):08}")
+                for _ in range(20_000)
+            ]
+            site.send(events, 2000)
+            daemon.until(lambda status: harness.read(status) >= 20_000)
+            peak, stored = harness.peak_bytes(daemon.process.pid), daemon.status()["store_bytes"]
+            daemon.stop(kill=True)
+            restart_s = daemon.start().ready() - daemon.started_s
+            peak = max(peak, harness.peak_bytes(daemon.process.pid))
+            measures = (import_s, lists_s, restart_s, peak / 1e6, peak / edges, stored / 1e6)
+            yield [f"{edges:,}", *map(figure, measures)]
+
+
+def comings_and_goings() -> Iterator[Message]:
+    """New users take ten of Gowalla's items and a new one, and give them up a thousand users on."""
+    rng, items, present = random.Random(0), [item for _, item in live.split("gowalla")[0]], deque()
+    for number in itertools.count():
+        edges = [(f"guest-{number}", item) for item in (*rng.sample(items, 10), f"new-{number}")]
+        present.append(edges)
+        yield from (message(*edge) for edge in edges)
+        if len(present) > 1000:
+            yield from (message(*edge, op="remove") for edge in present.popleft())
+
+
+def churn() -> Rows:
+    """Ten minutes at 2,000 events a second, on Gowalla."""
+    yield ["Minute", "Resident MB", "Edges"]
+    with Site() as site:
+        daemon = site.daemon(seed=live.loaded_state("gowalla"))
+        daemon.settled()
+        stream = comings_and_goings()
+        for minute in range(1, 11):
+            site.send(itertools.islice(stream, 120_000), 2000)
+            resident = figure(daemon.process.memory_info().rss / 1e6)
+            yield [str(minute), resident, f"{daemon.status()['edges']:,}"]
+
+
+if __name__ == "__main__":
+    with harness.main():
+        run_sections(__doc__, growth, churn)

@@ -1,0 +1,57 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from swingd.cli.main import _parser
+from tests.support.kafka import create_topic, produce
+from tests.support.shared import ROOT
+
+PAGES = {page: page.read_text() for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+DEFAULT_BROKER = "127.0.0.1:9092"
+RECORD = b'{"item":"i9","neighbors":[{"item":"i4","score":1.5}],"exact":true,"updated_at":1}'
+
+
+def blocks(language):
+    return [
+        pytest.param(code, id=f"{page.name}-{number}")
+        for page, text in PAGES.items()
+        for number, code in enumerate(re.findall(f"```{language}\n(.*?)```", text, re.DOTALL))
+    ]
+
+
+@pytest.fixture(scope="module")
+def broker_with_lists(broker):
+    create_topic(broker, "similar-items")
+    produce(broker, "similar-items", [("i9", RECORD)])
+    return broker
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_a_python_example_runs(code, request, tmp_path):
+    if "Subscriber" in code:
+        assert DEFAULT_BROKER in code
+        code = code.replace(DEFAULT_BROKER, request.getfixturevalue("broker_with_lists"))
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+
+
+@pytest.mark.parametrize("code", [block for block in blocks("sh") if "swingd " in block.values[0]])
+def test_the_commands_in_a_shell_example_are_accepted(code):
+    for line in re.findall(r"^(?:\S*/)?swingd (.*)", code.replace("\\\n", ""), re.MULTILINE):
+        words = shlex.split(line, comments=True)
+        assert _parser(words[0]).parse_args(words).handler
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        file = (page.parent / target).resolve() if target else page
+        assert file.exists()
+        if heading:
+            titles = re.findall(r"^#+ (.*)", PAGES[file], re.MULTILINE)
+            assert heading in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
