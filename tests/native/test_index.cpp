@@ -65,3 +65,28 @@ TEST(lists_scored_while_events_come_equal_those_of_the_stored_rows) {
     }
     CHECK(listed > 40 && listed < lists.size() - 40);
 }
+
+TEST(a_hub_on_the_only_thread_holds_up_no_small_item) {
+    ScoreOptions options;
+    options.method = Method::kExact;
+    Index index(options, {}, Pace{60, 1, false});
+    index.set_duties({Duty::kOwned});
+    std::vector<std::string> names;
+    for (int number = 0; number < 500'000; ++number) names.push_back(std::to_string(number));
+    std::vector<Event> events;
+    for (const std::string& user : names) {
+        for (const char* item : {"hub", "twin"}) events.push_back({Op::kAdd, user, item, 1});
+    }
+    index.apply(events, kNever, 0);
+    index.refresher.start();
+    while (index.refresher.read([](Schedule& schedule) { return schedule.busy_count(); }) == 0) {
+    }
+    events.clear();
+    for (const char* user : {"u", "v"}) {
+        for (const char* item : {"A", "B"}) events.push_back({Op::kAdd, user, item, 1});
+    }
+    index.apply(events, kNever, 0);
+    Lists lists;
+    for (; lists.size() < 2; publish(index, lists)) index.refresher.wait(0.05);
+    CHECK(lists.size() == 2 && lists.count("A") && lists.count("B"));
+}

@@ -31,7 +31,7 @@ List by_target(const Graph& graph, const ScoreOptions& options, const Kernels& p
                ByTarget::Limits limits, ByTarget::Outcome expected) {
     std::vector<UserId> users;
     std::vector<Neighbor> found;
-    Query query(graph, graph.items().find("0"), options, path, nullptr, users);
+    Query query(graph, graph.items().find("0"), options, path, nullptr, nullptr, users);
     CHECK(ByTarget().run(query, options.k, limits, found) == expected);
     rank(query, options.k, found);
     return named(graph, found);

@@ -6,6 +6,7 @@
 #include <chrono>
 #include <cmath>
 #include <shared_mutex>
+#include <utility>
 
 #ifdef __linux__
 #include <pthread.h>
@@ -24,6 +25,7 @@ using Seconds = std::chrono::duration<double>;
 constexpr size_t kBusyNeighbors = 80'000, kLeastBusy = 64, kMostBusy = 4096;
 // Waking the engine costs more than a small query, so results gather for this long.
 constexpr double kGatherS = 0.005;
+constexpr double kSliceS = 0.002;  // of a slow query, and then of quick ones
 
 double clock_seconds(clockid_t clock) {
     timespec now{};
@@ -71,12 +73,12 @@ void Refresher::note_release(ItemId item) {
 }
 
 bool Refresher::score(Scorer& scorer, const ScoreOptions& options, Ranking& ranking,
-                      Result& result) {
+                      Result& result, Interlude* interlude) {
     std::shared_lock<Gate> hold(graph_.gate);
     const uint32_t releases = releases_;
     result.id = graph_.items().text(result.item);
     hold.unlock();
-    if (!scorer.top_k(graph_, result.item, options, ranking, &stopping_)) return false;
+    if (!scorer.top_k(graph_, result.item, options, ranking, &stopping_, interlude)) return false;
     hold.lock();
     const auto released = [&](const Neighbor& neighbor) {
         // Counted back from now, so that it holds when the counter wraps.
@@ -90,46 +92,83 @@ bool Refresher::score(Scorer& scorer, const ScoreOptions& options, Ranking& rank
     return true;
 }
 
+// One scoring thread. It shares its time evenly between a slow query and any quick items that
+// wait, so that hubs hold up no small item even when every thread has one.
+class Refresher::Worker final : Interlude {
+public:
+    explicit Worker(Refresher& owner) : owner_(owner), schedule_(owner.schedule_) {}
+
+    void serve() {
+        Lock hold(owner_.mutex_);
+        while (!owner_.stopping_) {
+            const double now_s = steady_seconds();
+            const ItemId item = owner_.can_take() ? schedule_.take(now_s) : kNone;
+            ring_unless_soon(item == kNone ? HUGE_VAL : now_s + schedule_.cost_s(item));
+            if (item != kNone) {
+                refresh(hold, item, scorer_, schedule_.is_quick(item) ? nullptr : this);
+                continue;
+            }
+            const double wake_s = owner_.can_take() ? schedule_.next_wake_s() - now_s : HUGE_VAL;
+            owner_.work_.wait_for(hold, Seconds(std::min(wake_s, 3600.0)));
+        }
+    }
+
+private:
+    using Lock = std::unique_lock<std::mutex>;
+
+    bool due() override { return steady_seconds() >= pause_at_s_; }
+
+    void run() override {
+        Lock hold(owner_.mutex_);
+        const double until_s = steady_seconds() + kSliceS;
+        while (!owner_.stopping_ && owner_.can_take() && steady_seconds() < until_s) {
+            const ItemId item = schedule_.take_quick();
+            if (item == kNone) break;
+            refresh(hold, item, quick_scorer_, nullptr);
+        }
+        pause_at_s_ = steady_seconds() + kSliceS;
+        ring_unless_soon(pause_at_s_);
+    }
+
+    void ring_unless_soon(double next_result_s) {
+        if (owner_.results_.empty() || next_result_s <= owner_.first_result_s_ + kGatherS) return;
+        if (!std::exchange(owner_.rung_, true)) owner_.bell_.notify_one();
+    }
+
+    double own_cpu_s() const { return clock_seconds(CLOCK_THREAD_CPUTIME_ID) - charged_s_; }
+
+    void refresh(Lock& hold, ItemId item, Scorer& scorer, Interlude* interlude) {
+        Result result{item, {}, {}, owner_.epoch_};
+        Ranking ranking;
+        hold.unlock();
+        if (interlude) pause_at_s_ = steady_seconds() + kSliceS;
+        const double began_s = own_cpu_s();
+        const bool whole = owner_.score(scorer, owner_.options_, ranking, result, interlude);
+        const double cost_s = own_cpu_s() - began_s;
+        charged_s_ += cost_s;
+        hold.lock();
+        if (!whole) return;
+        const double done_s = steady_seconds();
+        schedule_.scored(item, cost_s, done_s);
+        owner_.query_times_[ranking.arm].add(cost_s);
+        if (owner_.results_.empty()) owner_.first_result_s_ = done_s;
+        owner_.results_.push_back(std::move(result));
+    }
+
+    Refresher& owner_;
+    Schedule& schedule_;
+    Scorer scorer_, quick_scorer_;
+    double pause_at_s_ = 0;
+    double charged_s_ = 0;  // to finished queries, so that a slow one does not pay for interludes
+};
+
 void Refresher::run() {
     yield_to_ingest();
     try {
-        serve();
+        Worker(*this).serve();
     } catch (...) {
         edit([&](Schedule&) { failure_ = std::current_exception(); });
         ring();
-    }
-}
-
-void Refresher::serve() {
-    Scorer scorer;
-    Ranking ranking;
-    std::unique_lock<std::mutex> hold(mutex_);
-    while (!stopping_) {
-        const double now_s = steady_seconds();
-        const ItemId item = can_take() ? schedule_.take(now_s) : kNone;
-        const double free_at_s = item == kNone ? HUGE_VAL : now_s + schedule_.cost_s(item);
-        if (!results_.empty() && !rung_ && free_at_s > first_result_s_ + kGatherS) {
-            rung_ = true;
-            bell_.notify_one();
-        }
-        if (item == kNone) {
-            const double wake_s = can_take() ? schedule_.next_wake_s() - now_s : HUGE_VAL;
-            work_.wait_for(hold, Seconds(std::min(wake_s, 3600.0)));
-            continue;
-        }
-        Result result{item, {}, {}, epoch_};
-        hold.unlock();
-        const double began_s = clock_seconds(CLOCK_THREAD_CPUTIME_ID);
-        if (!score(scorer, options_, ranking, result)) return;
-        const double cost_s = clock_seconds(CLOCK_THREAD_CPUTIME_ID) - began_s;
-        hold.lock();
-        const double done_s = steady_seconds();
-        schedule_.scored(item, cost_s, done_s);
-        auto times = query_times_.find(std::string_view(ranking.arm));
-        if (times == query_times_.end()) times = query_times_.try_emplace(ranking.arm).first;
-        times->second.add(cost_s);
-        if (results_.empty()) first_result_s_ = done_s;
-        results_.push_back(std::move(result));
     }
 }
 
@@ -197,7 +236,7 @@ void Refresher::set_duties(std::vector<Duty> duties, bool lost_any) {
 
 std::map<std::string, Histogram> Refresher::query_times() {
     std::lock_guard<std::mutex> hold(mutex_);
-    return {query_times_.begin(), query_times_.end()};
+    return std::map<std::string, Histogram>(query_times_.begin(), query_times_.end());
 }
 
 }  // namespace swingd

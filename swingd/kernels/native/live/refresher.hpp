@@ -72,10 +72,12 @@ public:
     std::map<std::string, Histogram> query_times();
 
 private:
-    bool score(Scorer& scorer, const ScoreOptions& options, Ranking& ranking, Result& result);
+    class Worker;
+
+    bool score(Scorer& scorer, const ScoreOptions& options, Ranking& ranking, Result& result,
+               Interlude* interlude = nullptr);
     bool can_take() const { return !held_ && schedule_.busy_count() < most_busy_; }
     void run();
-    void serve();
 
     const Graph& graph_;
     const ScoreOptions options_;
@@ -90,7 +92,7 @@ private:
     std::condition_variable work_, bell_;
     Schedule schedule_;
     std::deque<Result> results_;
-    std::map<std::string, Histogram, std::less<>> query_times_;
+    std::map<std::string_view, Histogram> query_times_;  // by arm, a literal
     std::exception_ptr failure_;
     uint64_t epoch_ = 0;
     double first_result_s_ = 0;

@@ -8,12 +8,13 @@ namespace swingd {
 namespace {
 
 constexpr double kForever = std::numeric_limits<double>::infinity();
-constexpr double kOverheadS = 30e-6;  // of comparing, sending and storing one list
+constexpr double kOverheadS = 120e-6;  // of comparing, sending and storing one list
 // Bounds on the oldest items' share of time, so that neither they nor fresh changes starve.
 constexpr double kLeastOldestShare = 0.05, kMostOldestShare = 0.9;
 constexpr double kDeadline = 0.7;  // of max_age: the rest is for misjudged costs and publishing
 // After a long query an item rests, so that a hub which is always stale cannot fill a thread.
 constexpr double kLongQueryS = 0.01, kRestFactor = 4, kLongestRestS = 5;
+constexpr double kQuickS = 0.003;
 
 }  // namespace
 
@@ -24,10 +25,10 @@ double Schedule::cost_s(const Slot& slot) {
 }
 
 uint8_t Schedule::rank_of(const Slot& slot) {
-    // The changed share of an item's users is how wrong its list is likely to be. The root of its
-    // degree stands for how often the list is seen: without it hubs would always come last.
+    // The changed share of an item's users is how wrong its list is likely to be. Its degree
+    // stands for how often the list is seen; the fourth root serves both hubs and the tail best.
     const double degree = std::max(slot.degree, 1u);
-    const double gain = std::min(slot.drift / degree, 1.0) * std::sqrt(degree);
+    const double gain = std::min(slot.drift / degree, 1.0) * std::sqrt(std::sqrt(degree));
     const double half_octaves = 2 * std::log2(gain / cost_s(slot)) + kRanks / 2;
     return static_cast<uint8_t>(std::clamp(half_octaves, 0.0, kRanks - 1.0));
 }
@@ -58,6 +59,10 @@ void Schedule::enqueue(ItemId item) {
 void Schedule::rerank(ItemId item) {
     Slot& slot = slots_[item];
     const uint8_t rank = slot.queued && !slot.busy && !slot.resting ? rank_of(slot) : kUnranked;
+    if (const bool quick = rank != kUnranked && is_quick(item); quick != slot.quick) {
+        slot.quick = quick;
+        quick ? append(quick_, &Slot::in_turn, item) : unlink(quick_, &Slot::in_turn, item);
+    }
     if (rank == slot.rank) return;
     if (slot.rank != kUnranked) unlink(by_gain_[slot.rank], &Slot::by_gain, item);
     slot.rank = rank;
@@ -106,7 +111,7 @@ void Schedule::set_duties(std::vector<Duty> duties) {
 }
 
 void Schedule::rebuild() {
-    by_age_ = {};
+    by_age_ = quick_ = {};
     by_gain_.fill({});
     queued_cost_s_ = 0;
     pending_since_s_ = kForever;
@@ -114,7 +119,7 @@ void Schedule::rebuild() {
     std::vector<std::pair<double, ItemId>> waiting;
     for (ItemId item = 0; item < slots_.size(); ++item) {
         Slot& slot = slots_[item];
-        slot.queued = false;
+        slot.queued = slot.quick = false;
         slot.rank = kUnranked;
         if (duty(slot.hash) == Duty::kForeign) set_state(item, false, slot.busy);
         if (slot.waiting) waiting.emplace_back(slot.since_s, item);
@@ -151,7 +156,19 @@ ItemId Schedule::take(double now_s) {
         slots_[resting_.top().second].resting = false;
         rerank(resting_.top().second);
     }
-    const ItemId item = choose(now_s);
+    return begin(choose(now_s));
+}
+
+bool Schedule::is_quick(ItemId item) const {
+    return pace_.first_in_first_out || cost_s(item) <= kQuickS;
+}
+
+ItemId Schedule::take_quick() {
+    if (out_of_order_) rebuild();
+    return begin(quick_.first);
+}
+
+ItemId Schedule::begin(ItemId item) {
     if (item == kNone) return kNone;
     Slot& slot = slots_[item];
     busy_[item] = {slot.since_s, slot.by_event, slot.resend};

@@ -6,6 +6,7 @@
 //
 // Most time goes to the waiting item with the best gain for its cost. A share goes to the one that
 // has waited longest, and that share grows as needed to serve every item within `max_age`.
+// Quick items can also be taken in turn, by a thread that is in the middle of a slow one.
 // Not thread-safe, and it reads no clock.
 #pragma once
 
@@ -54,6 +55,7 @@ public:
 
     void mark(ItemId item, uint32_t hash, uint32_t degree, float drift, Cause cause, double now_s);
     ItemId take(double now_s);  // kNone if nothing can be taken now
+    ItemId take_quick();        // likewise
     void scored(ItemId item, double cost_s, double now_s);
     const Ticket& ticket(ItemId item) const { return busy_.at(item); }
     void finish(ItemId item);
@@ -68,6 +70,7 @@ public:
     double oldest_since_s() const;  // infinite if nothing is stale
     double next_wake_s() const;     // when a resting item may be taken again
     double cost_s(ItemId item) const { return cost_s(slots_[item]); }
+    bool is_quick(ItemId item) const;
 
     NumberSet changed_pages;
 
@@ -79,13 +82,13 @@ private:
         ItemId first = kNone, last = kNone;
     };
     struct Slot {
-        Link by_gain, by_age;
+        Link by_gain, by_age, in_turn;
         double since_s = 0;
         float drift = 0;
         float cost_per_user_s = 1e-6f;  // a guess, until measured
         uint32_t degree = 0, hash = 0;
         uint8_t rank = kUnranked;
-        bool waiting = false, busy = false, resting = false, queued = false;
+        bool waiting = false, busy = false, resting = false, queued = false, quick = false;
         bool by_event = false, resend = false;
     };
     static constexpr uint8_t kRanks = 128, kUnranked = 255;
@@ -99,6 +102,7 @@ private:
     void set_state(ItemId item, bool waiting, bool busy);
     void rebuild();
     ItemId choose(double now_s);
+    ItemId begin(ItemId item);
 
     const Pace pace_;
     std::vector<Duty> duties_{Duty::kPending};
@@ -107,6 +111,7 @@ private:
     std::unordered_map<ItemId, Ticket> busy_;
     Chain by_age_;                       // waiting and owned
     std::array<Chain, kRanks> by_gain_;  // those of them that can be taken now
+    Chain quick_;                        // those again, if they are quick
     int top_rank_ = 0;                   // no chain above it has an item
     using Rest = std::pair<double, ItemId>;
     std::priority_queue<Rest, std::vector<Rest>, std::greater<Rest>> resting_;

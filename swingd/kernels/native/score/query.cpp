@@ -15,12 +15,13 @@ constexpr std::chrono::microseconds kWriterPatience{200};
 }  // namespace
 
 Query::Query(const Graph& graph, ItemId item, const ScoreOptions& options, const Kernels& kernels,
-             const std::atomic<bool>* cancel, std::vector<UserId>& users)
+             const std::atomic<bool>* cancel, Interlude* interlude, std::vector<UserId>& users)
     : graph(graph),
       item(item),
       options(options),
       kernels(kernels),
       cancel_(cancel),
+      interlude_(interlude),
       hold_(graph.gate),
       users_(users) {
     users_.clear();
@@ -48,6 +49,13 @@ void Query::admit_users() {
     users_.resize(kept);
     for (uint32_t user = 0; user < std::min(size(), kRowsAhead); ++user) prefetch_row(row(user));
     if (options.user_beta != 0 && kept != 0) weights_.assign(longest_row_ - shortest_row_ + 1, 0);
+}
+
+void Query::pause() {
+    const bool held = hold_.owns_lock();
+    release();
+    interlude_->run();
+    if (held) hold();
 }
 
 uint64_t Query::seed() const { return hash_id(graph.items().text(item), options.seed); }

@@ -31,7 +31,7 @@ class Query {
 public:
     // Takes the gate. `users` is scratch.
     Query(const Graph& graph, ItemId item, const ScoreOptions& options, const Kernels& kernels,
-          const std::atomic<bool>* cancel, std::vector<UserId>& users);
+          const std::atomic<bool>* cancel, Interlude* interlude, std::vector<UserId>& users);
 
     const Graph& graph;
     const ItemId item;
@@ -58,10 +58,11 @@ public:
     double weight(const BsrView& row) { return options.user_beta == 0 ? 1 : weight_at(row.size); }
     double weight_scale() const;
 
-    // Throws Cancelled, and lets a waiting writer in. Call at least every few milliseconds.
+    // Throws Cancelled, and lets a writer or an interlude in. Call at least every few milliseconds.
     void poll() {
         if (cancel_ != nullptr && cancel_->load(std::memory_order_relaxed)) throw Cancelled{};
         if (hold_.owns_lock() && graph.gate.writer_waits()) make_way();
+        if (interlude_ != nullptr && interlude_->due()) pause();
     }
     void hold() {
         if (!hold_.owns_lock()) hold_.lock();
@@ -80,10 +81,12 @@ private:
 
     void admit_users();
     void make_way();
+    void pause();
     uint32_t heaviest_row() const { return options.user_beta > 0 ? shortest_row_ : longest_row_; }
     double weight_at(uint32_t row_size);
 
     const std::atomic<bool>* cancel_;
+    Interlude* interlude_;
     std::shared_lock<Gate> hold_;
     std::chrono::steady_clock::time_point writer_seen_;
     std::vector<UserId>& users_;

@@ -114,7 +114,7 @@ Scorer::Scorer(const Kernels* kernels) : kernels_(kernels) {}
 Scorer::~Scorer() = default;
 
 bool Scorer::top_k(const Graph& graph, ItemId item, const ScoreOptions& options, Ranking& out,
-                   const std::atomic<bool>* cancel) {
+                   const std::atomic<bool>* cancel, Interlude* interlude) {
     out.neighbors.clear();
     out.exact = true;
     out.arm = "all-pairs";
@@ -122,7 +122,7 @@ bool Scorer::top_k(const Graph& graph, ItemId item, const ScoreOptions& options,
     // A query that ends early leaves its tables dirty, so they are kept only after a whole one.
     std::unique_ptr<Scratch> scratch = scratch_ ? std::move(scratch_) : std::make_unique<Scratch>();
     try {
-        Query query(graph, item, options, *kernels_, cancel, scratch->users);
+        Query query(graph, item, options, *kernels_, cancel, interlude, scratch->users);
         const bool ordinary = query.size() <= kKeptUsers && query.edges() <= kKeptEdges;
         if (query.size() >= query.least_co_count() && options.k != 0) {
             scratch->answer(query, options.k, out);

@@ -51,6 +51,16 @@ struct Ranking {
 
 struct Kernels;
 
+// Other work that a long query makes time for, on its own thread and without the gate.
+class Interlude {
+public:
+    virtual bool due() = 0;
+    virtual void run() = 0;
+
+protected:
+    ~Interlude() = default;
+};
+
 // One for each thread: it owns the scratch memory.
 class Scorer {
 public:
@@ -61,7 +71,7 @@ public:
     // meanwhile the ranking may mix old and new rows. Returns false, promptly, once `cancel` is
     // set.
     bool top_k(const Graph& graph, ItemId item, const ScoreOptions& options, Ranking& out,
-               const std::atomic<bool>* cancel = nullptr);
+               const std::atomic<bool>* cancel = nullptr, Interlude* interlude = nullptr);
 
 private:
     struct Scratch;
