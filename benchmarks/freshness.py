@@ -19,7 +19,7 @@ SETS = ("gowalla", "movielens-1m")
 RATES = (500, 2000, 8000, 24_000, 48_000, 72_000)
 _SECONDS_AT_EACH_RATE = 8
 _TOLERANCE = 0.01  # the default `output.score_tolerance`
-_HUB = "hub"
+_HUB, _LATE_USERS = "hub", 6000
 
 
 def alike(ours: Ranked, theirs: Ranked, tolerance: float) -> bool:
@@ -62,14 +62,22 @@ def delays(
             shown, history = best, [entry for entry in history if entry[0] >= same[-1]]
 
 
+def hub_edges(alone: bool) -> list[tuple[str, str]]:
+    """The hub's own edges come last. Unless it is alone, hundreds of items have over 1,000 users."""
+    owners, drawn = datasets.generated_hub(200_000 + _LATE_USERS)
+    if alone:
+        drawn = np.where(drawn, np.random.default_rng(0).integers(1, 50_000, len(drawn)), 0)
+    return [(f"h{u}", f"h{i}" if i else _HUB) for u, i in zip(owners, drawn, strict=True)]
+
+
 def latency() -> Rows:
     """Gowalla at 20 events a second; then beside a hub that gains 200 more users a second."""
     yield ["Load", "Timed to", "Count", "p50, ms", "p99, ms"]
     edges, held = live.split("gowalla")
-    owners, drawn = datasets.generated_hub(206_000)
-    hub = [(f"h{u}", f"h{i}" if i else _HUB) for u, i in zip(owners, drawn, strict=True)]
-    early, late = hub[:-6000], hub[-6000:]
-    loads = {"Gowalla": (edges, [], 1200), "Gowalla, beside the hub": (edges + early, late, 600)}
+    loads = {"Gowalla": (edges, [], 1200)}
+    for label, alone in ("Beside one hub", True), ("Beside hundreds", False):
+        hub = hub_edges(alone)
+        loads[label] = (edges + hub[:-_LATE_USERS], hub[-_LATE_USERS:], 600)
     for label, (loaded, others, count) in loads.items():
         events, step = held[:count], 1 + len(others) // count
         stream = [e for n in range(count) for e in (events[n], *others[n::count])]

@@ -140,10 +140,10 @@ class Site(ExitStack):
         self.input, self.folder = f"{self.name}-in", scratch() / self.name
         self.folder.mkdir()
         self.callback(shutil.rmtree, self.folder)
-        self._client = {"bootstrap.servers": broker(), "log_level": 3}
+        self._client = {"bootstrap.servers": broker(), "log_level": 2}
         admin = AdminClient(self._client)
         admin.create_topics([NewTopic(self.input, INPUT_PARTITIONS)])[self.input].result()
-        self._producer = ck.Producer(self._client | {"linger.ms": 2, "enable.idempotence": True})
+        self._producer = ck.Producer(self._client | {"enable.idempotence": True})
         self._producer.list_topics(self.input)
 
     def daemon(self, *settings: str, seed: Path | None = None, command=SWINGD) -> Daemon:

@@ -54,8 +54,8 @@ class Load:
     name: str
     count: int = HELD_BACK
     churn: bool = False  # every other event removes the oldest edge, so that it can go on for ever
-    instants: int = 5
-    sample: int | None = None  # of items; by default all
+    instants: int = 20
+    sample: int = 8000  # of items, at most
 
     def events(self) -> list[tuple[str, str, str]]:
         loaded, held = split(self.name)
@@ -80,7 +80,7 @@ def truths(load: Load) -> list[tuple[dict[str, dict[str, float]], Counter[str]]]
     graph, events, found = loaded_graph(load.name), load.events(), []
     degrees = Counter(item for _, item in split(load.name)[0])
     items = sorted(set(datasets.load(load.name).items))
-    items = random.Random(0).sample(items, load.sample) if load.sample else items
+    items = random.Random(0).sample(items, min(load.sample, len(items)))
     for start, end in zip([0, *load.marks()], load.marks(), strict=False):
         for op, user, item in events[start:end]:
             degrees[item] += graph.add(user, item) if op == "add" else -graph.remove(user, item)

@@ -147,8 +147,13 @@ class Member:
         known = {topic.name: topic for topic in (topics.lists, topics.letters)}
         self._awake_s = check_at_s = time.monotonic()
         while not self.stopping.is_set():
-            consumer.poll(timeout_ms=_POLL_MS)
-            if time.monotonic() >= check_at_s:
+            check_due = time.monotonic() >= check_at_s
+            # Heartbeats go on without polls, which would be a third of an idle daemon's CPU.
+            if check_due or consumer._coordinator.need_rejoin():
+                consumer.poll(timeout_ms=_POLL_MS)
+            else:
+                self.stopping.wait(_POLL_MS / 1000)
+            if check_due:
                 check_at_s = time.monotonic() + _CHECK_S
                 with suppress(Passing), classified():  # losing one broker is no reason to leave
                     if cluster.topics(known) != known:
