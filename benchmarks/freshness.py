@@ -63,7 +63,7 @@ def delays(
 
 
 def hub_edges(alone: bool) -> list[tuple[str, str]]:
-    """The hub's own edges come last. Unless it is alone, hundreds of items have over 1,000 users."""
+    """The hub's edges come last. Unless it is alone, hundreds of items have over 1,000 users."""
     owners, drawn = datasets.generated_hub(200_000 + _LATE_USERS)
     if alone:
         drawn = np.where(drawn, np.random.default_rng(0).integers(1, 50_000, len(drawn)), 0)

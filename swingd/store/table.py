@@ -23,14 +23,14 @@ def _options(mode: Mode) -> rocksdict.Options:
     options.set_wal_recovery_mode(rocksdict.DBRecoveryMode.tolerate_corrupted_tail_records())
     options.set_compression_type(rocksdict.DBCompressionType.lz4())
     # The graph is in memory already, so RocksDB gets little of it.
-    options.set_write_buffer_size(32 * MIB)
+    options.set_write_buffer_size(16 * MIB)
     options.set_max_write_buffer_number(3)
     options.set_keep_log_file_num(2)
     options.set_max_log_file_size(4 * MIB)
     options.set_stats_dump_period_sec(0)
     options.set_max_manifest_file_size(32 * MIB)
     blocks = rocksdict.BlockBasedOptions()
-    blocks.set_block_cache(rocksdict.Cache(16 * MIB))
+    blocks.set_block_cache(rocksdict.Cache(8 * MIB))
     blocks.set_bloom_filter(10, False)
     options.set_block_based_table_factory(blocks)
     return options

@@ -60,44 +60,14 @@ void Graph::settle_columns() {
     }
     for (size_t first = 0, last = 0; first < kept; first = last) {
         const ItemId item = static_cast<ItemId>(changes_[first] >> 32);
-        while (last < kept && changes_[last] >> 32 == item) ++last;
-        merge_column(item, changes_.data() + first, changes_.data() + last);
+        for (flips_.clear(); last < kept && changes_[last] >> 32 == item; ++last) {
+            flips_.push_back(static_cast<UserId>(changes_[last]));
+        }
+        columns_[item].flip(flips_);
     }
     changes_.clear();
     constexpr size_t kKeptChanges = 1 << 17;  // room for a usual batch, not for a bulk load's
     if (changes_.capacity() > kKeptChanges) changes_.shrink_to_fit();
-}
-
-void Graph::merge_column(ItemId item, const uint64_t* first, const uint64_t* last) {
-    std::vector<UserId>& column = columns_[item];
-    // Departures close up from the front, then arrivals open gaps from the back.
-    arrivals_.clear();
-    auto write = column.begin(), read = write, search = write;
-    const auto keep_until = [&](auto end) {
-        write = write == read ? end : std::move(read, end, write);
-    };
-    for (; first != last; ++first) {
-        const UserId user = static_cast<UserId>(*first);
-        search = std::lower_bound(search, column.end(), user);
-        if (search != column.end() && *search == user) {
-            keep_until(search);
-            read = ++search;
-        } else {
-            arrivals_.push_back(user);
-        }
-    }
-    keep_until(column.end());
-    const size_t stayed = write - column.begin(), size = stayed + arrivals_.size();
-    if (size > column.capacity()) column.reserve(size + size / 8);  // doubling wastes too much
-    column.resize(size);
-    auto end = column.begin() + stayed;
-    for (size_t left = arrivals_.size(); left > 0; --left) {
-        const auto at = std::lower_bound(column.begin(), end, arrivals_[left - 1]);
-        std::move_backward(at, end, end + left);
-        at[left - 1] = arrivals_[left - 1];
-        end = at;
-    }
-    if (size <= column.capacity() / 2) column.shrink_to_fit();
 }
 
 void Graph::restore_item(ItemId item, std::string_view id) {
@@ -121,16 +91,14 @@ void Graph::rebuild_columns() {
             ++degrees[item];
         });
     }
-    std::vector<UserId*> cursors(items_.limit());
     for (ItemId item = 0; item < items_.limit(); ++item) {
         if (degrees[item] != 0 && !items_.holds(item)) {
             throw std::invalid_argument("a row names a missing item");
         }
-        columns_[item] = std::vector<UserId>(degrees[item]);
-        cursors[item] = columns_[item].data();
+        columns_[item].reserve(degrees[item], users_.limit());
     }
     for (UserId user = 0; user < rows_.size(); ++user) {
-        for_each_item(rows_[user].view(), [&](ItemId item) { *cursors[item]++ = user; });
+        for_each_item(rows_[user].view(), [&](ItemId item) { columns_[item].append(user); });
     }
     changes_ = std::vector<uint64_t>();
 }
@@ -156,7 +124,7 @@ void Graph::renumber_items(const std::vector<ItemId>& order) {
     }
     items_ = std::move(items);
     hidden_ = std::move(hidden_states);
-    columns_.assign(items_.limit(), {});
+    columns_ = std::vector<Column>(items_.limit());
     rebuild_columns();
 }
 

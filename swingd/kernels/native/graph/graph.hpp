@@ -9,6 +9,7 @@
 #include <string_view>
 #include <vector>
 
+#include "graph/column.hpp"
 #include "graph/gate.hpp"
 #include "graph/id_table.hpp"
 #include "graph/row.hpp"
@@ -25,7 +26,7 @@ public:
 
     // Any number below its table's limit() may be asked for; the limits never fall.
     const Row& row(UserId user) const { return rows_[user]; }
-    const std::vector<UserId>& users_of(ItemId item) const { return columns_[item]; }
+    const Column& users_of(ItemId item) const { return columns_[item]; }
     bool hidden(ItemId item) const { return hidden_[item >> 5] >> (item & 31) & 1; }
     uint32_t hidden_state(uint32_t base) const { return hidden_[base]; }  // as a BSR state
 
@@ -53,14 +54,13 @@ public:
 
 private:
     void note_change(UserId user, ItemId item) { changes_.push_back(uint64_t{item} << 32 | user); }
-    void merge_column(ItemId item, const uint64_t* first, const uint64_t* last);
 
     IdTable users_, items_;
     std::vector<Row> rows_;
-    std::vector<std::vector<UserId>> columns_;
+    std::vector<Column> columns_;
     std::vector<uint32_t> hidden_;
     std::vector<uint64_t> changes_;  // each flips one user in one column
-    std::vector<UserId> arrivals_;
+    std::vector<UserId> flips_;
     uint64_t edge_count_ = 0;
 };
 

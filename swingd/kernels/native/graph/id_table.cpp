@@ -19,6 +19,20 @@ size_t IdTable::probe(std::string_view id) const {
 
 uint32_t IdTable::find(std::string_view id) const { return slots_[probe(id)]; }
 
+void IdTable::warm(const std::string_view* ids, size_t count, uint32_t* guesses) const {
+    for (size_t at = 0; at < count; ++at) {
+        guesses[at] = static_cast<uint32_t>(home(ids[at]));
+        __builtin_prefetch(&slots_[guesses[at]]);
+    }
+    for (size_t at = 0; at < count; ++at) {
+        guesses[at] = slots_[guesses[at]];
+        if (guesses[at] != kNone) __builtin_prefetch(&places_[guesses[at]]);
+    }
+    for (size_t at = 0; at < count; ++at) {
+        if (guesses[at] != kNone) __builtin_prefetch(text(guesses[at]).data());
+    }
+}
+
 void IdTable::make_room(std::string_view id) {
     if (id.empty() || id.size() > kMaxBytes) {
         throw std::invalid_argument("an id must have 1 to 1,024 bytes");

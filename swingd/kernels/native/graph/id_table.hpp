@@ -16,6 +16,9 @@ public:
     uint32_t find(std::string_view id) const;  // kNone if absent
     uint32_t intern(std::string_view id);      // throws std::invalid_argument on a bad length
     void release(uint32_t number);
+    // Brings what `find` will read into the cache, for all the ids side by side. Each guess is
+    // probably the id's number, and is kNone or below limit().
+    void warm(const std::string_view* ids, size_t count, uint32_t* guesses) const;
 
     // Loading: numbers must ascend. Throws std::invalid_argument if they don't, or on a repeat.
     void restore(uint32_t number, std::string_view id);

@@ -83,7 +83,9 @@ void Index::load_page(uint32_t page, std::string_view bits, Cause cause) {
 
 void Index::mark(Schedule& schedule, ItemId item, float drift, Cause cause, double now_s) const {
     const auto degree = static_cast<uint32_t>(graph.users_of(item).size());
-    schedule.mark(item, partition_hash(graph.items().text(item)), degree, drift, cause, now_s);
+    const uint32_t hash =
+        schedule.stale(item) ? schedule.hash(item) : partition_hash(graph.items().text(item));
+    schedule.mark(item, hash, degree, drift, cause, now_s);
 }
 
 void Index::review(Schedule& schedule, ItemId item, Cause cause, double now_s) const {
@@ -318,7 +320,7 @@ uint32_t Index::shared_users(std::string_view a, std::string_view b) const {
     std::shared_lock<Gate> hold(graph.gate);
     const ItemId first = graph.items().find(a), second = graph.items().find(b);
     if (first == kNone || second == kNone) return 0;
-    const std::vector<UserId>&left = graph.users_of(first), &right = graph.users_of(second);
+    const Column &left = graph.users_of(first), &right = graph.users_of(second);
     uint32_t count = 0;
     for (size_t i = 0, j = 0; i < left.size() && j < right.size();) {
         const UserId x = left[i], y = right[j];

@@ -18,7 +18,9 @@ void Ledger::restore(const Clocks& clocks) {
 }
 
 std::vector<Mark> Ledger::apply(const std::vector<Event>& events, TimeNs now) {
-    for (const Event& event : events) {
+    for (size_t at = 0; at < events.size(); ++at) {
+        if (at % kWarmEvents == 0) warm(&events[at], std::min(kWarmEvents, events.size() - at));
+        const Event& event = events[at];
         greatest_ = std::max(greatest_, event.time);
         if (event.time == kUntimed || untimed_since_ == 0) untimed_since_ = stream_time(now);
         ++(apply_one(event, stream_time(now)) ? tally.applied : tally.unchanged);
@@ -26,6 +28,21 @@ std::vector<Mark> Ledger::apply(const std::vector<Event>& events, TimeNs now) {
     if (expiry_is_due(now)) expire(cutoff(stream_time(now)));
     graph_.settle_columns();
     return take_marks();
+}
+
+// On a large graph an event is a chain of cache misses, so several events' chains are overlapped.
+void Ledger::warm(const Event* events, size_t count) const {
+    std::string_view users[kWarmEvents], items[kWarmEvents];
+    uint32_t guesses[kWarmEvents];
+    for (size_t at = 0; at < count; ++at) users[at] = events[at].user, items[at] = events[at].item;
+    graph_.items().warm(items, count, guesses);
+    for (size_t at = 0; at < count; ++at) {
+        if (guesses[at] != kNone) __builtin_prefetch(&graph_.users_of(guesses[at]));
+    }
+    graph_.users().warm(users, count, guesses);
+    for (size_t at = 0; at < count; ++at) {
+        if (guesses[at] != kNone) __builtin_prefetch(graph_.row(guesses[at]).view().bases);
+    }
 }
 
 bool Ledger::apply_one(const Event& event, TimeNs stream_time) {
@@ -162,13 +179,8 @@ void Ledger::expire(TimeNs cutoff) {
     }
 }
 
-Ledger::Touch& Ledger::touch(UserId user) {
-    return touched_.try_emplace(user, Touch{graph_.row(user).size(), 0}).first->second;
-}
-
 void Ledger::note_edge(UserId user, ItemId item, bool gone) {
-    ++touch(user).changes;
-    changed_edges_.emplace_back(user, item);
+    touches_.push_back({user, item, graph_.row(user).size()});
     changed_users.insert(user);
     if (gone) {
         maybe_unused.insert(item);
@@ -191,27 +203,28 @@ std::vector<Mark> Ledger::take_marks() {
     // A hidden item can be in the list of any item of any of its users.
     while (!toggled_.empty()) {
         for (const UserId user : graph_.users_of(toggled_.pop())) {
-            touch(user).changes += graph_.row(user).size();
+            touches_.push_back({user, kNone, graph_.row(user).size()});
         }
     }
-    for (const auto& [user, item] : changed_edges_) {
-        if (counts(graph_.row(user).size()) || counts(touched_[user].size_before)) mark(item, 1);
-    }
-    for (const auto& [user, touch] : touched_) {
-        const uint32_t size = graph_.row(user).size();
-        const bool over = size > rules_.max_user_items;
-        if (over != (touch.size_before > rules_.max_user_items)) {
+    std::stable_sort(touches_.begin(), touches_.end(),
+                     [](const Touch& a, const Touch& b) { return a.user < b.user; });
+    for (auto first = touches_.begin(), last = first; first != touches_.end(); first = last) {
+        while (last != touches_.end() && last->user == first->user) ++last;
+        const Row& row = graph_.row(first->user);
+        const bool over = row.size() > rules_.max_user_items;
+        if (over != (first->size_before > rules_.max_user_items)) {
             ++(over ? tally.crossed_above : tally.crossed_back);
             tally.users_over_limit += over ? 1 : -1;
         }
-        if (!counts(size) && !counts(touch.size_before)) continue;
-        const bool whole = counts(size) != counts(touch.size_before) || touch.changes >= size;
-        const float share = whole ? 1 : static_cast<float>(touch.changes) / size;
-        for_each_item(graph_.row(user).view(), [&](ItemId item) { mark(item, share); });
+        if (!counts(row.size()) && !counts(first->size_before)) continue;
+        for (auto touch = first; touch != last && touch->item != kNone; ++touch) mark(touch->item, 1);
+        const bool whole = counts(row.size()) != counts(first->size_before) ||
+                           last[-1].item == kNone || last - first >= row.size();
+        const float share = whole ? 1 : static_cast<float>(last - first) / row.size();
+        for_each_item(row.view(), [&](ItemId item) { mark(item, share); });
     }
     for (Mark& entry : marks) entry.drift = std::exchange(drift_[entry.item], 0);
-    touched_ = decltype(touched_)();
-    changed_edges_ = decltype(changed_edges_)();
+    touches_ = decltype(touches_)();
     return marks;
 }
 

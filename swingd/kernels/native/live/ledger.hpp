@@ -57,11 +57,14 @@ public:
 
 private:
     struct Touch {
-        uint32_t size_before;
-        uint32_t changes;
+        UserId user;
+        ItemId item;           // whose edge came or went; kNone if the whole row counts as changed
+        uint32_t size_before;  // of the row
     };
     static constexpr uint32_t kUsersInGroup = 128;
+    static constexpr size_t kWarmEvents = 32;
 
+    void warm(const Event* events, size_t count) const;
     bool apply_one(const Event& event, TimeNs stream_time);
     bool add(const Event& event, TimeNs stream_time);
     bool remove_up_to(UserId user, ItemId item, TimeNs time);
@@ -77,8 +80,7 @@ private:
     void note_time(UserId user, TimeNs time);
     void expire(TimeNs cutoff);
 
-    Touch& touch(UserId user);  // before changing the row
-    void note_edge(UserId user, ItemId item, bool gone);
+    void note_edge(UserId user, ItemId item, bool gone);  // before changing the row
     bool counts(uint32_t size) const;
     std::vector<Mark> take_marks();
 
@@ -89,8 +91,7 @@ private:
     std::vector<TimeNs> group_floor_;
     TimeNs floor_ = kNever;
 
-    std::unordered_map<UserId, Touch> touched_;
-    std::vector<std::pair<UserId, ItemId>> changed_edges_;
+    std::vector<Touch> touches_;
     NumberSet toggled_;
     std::vector<float> drift_;  // by item; all zero between batches
 };

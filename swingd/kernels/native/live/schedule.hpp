@@ -63,6 +63,7 @@ public:
     void forget_all();
 
     bool stale(ItemId item) const;
+    uint32_t hash(ItemId item) const { return slots_[item].hash; }  // of a stale item
     size_t stale_count() const { return stale_count_; }
     size_t busy_count() const { return busy_.size(); }
     bool resending() const;

@@ -60,7 +60,7 @@ uint64_t Catalog::total_overlap(std::string_view item_id, size_t users, bool lis
     const ItemId item = graph.items().find(item_id);
     if (item == kNone) return 0;
     const Kernels& kernels = chosen_kernels();
-    const std::vector<UserId>& column = graph.users_of(item);
+    const Column& column = graph.users_of(item);
     std::vector<uint32_t> bases(graph.items().limit() / 32 + 1 + kMaxLanes), states(bases.size());
     uint64_t total = 0;
     for (size_t first = 0; first < std::min(users, column.size()); ++first) {

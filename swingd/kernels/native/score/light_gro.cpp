@@ -107,7 +107,7 @@ std::vector<ItemId> by_popularity(const Graph& graph) {
 }
 
 // One user from each of as many equal stretches of the column.
-void poll_users(const std::vector<UserId>& users, Voters& voters, Random& random, Ballot& ballot) {
+void poll_users(const Column& users, Voters& voters, Random& random, Ballot& ballot) {
     const size_t count = std::min(kSampledUsers, users.size());
     Voters::Span* spans[kSampledUsers];
     for (size_t at = 0; at < count; ++at) {

@@ -26,7 +26,7 @@ Query::Query(const Graph& graph, ItemId item, const ScoreOptions& options, const
       users_(users) {
     users_.clear();
     base_limit_ = graph.items().limit() / 32 + 1;
-    if (graph.items().holds(item)) users_ = graph.users_of(item);
+    if (graph.items().holds(item)) graph.users_of(item).copy_to(users_);
     poll();
     admit_users();
 }

@@ -1,0 +1,67 @@
+// One item's users, ascending. Each number takes as many bytes as the greatest of them needs.
+#pragma once
+
+#include <cstdlib>
+#include <cstring>
+#include <memory>
+#include <vector>
+
+#include "graph/types.hpp"
+
+namespace swingd {
+
+class Column {
+public:
+    struct Iterator {
+        const Column* column;
+        size_t at;
+
+        UserId operator*() const { return (*column)[at]; }
+        void operator++() { ++at; }
+        bool operator!=(const Iterator& other) const { return at != other.at; }
+    };
+
+    Column() : spare_(0), width_(1) {}
+
+    size_t size() const { return size_; }
+    bool empty() const { return size_ == 0; }
+    Iterator begin() const { return {this, 0}; }
+    Iterator end() const { return {this, size_}; }
+
+    UserId operator[](size_t at) const {
+        UserId word;
+        std::memcpy(&word, place(at), sizeof word);
+        return word & UINT32_MAX >> (32 - 8 * width_);
+    }
+    void copy_to(std::vector<UserId>& users) const;
+
+    // Each of these ascending, distinct users leaves if present, and else joins. Uses up `users`.
+    void flip(std::vector<UserId>& users);
+
+    // Loading: room for exactly `size` users up to `greatest`, who are then appended in order.
+    void reserve(size_t size, UserId greatest);
+    void append(UserId user) { put(size_++, user); }
+
+private:
+    struct Free {
+        void operator()(char* data) const { std::free(data); }
+    };
+    static constexpr size_t kPadding = sizeof(UserId) - 1;  // so that any number is read as a word
+
+    char* place(size_t at) const { return data_.get() + at * width_; }
+    void put(size_t at, UserId user) {
+        for (uint32_t byte = 0; byte < width_; ++byte) {
+            place(at)[byte] = static_cast<char>(user >> 8 * byte);
+        }
+    }
+    void move(size_t first, size_t last, size_t to);
+    size_t first_not_below(UserId user, size_t first, size_t last) const;
+    void reallocate(size_t capacity, uint32_t width);
+
+    std::unique_ptr<char, Free> data_;
+    uint32_t size_ = 0;
+    uint32_t spare_ : 29;  // room for this many more
+    uint32_t width_ : 3;
+};
+
+}  // namespace swingd
