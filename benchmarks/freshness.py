@@ -16,7 +16,7 @@ from benchmarks.report import Rows, figure, run_sections, save_plot
 from swingd import Graph
 
 SETS = ("gowalla", "movielens-1m")
-RATES = (500, 2000, 8000, 24_000, 48_000, 72_000)
+RATES = (500, 2000, 8000, 32_000, 96_000)
 _SECONDS_AT_EACH_RATE = 8
 _TOLERANCE = 0.01  # the default `output.score_tolerance`
 _HUB, _LATE_USERS = "hub", 6000

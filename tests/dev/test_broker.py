@@ -4,18 +4,26 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import pytest
 from kafka import KafkaConsumer, KafkaProducer
+from kafka.errors import KafkaConnectionError
 
 from swingd.cli.main import main
 from swingd.dev import container, jars
 from swingd.dev.broker import BrokerUnavailable
 from swingd.dev.java import JavaCluster
 from swingd.dev.ports import free_ports
-from tests.support.kafka import create_topic, java_cluster, produce, read_topic, wait_until
+from tests.support.kafka import (
+    admin_client,
+    create_topic,
+    java_cluster,
+    produce,
+    read_topic,
+    wait_until,
+)
 from tests.support.shared import unavailable
 
 
@@ -85,6 +93,11 @@ def test_three_nodes_on_loopback_survive_losing_one():
         with KafkaConsumer("lists", bootstrap_servers=cluster.address, **options) as consumer:
             return [next(consumer).value for _ in range(3)]
 
+    def has_new_coordinators():
+        with suppress(KafkaConnectionError), admin_client(cluster.address) as admin:
+            topics = admin.describe_topics(["__transaction_state", "__consumer_offsets"])
+            return all(topic["partitions"][0]["leader_id"] > 0 for topic in topics)
+
     with java_cluster(nodes=3) as cluster:
         if sys.platform == "linux":
             addresses = listeners_of_children()
@@ -94,6 +107,7 @@ def test_three_nodes_on_loopback_survive_losing_one():
         transact(b"before")
         assert read_in_group() == [b"before"] * 3
         cluster.kill(0)
+        wait_until(has_new_coordinators)  # the client drops a request whose coordinator refuses it
         transact(b"after")
         assert read_in_group() == [b"after"] * 3
         assert len(read_topic(cluster.address, "lists")) == 6
