@@ -144,8 +144,14 @@ class Engine:
             self.commit()
 
     def updates(self, limit: int) -> list[Update]:
-        """Each item stays stale, and is not scored again, until `acknowledge` or `abandon`."""
         self.commit_events()
+        return self.gather(limit)
+
+    def gather(self, limit: int) -> list[Update]:
+        """Updates that must not leave before the next `commit_events`.
+
+        Each item stays stale, and is not scored again, until `acknowledge` or `abandon`.
+        """
         items = self.index.collect(limit)
         if not items:
             return []

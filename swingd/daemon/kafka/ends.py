@@ -72,7 +72,6 @@ class KafkaEnds:
         if term and not self._tenure and time.monotonic() >= self._retry_at_s:
             self._needed = self._reader.catch_up()
             self._tenure = Tenure(self._settings, term, self._engine, self._ownership, self._outbox)
-        self._engine.commit_events()
         if self._tenure and self._reached >= self._needed:
             try:
                 self._step(self._tenure)

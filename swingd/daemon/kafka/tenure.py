@@ -63,9 +63,10 @@ class Tenure:
         """Call it only once the input is caught up. In a hurry, offsets are committed at once."""
         for finding in self._findings.take():
             self._adopt(finding)
-        self._outgoing += self._engine.updates(_MOST_UPDATES)
+        self._outgoing += self._engine.gather(_MOST_UPDATES)
         self.is_flushed = False
         if self._take_receipt():
+            self._engine.commit_events()  # only now, since a sync holds up the publisher
             self._ship(hurry)
 
     def _adopt(self, finding: Finding) -> None:
