@@ -125,7 +125,8 @@ def rates() -> Rows:
             for label, got in _rivals(load, rate):
                 curves[label].append((got.rate, got.plain * 100, got.weighted * 100))
                 shares = (f"{got.plain:.2%}", f"{got.weighted:.2%}")
-                yield [name, figure(got.rate), label, *shares, f"{got.behind_s:.1f}"]
+                behind = "" if got.behind_s is None else f"{got.behind_s:.1f}"
+                yield [name, figure(got.rate), label, *shares, behind]
         for number, (label, points) in enumerate(curves.items()):
             sent, plain, weighted = np.array(points).T
             axes.plot(sent, plain, f"C{number}o-", label=label)

@@ -107,7 +107,7 @@ class Outcome:
     weighted: float
     settle_s: float  # from the last event's sending to the last list's arrival
     rate: float  # at which the events really went out
-    behind_s: float = 0.0  # from the last event's sending to its being applied
+    behind_s: float | None = None  # from the last event's sending to its being applied
 
 
 def play(site: Site, daemons: Sequence[Daemon], load: Load, rate: float) -> Outcome:
