@@ -207,10 +207,16 @@ def await_quiet(received: list[Received], quiet_s: float = 1.5) -> None:
     wait_for(lambda: received and time.monotonic() - received[-1].at_s > quiet_s)
 
 
+def timed_import(file: Path | str, state: Path, stdin: bytes = b"") -> float:
+    began_s = time.monotonic()
+    command = [*SWINGD, "import", file, "--state", state]
+    subprocess.run(command, input=stdin, capture_output=True, check=True)
+    return time.monotonic() - began_s
+
+
 def imported(edges: Iterable[tuple[str, str]]) -> Path:
     """A state folder that holds these edges."""
     state = scratch() / uuid.uuid4().hex[:8]
     table = "user\titem\n" + "".join(f"{user}\t{item}\n" for user, item in edges)
-    command = [*SWINGD, "import", "-", "--state", str(state)]
-    subprocess.run(command, input=table.encode(), capture_output=True, check=True)
+    timed_import("-", state, table.encode())
     return state

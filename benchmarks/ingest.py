@@ -104,10 +104,8 @@ def history() -> Rows:
             "JSON Lines, shuffled": jsonl,
         }
         for label, file in files.items():
-            command = [*harness.SWINGD, "import", file, "--state", harness.scratch() / name / label]
-            began_s = time.monotonic()
-            subprocess.run(command, capture_output=True, check=True)
-            yield [name, label, f"{round(len(table) / (time.monotonic() - began_s), -3):,.0f}"]
+            took_s = harness.timed_import(file, harness.scratch() / name / label)
+            yield [name, label, f"{round(len(table) / took_s, -3):,.0f}"]
 
 
 if __name__ == "__main__":

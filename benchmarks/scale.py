@@ -7,7 +7,6 @@ python -m benchmarks.scale [SECTION...]
 
 import itertools
 import random
-import subprocess
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -59,13 +58,6 @@ def write_log(file: Path, edges: int) -> None:
             writer.write_table(pa.table(columns, schema=schema))
 
 
-def timed_import(file: Path, state: Path) -> float:
-    began_s = time.monotonic()
-    command = [*harness.SWINGD, "import", file, "--state", state]
-    subprocess.run(command, capture_output=True, check=True)
-    return time.monotonic() - began_s
-
-
 def growth() -> Rows:
     """Import; run until every list is out; take 20,000 events at 2,000 a second; kill; restart."""
     yield [
@@ -80,7 +72,7 @@ def growth() -> Rows:
     for edges in SIZES:
         with Site() as site:
             write_log(log := site.folder / "log.parquet", edges)
-            import_s = timed_import(log, state := site.folder / "imported")
+            import_s = harness.timed_import(log, state := site.folder / "imported")
             daemon = site.daemon(seed=state)
             ready_s = daemon.ready()
             lists_s = daemon.until(lambda status: not status["stale_items"], gap_s=1) - ready_s

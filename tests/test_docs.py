@@ -1,7 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
-import shlex
 import subprocess
 import sys
 
@@ -10,6 +9,7 @@ import pytest
 from swingd.cli.main import _parser
 from tests.support.kafka import create_topic, produce
 from tests.support.shared import ROOT
+from tests.support.shell import swingd_calls
 
 PAGES = {page: page.read_text() for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 DEFAULT_BROKER = "127.0.0.1:9092"
@@ -42,8 +42,7 @@ def test_a_python_example_runs(code, request, tmp_path):
 
 @pytest.mark.parametrize("code", [block for block in blocks("sh") if "swingd " in block.values[0]])
 def test_the_commands_in_a_shell_example_are_accepted(code):
-    for line in re.findall(r"^(?:\S*/)?swingd (.*)", code.replace("\\\n", ""), re.MULTILINE):
-        words = shlex.split(line, comments=True)
+    for words in swingd_calls(code):
         assert _parser(words[0]).parse_args(words).handler
 
 

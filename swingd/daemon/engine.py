@@ -52,8 +52,8 @@ class Engine:
     1. `apply` changes the graph in memory, and marks every item whose list may have changed.
     2. `commit` writes the changed rows, the marks and the input's offsets in one synced batch.
     3. The index's threads score stale items. This may overlap 2.
-    4. `updates` returns the lists that differ from those last published. It commits first, so
-       no list leaves before the mark that would redo it is durable.
+    4. `gather` returns the lists that differ from those last published. None may leave before
+       `commit_events` has made the mark that would redo it durable; `updates` does both.
     5. The caller publishes them.
     6. `acknowledge` stages them as published, and clears the marks of items not marked again.
        The next commit stores both, and needs no sync: losing it only repeats 3 to 6.

@@ -1,20 +1,8 @@
-import re
-import shlex
-
 import pytest
 
 from swingd.cli.common import settings_from
 from swingd.cli.main import COMMANDS, _parser, main
-
-
-def swingd_calls(example):
-    """The arguments of each `swingd` in some lines of shell."""
-    for line in example.replace("\\\n", " ").splitlines():
-        words = " ".join(map(shlex.quote, shlex.split(line, comments=True)))
-        for command in re.split(r" '(?:\||&&|&|;)'(?: |$)", words):
-            program, *arguments = shlex.split(re.split(r" '\d?[<>]", command)[0]) or [""]
-            if program == "swingd":
-                yield arguments
+from tests.support.shell import swingd_calls
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -148,7 +148,7 @@ class Member:
         self._awake_s = check_at_s = time.monotonic()
         while not self.stopping.is_set():
             check_due = time.monotonic() >= check_at_s
-            # Heartbeats go on without polls, which would be a third of an idle daemon's CPU.
+            # Heartbeats go on without polls, which would be a fifth of an idle daemon's CPU.
             if check_due or consumer._coordinator.need_rejoin():
                 consumer.poll(timeout_ms=_POLL_MS)
             else:

@@ -43,9 +43,6 @@ public:
     void append(UserId user) { put(size_++, user); }
 
 private:
-    struct Free {
-        void operator()(char* data) const { std::free(data); }
-    };
     static constexpr size_t kPadding = sizeof(UserId) - 1;  // so that any number is read as a word
 
     char* place(size_t at) const { return data_.get() + at * width_; }

@@ -46,9 +46,6 @@ private:
         uint32_t rank;   // items before it
         bool has_block, has_item;
     };
-    struct Free {
-        void operator()(uint32_t* data) const { std::free(data); }
-    };
 
     Place locate(ItemId item) const;
     size_t bytes() const { return size_t{blocks_} * 8 + size_t{size_} * width_; }

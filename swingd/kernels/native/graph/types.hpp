@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <cstdlib>
 
 namespace swingd {
 
@@ -13,6 +14,10 @@ using TimeNs = int64_t;  // since the epoch; never negative
 constexpr uint32_t kNone = UINT32_MAX;
 constexpr TimeNs kUntimed = 0;  // an edge with no time: every real event outranks it
 constexpr TimeNs kNever = INT64_MAX;
+
+struct Free {  // a unique_ptr's deleter, for memory from malloc
+    void operator()(void* memory) const { std::free(memory); }
+};
 
 // A set of items in base-and-state representation (BSR): item i is bit (i & 31) of the state
 // whose base is (i >> 5). Bases ascend and no state is zero. Nothing past `blocks` is readable.

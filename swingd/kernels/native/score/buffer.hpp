@@ -7,6 +7,8 @@
 #include <memory>
 #include <new>
 
+#include "graph/types.hpp"
+
 namespace swingd {
 
 template <class Element>
@@ -24,9 +26,6 @@ public:
 
 private:
     static constexpr size_t kLine = 64;
-    struct Free {
-        void operator()(char* memory) const { std::free(memory); }
-    };
 
     void grow(size_t count) {
         capacity_ = 0;
