@@ -1,0 +1,26 @@
+import time
+from types import SimpleNamespace
+
+from swingd.daemon.http.metrics import registry_of
+from swingd.daemon.intake import Intake
+from swingd.daemon.monitor import Monitor
+from swingd.daemon.ownership import Ownership
+from tests.support.reference import adds
+
+
+def test_status_and_metrics_say_when_an_item_has_waited_past_max_age(rig):
+    ownership = Ownership(rig.start().engine)
+    ownership.own_file()
+    monitor = Monitor(rig.folder, "worker", max_age_s=600)
+    ends = SimpleNamespace(not_ready=list, lag=int)
+
+    def overdue():
+        monitor.observe(rig.engine, ownership, ends, Intake())
+        metric = registry_of(monitor).get_sample_value("swingd_refresh_overdue")
+        return monitor.status().overdue, metric
+
+    for waited_s, expected in ((300, (False, 0)), (601, (True, 1))):
+        rig.engine.apply(adds({f"u{waited_s}": "AB"}), time.monotonic() - waited_s)
+        assert overdue() == expected
+        rig.settle()
+        assert overdue() == (False, 0)
