@@ -289,9 +289,12 @@ class Engine:
     def pause_scoring(self, paused: bool) -> None:
         self._index.pause(paused)
 
-    def score(self, count: int) -> int:
-        """Score up to `count` stale items on the calling thread, in place of scoring threads."""
-        return self._index.step(count)
+    def score(self, count: int, in_pauses: Callable[[], None] | None = None) -> int:
+        """Score up to `count` stale items on the calling thread, in place of scoring threads.
+
+        `in_pauses` stands for the main loop, which goes on beside a scoring thread's query.
+        """
+        return self._index.step(count, in_pauses)
 
     def wait(self, timeout_s: float) -> None:
         """Sleep until there are lists to gather, or until `wake`."""

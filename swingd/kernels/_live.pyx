@@ -14,7 +14,7 @@ from libcpp.vector cimport vector
 
 from swingd.kernels._events cimport EventBlock
 from swingd.kernels.live cimport *
-from swingd.kernels.options cimport Method, parse_method, score_options
+from swingd.kernels.options cimport Method, ScoreOptions, parse_method, score_options
 
 from swingd.kernels import live_types
 
@@ -51,7 +51,7 @@ cdef object durations(Histogram& times):
     return live_types.Durations(bounds_s, [times.counts[at] for at in range(size)], times.sum_s)
 
 
-cdef Pace native_pace(given) except *:
+cdef Pace native_pace(given, limits) except *:
     cdef Pace pace
     pace.threads = given.threads
     pace.max_age_s = given.max_age_s
@@ -59,6 +59,7 @@ cdef Pace native_pace(given) except *:
     pace.least_kept_bytes = given.least_kept_bytes
     pace.final_lists_only = given.final_lists_only
     pace.first_in_first_out = given.first_in_first_out
+    pace.sampled_users = limits.sampled_users
     return pace
 
 
@@ -86,6 +87,16 @@ cdef vector[Event] native_events(events) except *:
     return native
 
 
+cdef void call_in_pause(void* argument) noexcept with gil:
+    """The argument is a list of a function, and a place for what it raises."""
+    pause = <list>argument
+    if pause[1] is None:
+        try:
+            pause[0]()
+        except BaseException as error:
+            pause[1] = error
+
+
 def partition_of(bytes key not None, uint32_t partitions):
     return native_partition_hash(view(key)) % partitions
 
@@ -102,7 +113,10 @@ cdef class Index:
         rules.max_user_items = scoring["max_user_items"]
         rules.longest_whole_row = limits.longest_whole_row
         rules.step_edges = limits.step_edges
-        self.index = new NativeIndex(score_options(scoring), rules, native_pace(pace), tolerance)
+        cdef ScoreOptions options = score_options(scoring)
+        options.budget_share = limits.query_budget_share
+        options.reads_a_poll = limits.reads_a_poll
+        self.index = new NativeIndex(options, rules, native_pace(pace, limits), tolerance)
 
     def __dealloc__(self):
         del self.index
@@ -233,9 +247,16 @@ cdef class Index:
         with nogil:
             self.index.refresher.threads.stop()
 
-    def step(self, size_t count):
+    def step(self, size_t count, in_pauses):
+        cdef void (*call)(void*) noexcept nogil
+        call = NULL
+        if in_pauses is not None:
+            call = call_in_pause
+        pause = [in_pauses, None]
         with nogil:
-            count = self.index.refresher.threads.step(count)
+            count = self.index.refresher.threads.step(count, call, <void*>pause)
+        if pause[1] is not None:
+            raise pause[1]
         return count
 
     def expect(self, double batches):

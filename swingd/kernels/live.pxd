@@ -59,6 +59,7 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
         double update_share
         size_t least_kept_bytes
         bool final_lists_only, first_in_first_out
+        uint32_t sampled_users
 
     cdef struct EventCounts:
         uint64_t applied, unchanged, users_deleted, too_old, withdrawals
@@ -105,7 +106,7 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
     cdef cppclass QueryThreads:
         void start() except +
         void stop()
-        size_t step(size_t count) except +
+        size_t step(size_t count, void (*in_pauses)(void*) noexcept nogil, void* argument) except +
         void wait(double timeout_s)
         void wake()
         map[string, Histogram] query_times() except +

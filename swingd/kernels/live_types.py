@@ -29,6 +29,12 @@ class Limits:
     # A step of a deletion or an expiry changes rows of about this many edges in all. Storing
     # those takes about 50 bytes of memory an edge.
     step_edges: int = 100_000
+    # An update of a sampled list sees about this many of a changed item's users. A neighbor at the
+    # cut has a few percent of them, so one event's gain is known to about a tenth; and such errors
+    # cancel.
+    sampled_users: int = 2048
+    query_budget_share: float = 1.0  # of the budget past which a query samples
+    reads_a_poll: int = 4096  # a query lets events in after so many, some tens of microseconds
 
 
 class Spans(NamedTuple):

@@ -31,6 +31,8 @@ cdef extern from "score/scorer.hpp" namespace "swingd" nogil:
         uint64_t seed
         uint32_t spare
         uint32_t effort
+        double budget_share
+        uint32_t reads_a_poll
 
 
 cdef inline ScoreOptions score_options(dict values) except *:

@@ -1,8 +1,11 @@
 """Crashes the engine between any two steps, on real RocksDB.
 
 Most seeds have a tiny graph, where every kind of fault meets every other. The rest have enough
-items for kept lists to overflow and bounds to fail, and settings drawn at random. Some of those run
-scoring threads. A seed with threads replays its steps, but not their timing.
+items for kept lists to overflow and bounds to fail, and settings drawn at random. The last have a
+crowd of users beside, and limits so low that its items are sampled hubs.
+
+Events land wherever a query lets them in. Some seeds run scoring threads for that, and they replay
+their steps but not their timing.
 
 Replay one failure with: SIMULATION_SEED=123 pytest tests/engine/test_simulation.py
 """
@@ -12,14 +15,18 @@ import random
 from collections import Counter
 from contextlib import ExitStack, closing
 
+import orjson
 import pytest
 
 from swingd.engine.engine import Engine, Pace, PartitionState
 from swingd.engine.ownership import Ownership
 from swingd.errors import SwingdError
+from swingd.kernels.live_types import Limits
 from swingd.store import Meta, Positions, Store, TopicPosition
 from swingd.store.table import Table
 from tests.support.reference import (
+    adds,
+    assert_close_lists,
     assert_same_lists,
     lists_of,
     random_events,
@@ -35,7 +42,20 @@ SEEDS = 1000
 PARTITIONS = 3
 WIDE_SEEDS = 150  # these follow the others
 SHOP_SEEDS = 50  # and these, which are wide too, have attributes and a discount or rules
+CROWD_SEEDS = 25
+FIRST_CROWD_SEED = SEEDS + WIDE_SEEDS + SHOP_SEEDS
+CROWD_USERS = 2000  # for each hub: about the fewest for which sampling a query pays
 TINY = {"k": 2, "max_user_items": 3}, ["swing.k=2", "graph.max_user_items=3"]
+
+
+def crowd_events(rng):
+    """Two departments with no user in common, later than any event that could remove them."""
+    baskets = {
+        f"{hub} {user}": [hub, *(f"{hub} {own}" for own in "ab" if rng.random() < 0.9)]
+        for hub in ("é0", "é1")
+        for user in range(CROWD_USERS)
+    }
+    return adds(baskets, second=1000)
 
 
 class FaultyTable(Table):
@@ -80,7 +100,10 @@ class Worker:
     def restart(self):
         self.stop()
         self.table.cut_power()
-        self.engine = Engine(Store(self.table), self.world.list_settings, self.world.pace)
+        world = self.world
+        self.engine = Engine(
+            Store(self.table), world.list_settings, world.pace, limits=world.limits
+        )
         self.has_unpublished_update = False
         if self.world.has_threads:
             self.engine.start_scoring()
@@ -96,13 +119,15 @@ class Worker:
 
     def read(self):
         offsets, partition = self.position(), self.rng.randrange(len(self.world.input))
-        events = self.world.input[partition][offsets[partition] :][: self.rng.randint(1, 6)]
+        start, crowd = offsets[partition], self.world.crowd_size * (partition == 0)
+        events = self.world.input[partition][start : max(start + self.rng.randint(1, 6), crowd)]
         offsets[partition] += len(events)
         updated = self.engine.work().lists_updated
         self.engine.apply(events)
         if self.engine.work().lists_updated > updated and not self.engine.is_settled():
             self.has_unpublished_update = True
         self.engine.meta.input = Positions("c", {"in": TopicPosition("id", tuple(offsets))})
+        return len(events)
 
     def commit(self):
         self.engine.commit()
@@ -110,7 +135,15 @@ class Worker:
     def score(self):
         count = self.rng.randint(1, self.world.most_at_once)
         if not self.world.has_threads:
-            self.engine.score(count)
+            self.engine.score(count, self.go_on_beside_a_query)
+
+    def go_on_beside_a_query(self):
+        if self.rng.random() < self.world.pause_chance:
+            self.world.send()
+            self.world.totals["events_within_queries"] += self.read()
+            work = [self.read, self.collect, self.publish, self.acknowledge, self.commit]
+            for step in self.rng.sample(work, self.rng.randrange(len(work))):
+                step()
 
     def collect(self):
         self.outgoing += self.engine.updates(self.rng.randint(1, self.world.most_at_once))
@@ -185,9 +218,18 @@ class World:
         else:
             events = random_events(rng, 50, users=3, items=4)
         self.keywords, overrides = random_settings(rng) if wide else TINY
-        if seed >= SEEDS + WIDE_SEEDS:
+        has_crowd = seed >= FIRST_CROWD_SEED
+        if seed >= SEEDS + WIDE_SEEDS and (not has_crowd or rng.random() < 0.4):
             events = with_attributes(rng, events, items=10)
             self.keywords, overrides = random_shop_settings(rng)
+        self.limits = Limits(reads_a_poll=1)
+        self.pause_chance = rng.choice([0, 0.003, 0.03] if wide else [0, 0.03, 0.2])
+        if has_crowd:
+            events = events[:150]
+            self.keywords |= {"k": rng.choice([2, 3, 3, 4, 9]), "window_s": None}
+            overrides = [each for each in overrides if "window" not in each]
+            overrides.append(f"swing.k={self.keywords['k']}")
+            self.limits = Limits(sampled_users=64, query_budget_share=0.01, reads_a_poll=1024)
         self.list_settings = list_settings(*overrides)
         self.has_threads = wide and seed % 4 == 0
         # At times there is room for only some kept lists, or none.
@@ -197,7 +239,9 @@ class World:
         self.most_at_once = 12 if wide else 5
         self.unsent = events + rng.sample(events, 10)
         self.unsent.sort(key=lambda event: -event[3] + rng.randrange(10**10))  # a little disordered
-        self.input = [[], []]
+        self.input = [crowd_events(rng) if has_crowd else [], []]
+        self.crowd_size = len(self.input[0])
+        self.is_settling = False
         self.recreate_output()
         shares = [[None], [{0, 1, 2}], [{0, 1}, {2}]][seed % 3]
         self.workers = [Worker(self, *pair) for pair in zip(tables, shares, strict=False)]
@@ -234,9 +278,13 @@ class World:
             worker.restart()
         worker.table.failing = False
 
+    def send(self):
+        if self.unsent and not self.is_settling:
+            self.rng.choice(self.input).append(self.unsent.pop())
+
     def run(self):
         while self.unsent:
-            self.rng.choice(self.input).append(self.unsent.pop())
+            self.send()
             for _ in range(self.rng.randrange(6)):
                 self.step()
             # Later events would hide a wrong list.
@@ -244,6 +292,7 @@ class World:
                 self.settle_and_check()
 
     def settle_and_check(self):
+        self.is_settling = True
         for worker in self.workers:
             for turn in range(1000):
                 if worker.is_done():
@@ -253,15 +302,25 @@ class World:
                 if self.has_threads:
                     worker.engine.wait(min(turn, 100) * 1e-4)
             assert worker.is_done()
-        latest = dict(record for partition in self.output for record in partition)
-        expected = rebuild(self.input[0] + self.input[1], **self.keywords)
-        assert_same_lists(lists_of(filter(None, latest.values())), expected)
+        self.is_settling = False
+        self.check(dict(record for partition in self.output for record in partition))
+
+    def check(self, latest):
+        records = list(filter(None, latest.values()))
+        sampled = {each["item"] for each in map(orjson.loads, records) if not each["exact"]}
+        self.totals["sampled_lists"] += len(sampled)
+        k = self.keywords["k"]
+        found = lists_of(records)
+        scores = rebuild(self.input[0] + self.input[1], **self.keywords | {"k": None})
+        for item in sampled:
+            assert_close_lists(found.pop(item), scores.pop(item), k)
+        assert_same_lists(found, {item: ranked[:k] for item, ranked in scores.items()})
 
 
 def seed_ranges():
     if replay := os.environ.get("SIMULATION_SEED"):
         return [range(int(replay), int(replay) + 1)]
-    return [range(start, start + 25) for start in range(0, SEEDS + WIDE_SEEDS + SHOP_SEEDS, 25)]
+    return [range(start, start + 25) for start in range(0, FIRST_CROWD_SEED + CROWD_SEEDS, 25)]
 
 
 @pytest.mark.parametrize("seeds", seed_ranges(), ids=lambda seeds: f"from-{seeds.start}")
@@ -280,6 +339,9 @@ def test_any_run_of_crashes_and_lost_messages_ends_at_a_rebuild(tmp_path, seeds)
                 for worker in world.workers:
                     worker.stop()
             totals += world.totals
-    if len(seeds) > 1 and seeds.start >= SEEDS:
-        for reached in ("lists_updated", "bounds_failed", "crashes_before_publishing"):
-            assert totals[reached] > 10, f"the simulation no longer reaches {reached}"
+    wanted = ["events_within_queries"]
+    if seeds.start >= SEEDS:
+        wanted += ["lists_updated", "crashes_before_publishing"]
+        wanted += ["sampled_lists" if seeds.start >= FIRST_CROWD_SEED else "bounds_failed"]
+    for reached in wanted if len(seeds) > 1 else ():
+        assert totals[reached] > 10, f"the simulation no longer reaches {reached}"

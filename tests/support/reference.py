@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 from math import comb
 
 import orjson
@@ -162,16 +162,19 @@ def rebuild(
     baskets, hidden = final_graph(events, window_s)
     catalog = final_catalog(events)
     degrees = Counter(item for items in baskets.values() for item in items)
-    counted = [
-        items for items in baskets.values() if min_user_items <= len(items) <= max_user_items
-    ]
+    counted = Counter(
+        frozenset(items)
+        for items in baskets.values()
+        if min_user_items <= len(items) <= max_user_items
+    )
     overlaps = defaultdict(lambda: defaultdict(int))
-    for ours, theirs in combinations(counted, 2):
+    for ours, theirs in combinations_with_replacement(counted, 2):
+        user_pairs = comb(counted[ours], 2) if ours is theirs else counted[ours] * counted[theirs]
         shared = ours & theirs
         sizes = (user_alpha + len(ours)) * (user_alpha + len(theirs))
         divisor = (alpha + len(shared)) * sizes**user_beta
         for pair in combinations(sorted(shared), 2):
-            overlaps[pair][divisor] += 1
+            overlaps[pair][divisor] += user_pairs
     scores = defaultdict(dict)
     for (a, b), counts in overlaps.items():
         if sum(counts.values()) < comb(min_common_users, 2):
@@ -210,3 +213,11 @@ def assert_same_lists(found, expected, tolerance=0.0102):
     for item, ranked in expected.items():
         scores = [float(score) for _, score in ranked]
         assert [score for _, score in found[item]] == pytest.approx(scores, rel=tolerance), item
+
+
+def assert_close_lists(found, ranked, k):
+    """For a sampled list, against all of its item's true scores."""
+    true = {item: float(score) for item, score in ranked}
+    assert len(found) == len(ranked[:k])
+    assert dict(found) == pytest.approx({item: true.get(item, 0) for item, _ in found}, rel=0.04)
+    assert min(true[item] for item, _ in found) >= 0.98 * ranked[len(found) - 1][1]

@@ -14,7 +14,7 @@ constexpr double kMostTimeOverCpu = 3;
 
 Refresher::Refresher(const Graph& graph, const ScoreOptions& options, const Pace& pace,
                      double tolerance)
-    : updater(graph, options, pace.threads * pace.update_share, pace.least_kept_bytes),
+    : updater(graph, options, pace),
       sent(graph, releases, options.k, tolerance),
       outgoing(sent, releases, marks, pace),
       threads({graph, releases, updater.watches, marks}, options, pace),
@@ -195,7 +195,12 @@ void Refresher::settle(QueryResult& result) {
     doubtful_queries += ranking.doubtful;
     const bool withheld =
         result.epoch != orders_.epoch || (ranking.doubtful && pace_.final_lists_only);
-    const bool lost_neighbors = releases.drop_released(ranking.neighbors, result.releases);
+    const auto released = [&](const Neighbor& neighbor) {
+        return releases.happened_since(neighbor.item, result.releases);
+    };
+    const bool lost_neighbors =
+        ranking.cut_short ||
+        std::any_of(ranking.neighbors.begin(), ranking.neighbors.end(), released);
 
     // Only the watch has followed the events since the query began, so without it the item is
     // stale.
@@ -219,8 +224,13 @@ void Refresher::settle(QueryResult& result) {
         kept->copy_best(list_.neighbors);
         updater.kept.offer(item, std::move(*kept));
     } else {
-        ranking.neighbors.resize(std::min<size_t>(k_, ranking.neighbors.size()));
-        list_.neighbors = std::move(ranking.neighbors);
+        list_.neighbors.clear();  // a runner-up must not move into the place of one that has gone
+        for (size_t at = 0; at < std::min<size_t>(k_, ranking.neighbors.size()); ++at) {
+            const Neighbor& neighbor = ranking.neighbors[at];
+            if (!released(neighbor) && graph_.may_list(item, neighbor.item)) {
+                list_.neighbors.push_back(neighbor);
+            }
+        }
     }
     if (!withheld && (ticket.resend || !outgoing.suppresses(item, list_))) {
         outgoing.offer(item, list_, ticket, updater.kept.find(item) == nullptr);

@@ -73,6 +73,7 @@ Planner::Planner(const Query& query, size_t targets)
       read_an_item_(kReadAnItem * cache_factor(targets)),
       budget_(
           std::min(kLeastBudget + kBudgetAUser * users_ + kBudgetARowItem * row_, kMostBudget)) {
+    budget_ *= query.options.budget_share;
     if (query.options.effort != 0) {
         budget_ *= std::pow(kEffortStep, query.options.effort);
     }

@@ -74,7 +74,7 @@ public:
     // Polls once so many blocks or items have been read, which take some tens of microseconds.
     void poll_after(size_t reads) {
         unpolled_ += reads + 8;
-        if (unpolled_ < kReadsAPoll) return;
+        if (unpolled_ < options.reads_a_poll) return;
         unpolled_ = 0;
         poll();
     }
@@ -92,7 +92,6 @@ public:
 
 private:
     static constexpr uint32_t kRowsAhead = 8;
-    static constexpr size_t kReadsAPoll = 4096;
 
     const Row& stored_row(UserId user) const {
         const Row* earlier = snapshot_ == nullptr ? nullptr : snapshot_->rows.find(user);

@@ -133,13 +133,19 @@ void rank(Query& query, uint32_t k, Ranking& out) {
 
         query.hold();
         const IdTable& items = query.graph.items();
+        // The arm has vouched for the best k alone, so none behind them may take a place of theirs.
+        const double cut = found[std::min<size_t>(k, found.size()) - 1].score * kTieSlack;
+        size_t places_lost = 0;
         const auto gone = [&](const Neighbor& neighbor) {
             const bool vanishes = neighbor.score < 1e-290 && round_score(neighbor.score) == 0;
-            return vanishes || !items.holds(neighbor.item) || !query.may_list(neighbor.item);
+            const bool withdrawn = !items.holds(neighbor.item) || !query.may_list(neighbor.item);
+            places_lost += withdrawn && neighbor.score >= cut;
+            return vanishes || withdrawn;
         };
         found.erase(std::remove_if(found.begin(), found.end(), gone), found.end());
         order_ties(items, count, found);
-        drop_from(count, out);
+        out.cut_short = places_lost != 0;
+        drop_from(out.cut_short ? k - std::min<size_t>(places_lost, k) : count, out);
         // A runner-up is given only if no target that the arm passed over may come before it.
         while (out.exact && found.size() > k && found.back().score * kTieSlack < unseen) {
             drop_from(found.size() - 1, out);

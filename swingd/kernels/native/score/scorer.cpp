@@ -139,6 +139,7 @@ bool Scorer::top_k(const Graph& graph, ItemId item, const ScoreOptions& options,
     out.neighbors.clear();
     out.exact = true;
     out.doubtful = false;
+    out.cut_short = false;
     out.rest = 0;
     out.arm = "all-pairs";
     if (kernels_ == nullptr) {
@@ -152,6 +153,7 @@ bool Scorer::top_k(const Graph& graph, ItemId item, const ScoreOptions& options,
         if (query.size() >= query.least_co_count() && options.k != 0) {
             scratch->answer(query, options.k, out);
         }
+        query.poll();
         rank(query, options.k, out);
         if (ordinary) {
             scratch_ = std::move(scratch);

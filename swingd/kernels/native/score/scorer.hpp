@@ -43,6 +43,9 @@ struct ScoreOptions {
     uint32_t spare = 0;
     // Each step gives a sampled list four times the budget. Enough steps leave none doubtful.
     uint32_t effort = 0;
+    // See `Limits` in live_types.py.
+    double budget_share = 1;
+    uint32_t reads_a_poll = 4096;
 };
 
 struct Neighbor {
@@ -55,6 +58,8 @@ struct Ranking {
     std::vector<Neighbor> neighbors;  // best first by rounded score; equal ones by id
     bool exact = true;
     bool doubtful = false;  // the budget ran out while a target left out might well belong
+    // One of the best k was withheld or released as the query ran. The list lacks its last places.
+    bool cut_short = false;
     // With `ScoreOptions::spare`: no listable target left out scores more, margin included.
     // It is 0 if there is none, and infinite where nothing is known.
     double rest = 0;

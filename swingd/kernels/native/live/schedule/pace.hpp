@@ -43,6 +43,7 @@ struct Pace {
     size_t least_kept_bytes = 0;      // the memory that kept scores get, however small the graph
     bool final_lists_only = false;    // withhold a doubtful list until more sampling has settled it
     bool first_in_first_out = false;  // a baseline for benchmarks
+    uint32_t sampled_users = UINT32_MAX;  // see `Limits` in live_types.py
 };
 
 }  // namespace swingd

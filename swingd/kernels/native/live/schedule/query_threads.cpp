@@ -36,6 +36,18 @@ void yield_to_ingest() {
 #endif
 }
 
+class Callback final : public Interlude {
+public:
+    Callback(void (*call)(void*), void* argument) : call_(call), argument_(argument) {}
+
+    bool due() override { return call_ != nullptr; }
+    void run() override { call_(argument_); }
+
+private:
+    void (*const call_)(void*);
+    void* const argument_;
+};
+
 }  // namespace
 
 QueryThreads::QueryThreads(const Shared& shared, const ScoreOptions& options, const Pace& pace)
@@ -251,12 +263,14 @@ double QueryThreads::run_all(size_t count, double expected_s, const Task& task) 
     return threads_.empty() ? 0 : thread_cpu_seconds() - began_s + round.helped_s;
 }
 
-size_t QueryThreads::step(size_t count) {
+size_t QueryThreads::step(size_t count, void (*in_pauses)(void*), void* argument) {
+    Callback callback(in_pauses, argument);
     Lock hold(mutex_);
     size_t done = 0;
     for (; done < count && can_take(); ++done) {
         QueryResult result = begin_result(schedule_.take(0));
-        if (result.item == kNone || !query(hold, result, steady_seconds(), step_scorer_, nullptr)) {
+        if (result.item == kNone ||
+            !query(hold, result, steady_seconds(), step_scorer_, &callback)) {
             break;
         }
         results_.push_back(std::move(result));

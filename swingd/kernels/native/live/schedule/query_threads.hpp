@@ -47,7 +47,9 @@ public:
     void start();
     void stop();
     const std::atomic<bool>& stopping() const { return stopping_; }
-    size_t step(size_t count);  // queries on the calling thread, and measures no cost
+    // Queries on the calling thread, and measures no cost. `in_pauses`, if given, is called
+    // wherever a query could let events in, and may do all that the engine's thread does but this.
+    size_t step(size_t count, void (*in_pauses)(void*) = nullptr, void* argument = nullptr);
 
     // Each item stays busy until the caller finishes it. Rethrows what killed a thread.
     std::deque<QueryResult> take_results();

@@ -34,7 +34,8 @@ public:
             const Sum sum = sums_[item];
             sums_[item] = {};
             if (item != target && sum.users >= weights.least_co_count()) {
-                found.push_back({item, target, 0, weights.cap(sum.users, sum.weight), sum.users});
+                const double cap = weights.cap(sum.users, sum.weight);
+                found.push_back({item, target, 0, cap, 0, sum.users});
             }
         }
         return found;

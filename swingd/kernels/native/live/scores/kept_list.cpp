@@ -13,7 +13,6 @@ constexpr double kRoundingShare = 1e-15;
 // Lists rank by nine digits, so rounding must stay well below the ninth for ties to hold.
 constexpr double kMostRounding = 1e-10;
 
-constexpr double kErrorsInMargin = 3;
 // A sampled list is queried again once its cut or its scores are less sure than the query left
 // them, by this share of a score. It is about the standard error that the sampler aims for.
 constexpr double kSamplingSlack = 0.005;
@@ -70,15 +69,23 @@ KeptList::Entry* KeptList::find(ItemId target) {
     return found == entries_.end() ? nullptr : &*found;
 }
 
-void KeptList::add_to(Entry& entry, double delta, float error) const {
-    double margin = entry.margin * entry.score;
-    if (exact_) {
-        margin += kRoundingShare * (entry.score + std::abs(delta));
-    } else {
-        margin = std::hypot(margin, kErrorsInMargin * error * delta);
+// A score is lost when it cancels so far that rounding shows, or when one sampled change alone is
+// less sure than a list may be. Either way it has no share to give a margin as.
+void KeptList::add_to(Entry& entry, double delta, double delta_margin) const {
+    if (entry.is_lost()) {
+        return;
     }
+    const double before = entry.score;
+    const double rounding = kRoundingShare * (before + std::abs(delta));
+    const double margin = std::hypot(entry.margin * before, delta_margin) + rounding;
     entry.score += delta;
-    entry.margin = entry.score > 0 ? static_cast<float>(margin / entry.score) : HUGE_VALF;
+    const bool holds = exact_ ? margin < kMostRounding * entry.score
+                              : delta_margin + rounding < kSamplingSlack * entry.score;
+    if (holds) {
+        entry.margin = static_cast<float>(margin / entry.score);
+    } else {
+        entry.lose();
+    }
 }
 
 void KeptList::rescale(Entry& entry, double factor) const {

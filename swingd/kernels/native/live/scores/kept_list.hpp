@@ -4,6 +4,7 @@
 // entry is a visible item with a positive score, so none of their numbers can be released.
 #pragma once
 
+#include <cmath>
 #include <vector>
 
 #include "score/scorer.hpp"
@@ -18,6 +19,10 @@ public:
         // In a sampled one, half the confidence interval.
         float margin;
         double score;
+
+        // A lost score says nothing, and must be set anew before `settle`.
+        void lose() { margin = HUGE_VALF; }
+        bool is_lost() const { return !std::isfinite(margin); }
     };
 
     // From a query that asked for runners-up, on an item that had `degree` users.
@@ -31,7 +36,7 @@ public:
 
     // These five leave the entries out of order until `settle`.
     Entry* find(ItemId target);
-    void add_to(Entry& entry, double delta, float error) const;
+    void add_to(Entry& entry, double delta, double delta_margin) const;  // it may lose the score
     void rescale(Entry& entry, double factor) const;
     void insert(ItemId target, double score);
     void erase(const Entry& entry);

@@ -25,15 +25,17 @@ ListMender::Outcome ListMender::mend(ItemId item, KeptList& list, const ScoreCha
         }
     }
     drop_unlistable(item, list);
+    budget_s_ = std::min(budget_s, std::max(list.query_cost_s(), kLeastQueryS));
+    if (!score_lost(item, list, outcome)) {
+        return outcome;
+    }
     bound_outsiders(item, list, rise);
     if (rise > 0) {
         list.raise_rest(list.rest() + rise);
     }
     list.settle(graph_.items());
-    budget_s = std::min(budget_s, std::max(list.query_cost_s(), kLeastQueryS));
     const auto degree = static_cast<uint32_t>(graph_.users_of(item).size());
-    outcome.sound =
-        admit_outsiders(item, list, budget_s, outcome) && list.is_sound(graph_.items(), degree);
+    outcome.sound = admit_outsiders(item, list, outcome) && list.is_sound(graph_.items(), degree);
     return outcome;
 }
 
@@ -43,10 +45,12 @@ void ListMender::change_kept(KeptList& list, const ScoreChange& change) {
         outside_changes_.push_back(&change);
     } else if (change.co_count < weights_.least_co_count()) {
         list.erase(*entry);
+    } else if (change.may_have_too_few) {
+        entry->lose();
     } else if (change.rescales) {
         list.rescale(*entry, change.delta);
     } else {
-        list.add_to(*entry, change.delta, change.error);
+        list.add_to(*entry, change.delta, change.margin);
     }
 }
 
@@ -55,10 +59,43 @@ void ListMender::drop_unlistable(ItemId item, KeptList& list) const {
     for (size_t at = list.entries().size(); at-- > 0;) {
         const KeptList::Entry& entry = list.entries()[at];
         if (!graph_.may_list(item, entry.item) ||
-            (!list.exact() && (entry.score <= 0 || graph_.users_of(entry.item).empty()))) {
+            (!list.exact() && graph_.users_of(entry.item).empty())) {
             list.erase(entry);
         }
     }
+}
+
+// Nothing if the list cannot afford it.
+std::optional<double> ListMender::score_pair(ItemId item, ItemId target, Outcome& outcome) {
+    const double allowed_s = budget_s_;
+    const std::optional<double> score = pair_scorer_.score(item, target, budget_s_);
+    outcome.spent_s += allowed_s - budget_s_;
+    if (!score) {
+        return std::nullopt;
+    }
+    ++outcome.pairs_scored;
+    return *score * discounts_.of(graph_.degree(target));
+}
+
+// False if one of them costs too much.
+bool ListMender::score_lost(ItemId item, KeptList& list, Outcome& outcome) {
+    for (size_t at = list.entries().size(); at-- > 0;) {
+        const KeptList::Entry& entry = list.entries()[at];
+        if (!entry.is_lost()) {
+            continue;
+        }
+        const ItemId target = entry.item;
+        const std::optional<double> score = score_pair(item, target, outcome);
+        if (!score) {
+            return false;
+        }
+        if (*score > 0) {
+            *list.find(target) = {target, 0, *score};
+        } else {
+            list.erase(entry);
+        }
+    }
+    return true;
 }
 
 void ListMender::bound_outsiders(ItemId item, const KeptList& list, double rise) {
@@ -73,7 +110,7 @@ void ListMender::bound_outsiders(ItemId item, const KeptList& list, double rise)
         double own_rise = rise;
         for (; last < changes.size() && changes[last]->target == outsider.target; ++last) {
             const ScoreChange& change = *changes[last];
-            double raised = outsider.upper + std::max(change.delta, 0.0);
+            double raised = outsider.upper + change.most_rise();
             if (change.rescales) {
                 raised = outsider.upper * change.delta;
                 own_rise *= std::max(change.delta, 1.0);
@@ -91,10 +128,9 @@ void ListMender::bound_outsiders(ItemId item, const KeptList& list, double rise)
 }
 
 // False if a target could neither be scored nor bounded.
-bool ListMender::admit_outsiders(ItemId item, KeptList& list, double budget_s, Outcome& outcome) {
+bool ListMender::admit_outsiders(ItemId item, KeptList& list, Outcome& outcome) {
     // Steps report no rises for a list that keeps every target, so its outsiders have no bound.
     const bool keeps_all = list.rest() == 0;
-    const double allowed_s = budget_s;
     double rest = 0;
     for (const Outsider& outsider : outsiders_) {
         if (!keeps_all && !list.could_pass_rest(outsider.upper)) {
@@ -102,8 +138,7 @@ bool ListMender::admit_outsiders(ItemId item, KeptList& list, double budget_s, O
         }
         std::optional<double> score;
         if (keeps_all || outsider.co_count <= kCheapCoCount || list.could_enter(outsider.upper)) {
-            score = pair_scorer_.score(item, outsider.target, budget_s);
-            outcome.spent_s = allowed_s - budget_s;
+            score = score_pair(item, outsider.target, outcome);
         }
         if (!score) {
             if (keeps_all) {
@@ -112,8 +147,6 @@ bool ListMender::admit_outsiders(ItemId item, KeptList& list, double budget_s, O
             rest = std::max(rest, outsider.upper);
             continue;
         }
-        ++outcome.pairs_scored;
-        *score *= discounts_.of(graph_.degree(outsider.target));
         if (list.could_pass_rest(*score)) {
             list.insert(outsider.target, *score);
         }

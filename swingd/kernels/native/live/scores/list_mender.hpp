@@ -1,12 +1,14 @@
 // Brings one kept list up to date with the changes to its scores.
 //
-// 1. A kept target's score moves by its change.
+// 1. A kept target's score moves by its change. If that leaves too little known of it, the pair is
+//    scored outright.
 // 2. Any other target gets an upper bound. If that stays under the list's bound, it is forgotten.
 // 3. Otherwise the pair is scored outright where that is cheap, or where the list's bound would
 //    reach its cut. In the remaining cases the list's bound rises.
 // 4. If the bound has reached the cut all the same, the list is unsound and needs a whole query.
 #pragma once
 
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -45,13 +47,16 @@ private:
 
     void change_kept(KeptList& list, const ScoreChange& change);
     void drop_unlistable(ItemId item, KeptList& list) const;
+    std::optional<double> score_pair(ItemId item, ItemId target, Outcome& outcome);
+    bool score_lost(ItemId item, KeptList& list, Outcome& outcome);
     void bound_outsiders(ItemId item, const KeptList& list, double rise);
-    bool admit_outsiders(ItemId item, KeptList& list, double budget_s, Outcome& outcome);
+    bool admit_outsiders(ItemId item, KeptList& list, Outcome& outcome);
 
     const Graph& graph_;
     const UserWeights& weights_;
     Discounts discounts_;
     PairScorer pair_scorer_;
+    double budget_s_ = 0;  // what is left for this list
     std::vector<const ScoreChange*> outside_changes_;
     std::vector<Outsider> outsiders_;
 };

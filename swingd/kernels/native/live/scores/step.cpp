@@ -5,12 +5,9 @@
 namespace swingd {
 namespace {
 
-// For sampled lists, a step sees about this many of a changed item's users. A neighbor at the cut
-// has a few percent of them, so one event's gain is known to about a tenth; and such errors cancel.
-constexpr double kSampledUsers = 2048;
 // A new weight moves the scores of the user's other items by a percent or so of what a new edge
-// does.
-constexpr double kSampledUsersForWeight = 256;
+// does, so a smaller sample of their users will do.
+constexpr double kSampleForWeight = 1.0 / 8;
 
 // Seconds, from a profile of 1,000 events a second on the generated graph of 10 million edges. The
 // updater scales them by what steps really take.
@@ -45,15 +42,15 @@ void for_each_in_either(const Graph& graph, const GraphChanges& changes, const U
 }
 
 // Where no exact score depends on all of a large item's users, a sample of them will do.
-void choose_shares(Step& step, double visit_s) {
+void choose_shares(Step& step, double visit_s, double sampled_users) {
     double exact_users = 0;
     double sampled_pivot_users = 0;
     for (StepItem& item : step.items) {
         const bool exact = item.watched || (item.kept != nullptr && item.kept->exact());
-        if (exact || item.degree <= kSampledUsers) {
+        if (exact || item.degree <= sampled_users) {
             exact_users += item.degree;
         } else if (step.is_pivot(item)) {
-            const double wanted = item.changed() ? kSampledUsers : kSampledUsersForWeight;
+            const double wanted = sampled_users * (item.changed() ? 1 : kSampleForWeight);
             item.share = static_cast<float>(wanted / item.degree);
             sampled_pivot_users += item.degree;
         } else {
@@ -145,7 +142,7 @@ EarlierGraph graph_before(const Graph& graph, const GraphChanges& changes,
 
 Step plan_step(const Graph& graph, const UserWeights& weights, const KeptLists& kept,
                const Watches::ByItem& watches, const GraphChanges& changes,
-               const UserChange& change) {
+               const UserChange& change, uint32_t sampled_users) {
     const uint32_t size = graph.row(change.user).size();
     const bool counted_before = weights.counts(change.size_before);
     const bool counted_after = weights.counts(size);
@@ -166,9 +163,7 @@ Step plan_step(const Graph& graph, const UserWeights& weights, const KeptLists& 
     // A visited user is one of some item's users, and so has about twice the mean row.
     const double row = 2.0 * graph.edge_count() / std::max(graph.users().size(), 1u);
     const double visit_s = kVisitS + row * kBlockS;
-    if (weights.least_co_count() == 2) {  // a higher one needs exact co-counts
-        choose_shares(step, visit_s);
-    }
+    choose_shares(step, visit_s, sampled_users);
     estimate(step, graph, changes, visit_s);
     return step;
 }

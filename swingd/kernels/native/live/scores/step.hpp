@@ -65,6 +65,6 @@ EarlierGraph graph_before(const Graph& graph, const GraphChanges& changes,
 
 Step plan_step(const Graph& graph, const UserWeights& weights, const KeptLists& kept,
                const Watches::ByItem& watches, const GraphChanges& changes,
-               const UserChange& change);
+               const UserChange& change, uint32_t sampled_users);
 
 }  // namespace swingd

@@ -1,7 +1,6 @@
 #include "live/scores/step_runner.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 namespace swingd {
 namespace {
@@ -11,9 +10,6 @@ constexpr size_t kHeadersAhead = 24;
 constexpr size_t kRowsAhead = 10;
 constexpr uint32_t kLineWords = 16;
 constexpr uint32_t kMostWordsAhead = 8 * kLineWords;
-
-// A cap goes as the square of a sampled count. This makes room for three standard errors.
-constexpr double kCapErrors = 6;
 
 }  // namespace
 
@@ -26,10 +22,11 @@ StepResult StepRunner::run(const Step& step, const EarlierGraph& earlier, uint64
         visit_all(users, earlier);
     }
     sum_round();
+    StepResult result = finish();
     for (const StepItem& item : step.items) {
         states_[item.item / 32] = 0;
     }
-    return finish();
+    return result;
 }
 
 void StepRunner::begin(const Step& step) {
@@ -233,46 +230,52 @@ void StepRunner::sum_round() {
     round_shares_.clear();
 }
 
-ScoreChange StepRunner::change_of(const StepItem& item, uint32_t pair_number) const {
+ScoreChange StepRunner::change_of(const StepItem& item, uint32_t pair_number,
+                                  const SampleDoubt& doubt) const {
     const Pair& pair = pairs_[pair_number];
     const StepItem& target = step_->items[targets_[pair_number]];
     const bool before = item.before && target.before;
     const bool after = item.after && target.after;
     const double given = after ? pair.sum.after : 0;
     ScoreChange change{item.item, target.item, given - (before ? pair.sum.before : 0)};
-    const bool sampled = samples_ && item.share < 1 && target.share < 1;
-    if (sampled) {
-        change.error = static_cast<float>(1 / std::sqrt(pair.seen));
-    }
-    // Only with a pivot in the pair has the pass met everyone who has both.
-    if (step_->is_pivot(item) || step_->is_pivot(target)) {
+    // Only with a pivot in the pair has the pass looked for everyone who has both.
+    const bool has_pivot = step_->is_pivot(item) || step_->is_pivot(target);
+    if (has_pivot) {
         change.cap = weights_.cap(pair.sum.users, pair.sum.weight) + given;
-        change.cap *= 1 + kCapErrors * change.error;
-        if (!sampled) {
-            change.co_count = pair.seen + after;
-            change.newly_listable = !before && change.co_count == weights_.least_co_count();
-        }
+    }
+    if (is_sampled(item) && is_sampled(target)) {
+        doubt.add_to(change, item, target, {pair.seen, pair.sum.users, pair.sum.weight});
+    } else if (has_pivot) {
+        change.co_count = pair.seen + after;
+        change.newly_listable = !before && change.co_count == weights_.least_co_count();
     }
     return change;
 }
 
 StepResult StepRunner::finish() {
     StepResult result;
+    const SampleDoubt doubt(*step_, weights_);
     for (uint32_t place = 0; place < items_.size(); ++place) {
         const StepItem& item = step_->items[place];
         const ItemState& state = items_[place];
+        const bool sampled = is_sampled(item);
         if (item.kept == nullptr && !item.watched) {
-            const bool affected = state.touched || (samples_ && item.share < 1);
-            (affected ? result.to_query : result.unaffected).push_back(item.item);
+            (state.touched || sampled ? result.to_query : result.unaffected).push_back(item.item);
             continue;
         }
+        if (sampled && !state.touched) {
+            choose_pairs(place);
+        }
         for (uint32_t at = state.first_pair; at < state.last_pair; ++at) {
-            if (pairs_[at].seen != 0) {
-                result.changes.push_back(change_of(item, at));
+            if (pairs_[at].seen != 0 || (sampled && is_sampled(step_->items[targets_[at]]))) {
+                result.changes.push_back(change_of(item, at, doubt));
             }
         }
-        if (state.rise > 0 && !item.changed() && !wants_every_pair(item) && item.kept->rest() > 0) {
-            result.changes.push_back({item.item, kNone, state.rise});
+        if (!item.changed() && !wants_every_pair(item) && item.kept->rest() > 0) {
+            const double rise = state.rise + (sampled ? doubt.unseen_rise(item) : 0);
+            if (rise > 0) {
+                result.changes.push_back({item.item, kNone, rise});
+            }
         }
     }
     return result;

@@ -12,7 +12,7 @@
 #include <vector>
 
 #include "live/scores/column_sweep.hpp"
-#include "live/scores/score_change.hpp"
+#include "live/scores/sample_doubt.hpp"
 #include "live/scores/visitors.hpp"
 
 namespace swingd {
@@ -71,7 +71,9 @@ private:
     void choose_pairs(uint32_t place);
     void sum_round();
     void sum_pair(Pair& pair, const UserSet& ours, const UserSet& theirs, uint32_t words) const;
-    ScoreChange change_of(const StepItem& item, uint32_t pair_number) const;
+    bool is_sampled(const StepItem& item) const { return samples_ && item.share < 1; }
+    ScoreChange change_of(const StepItem& item, uint32_t pair_number,
+                          const SampleDoubt& doubt) const;
     StepResult finish();
 
     const Graph& graph_;

@@ -45,13 +45,14 @@ bool can_be_kept(Method method) { return method == Method::kKasc || method == Me
 
 }  // namespace
 
-Updater::Updater(const Graph& graph, const ScoreOptions& options, double cores, size_t least_bytes)
-    : kept(graph, least_bytes),
+Updater::Updater(const Graph& graph, const ScoreOptions& options, const Pace& pace)
+    : kept(graph, pace.least_kept_bytes),
       graph_(graph),
       weights_(options),
       k_(options.k),
-      enabled_(cores > 0 && can_be_kept(options.method)),
-      gauge_(cores),
+      sampled_users_(pace.sampled_users),
+      enabled_(pace.update_share > 0 && can_be_kept(options.method)),
+      gauge_(pace.threads * pace.update_share),
       marks_(graph),
       levels_(graph, options.popularity_discount) {}
 
@@ -150,7 +151,7 @@ void Updater::spare_later_queries(Outcome& outcome) {
 }
 
 Step Updater::plan_one(const GraphChanges& changes, const UserChange& change) const {
-    Step step = plan_step(graph_, weights_, kept, watched_, changes, change);
+    Step step = plan_step(graph_, weights_, kept, watched_, changes, change, sampled_users_);
     step.cost_s *= calibration_;
     return step;
 }
@@ -290,6 +291,7 @@ void Updater::discount(const Step& step, std::vector<ScoreChange>& changes) {
         const bool any = change.target == kNone;
         const double factor = any ? greatest : levels_.discount_before(change.target);
         change.delta *= factor;
+        change.margin *= factor;
         change.cap *= factor;
     }
 }

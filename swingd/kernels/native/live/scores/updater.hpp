@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "live/crew.hpp"
+#include "live/schedule/pace.hpp"
 #include "live/scores/co_holders.hpp"
 #include "live/scores/level_moves.hpp"
 #include "live/scores/list_mender.hpp"
@@ -41,8 +42,8 @@ public:
         std::vector<ScoreChange> standings;
     };
 
-    // With no `cores` to spend, nothing is ever kept.
-    Updater(const Graph& graph, const ScoreOptions& options, double cores, size_t least_bytes);
+    // With no `update_share` to spend, nothing is ever kept.
+    Updater(const Graph& graph, const ScoreOptions& options, const Pace& pace);
 
     // First, before the writer lets go of the gate; and then, once it has.
     void protect_queries(const GraphChanges& changes);
@@ -90,6 +91,7 @@ private:
     const Graph& graph_;
     const UserWeights weights_;
     const uint32_t k_;
+    const uint32_t sampled_users_;
     const bool enabled_;
     LoadGauge gauge_;
     double calibration_ = 1;  // what steps have taken lately, over their estimates

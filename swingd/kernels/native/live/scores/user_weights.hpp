@@ -15,6 +15,7 @@ public:
         for (uint32_t size = 0; size < kTabled; ++size) {
             by_size_.push_back(computed(size));
         }
+        heaviest_ = std::max(of(std::max(2u, options.min_user_items)), of(options.max_user_items));
     }
 
     bool counts(uint32_t row_size) const {
@@ -33,6 +34,7 @@ public:
         return users < 2 ? 0 : weight * weight * (1 - 1 / users) / 2 / (options_.alpha + 2);
     }
 
+    double heaviest() const { return heaviest_; }
     double alpha() const { return options_.alpha; }
     uint32_t least_co_count() const { return std::max(2u, options_.min_common_users); }
 
@@ -45,6 +47,7 @@ private:
 
     const ScoreOptions options_;
     std::vector<double> by_size_;
+    double heaviest_;
 };
 
 }  // namespace swingd
