@@ -45,7 +45,7 @@ _lifetime = ExitStack()
 
 @functools.cache
 def released() -> list[str]:
-    """The command of the release, built from git unless `SWINGD_RELEASE` names a build."""
+    """The command of the latest release, built from git unless `SWINGD_RELEASE` names a build."""
     folder = os.environ.get("SWINGD_RELEASE") or built_release()
     return ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "swingd"]
 

@@ -38,6 +38,12 @@ groups:
         annotations:
           summary: Stale items wait longer than refresh.max_age.
 
+      - alert: SwingdWrongLists
+        expr: increase(swingd_wrong_lists_total[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The audit has found published lists that broke the guarantee.
+
       - alert: SwingdRejectingEvents
         expr: >-
           sum without (outcome) (rate(swingd_events_total{outcome="rejected"}[5m]))

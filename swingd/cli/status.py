@@ -8,6 +8,7 @@ from typing import Any
 import orjson
 
 from swingd.cli.common import add_settings_flags, settings_from
+from swingd.daemon.status import lag_in_words
 from swingd.logs import printable
 from swingd.store import Folder
 from swingd.store.checkpoints import kept_checkpoints
@@ -81,8 +82,12 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "daemon", f"running for {daemon['uptime_s']:.0f} s, {readiness}"
     yield "worker", f"{daemon['worker']}, on partitions {daemon['partitions']}"
     counts = [f"{count} {outcome}" for outcome, count in daemon["events"].items()]
-    yield "events", ", ".join([*counts, f"lag {daemon['lag']}"])
+    yield "events", ", ".join([*counts, lag_in_words(daemon["lag"])])
     for reason in daemon.get("held_up", ()):  # a daemon of an earlier version does not say
         yield "held up", reason
     overdue = ", which is longer than refresh.max_age" if daemon["overdue"] else ""
     yield "refresh", f"the oldest stale item has waited {daemon['oldest_stale_s']:.1f} s{overdue}"
+    if daemon.get("throttled_s"):
+        yield "throttled", f"by Kafka's quota, for {daemon['throttled_s']:.0f} s in all"
+    if "audited_lists" in daemon:
+        yield "audit", "{audited_lists} lists checked, {wrong_lists} wrong".format_map(daemon)

@@ -82,6 +82,7 @@ class InputSettings:
     )
     format: Annotated[str, choice(*FORMATS)] = "swingd"
     on_gap: Annotated[str, choice("stop", "continue")] = "stop"
+    max_batch_mib: Annotated[int, integer(1, 2047)] = 64
     user: _Paths = None
     item: _Paths = None
     time: _Paths = None

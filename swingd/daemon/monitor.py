@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import orjson
 
+from swingd.daemon.auditing import Auditing
 from swingd.daemon.input_counts import InputCounts
-from swingd.daemon.status import Histogram, Status
+from swingd.daemon.status import Histogram, Status, lag_in_words
 from swingd.engine.catalog import titles_of
 from swingd.engine.engine import Engine, PartitionState
 from swingd.engine.facts import EngineFacts
@@ -50,6 +51,7 @@ class Monitor:
         source: Source,
         sink: Sink,
         input_counts: InputCounts,
+        auditing: Auditing,
     ) -> None:
         now_s, before = time.monotonic(), self._status
         self._live = engine, ownership
@@ -78,6 +80,7 @@ class Monitor:
             stale_items=stale,
             oldest_stale_s=oldest_s,
             overdue=oldest_s > self._max_age_s,
+            throttled_s=sink.throttled_s(),
             lists_sent=engine.lists_sent,
             tombstones_sent=engine.tombstones_sent,
             lists_suppressed=work.lists_suppressed,
@@ -85,6 +88,8 @@ class Monitor:
             bounds_failed=work.bounds_failed,
             doubtful_lists=work.lists_doubtful,
             update_s=work.update_s,
+            audited_lists=auditing.lists_checked,
+            wrong_lists=auditing.lists_wrong,
             kept_lists=sizes.kept_lists,
             kept_bytes=sizes.kept_bytes,
             publish_latency=Histogram(*engine.publish_latency()),
@@ -116,14 +121,15 @@ class Monitor:
         if sent or any(counts.values()):
             events = ", ".join(f"{count} {name}" for name, count in counts.items())
             log.info(
-                "events: %s; lists: %d sent, %d stale; lag %d",
-                *(events, sent, status.stale_items, status.lag),
+                "events: %s; lists: %d sent, %d stale; %s",
+                *(events, sent, status.stale_items, lag_in_words(status.lag)),
             )
         if status.overdue and status.ready:
+            is_throttled = status.throttled_s > before.throttled_s
             log.warning(
-                "an item has been stale for %.0f s, longer than refresh.max_age: "
-                "add cores or workers",
+                "an item has been stale for %.0f s, longer than refresh.max_age: %s",
                 status.oldest_stale_s,
+                "Kafka is throttling the output" if is_throttled else "add cores or workers",
             )
 
     def status(self) -> Status:

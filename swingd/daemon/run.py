@@ -9,6 +9,7 @@ from contextlib import ExitStack
 
 from swingd.config import Settings
 from swingd.daemon import huge_pages
+from swingd.daemon.auditing import Auditing
 from swingd.daemon.input_counts import InputCounts
 from swingd.daemon.loop import Loop
 from swingd.daemon.maintenance import Maintenance
@@ -80,10 +81,13 @@ def run_daemon(
             Maintenance(folder, engine, checkpoints),
         )
         source, sink = connect(engine, ownership, worker)
+        auditing = Auditing(engine)
+        stack.callback(auditing.close)
 
         def tick() -> None:
             maintenance.tick()
-            monitor.observe(engine, ownership, source, sink, input_counts)
+            auditing.tick()
+            monitor.observe(engine, ownership, source, sink, input_counts, auditing)
 
         spawn("huge pages", lambda: huge_pages.keep_moving(stopping))
         gc.freeze()
@@ -91,7 +95,7 @@ def run_daemon(
         maintenance.serve_requests()
         Loop(engine, source, sink, input_counts, max_age_s, drain).run(stopping, tick)
         maintenance.finish()
-        monitor.observe(engine, ownership, source, sink, input_counts)
+        monitor.observe(engine, ownership, source, sink, input_counts, auditing)
         monitor.log_progress()
         log.info("stopped")
 

@@ -34,7 +34,7 @@ class Status:
     not_ready: Sequence[str] = ()  # each reason, in words
     partitions: Sequence[int] = ()  # the output partitions that this worker publishes
 
-    lag: int = 0  # input records not yet applied
+    lag: int | None = None  # input records not yet applied; None while that is not known
     held_up: Sequence[str] = ()  # each open transaction that input waits behind, in words
     # By outcome: applied, unchanged (a repeat, or outranked by a later time), ignored, rejected.
     events: dict[str, int] = field(default_factory=dict)
@@ -43,6 +43,7 @@ class Status:
     stale_items: int = 0
     oldest_stale_s: float = 0.0
     overdue: bool = False  # an item has waited longer than refresh.max_age
+    throttled_s: float = 0.0  # the pauses that Kafka has asked for, to keep to a quota
     lists_sent: int = 0
     tombstones_sent: int = 0
     lists_suppressed: int = 0
@@ -51,6 +52,8 @@ class Status:
     bounds_failed: int = 0  # updates that could not vouch for their list, and led to a query
     doubtful_lists: int = 0  # queries whose sampling budget ran out, and that were run again
     update_s: float = 0.0  # CPU time
+    audited_lists: int = 0  # published lists that were compared with fresh queries
+    wrong_lists: int = 0  # those of them that broke the guarantee, and were mended
     kept_lists: int = 0  # items whose best scores are in memory
     kept_bytes: int = 0
     publish_latency: Histogram = Histogram()  # from reading an event to its list's acknowledgement
@@ -63,6 +66,10 @@ class Status:
     users_over_limit: int = 0  # now above graph.max_user_items
     limit_crossings: dict[str, int] = field(default_factory=dict)  # "above" and "back"
     store_bytes: int = 0
+
+
+def lag_in_words(lag: int | None) -> str:
+    return f"lag {'unknown' if lag is None else lag}"
 
 
 class DaemonView(Protocol):

@@ -10,7 +10,7 @@ import orjson
 
 from swingd.attributes import TITLE, Attributes, Rules
 from swingd.events import Event
-from swingd.events.item_update import read_update
+from swingd.events.item_update import read_placed_update
 from swingd.kernels._live import UNAVAILABLE
 from swingd.store import CatalogEntry, Store
 
@@ -20,6 +20,7 @@ RuleValues = tuple[bytes, list[int]]  # an item, and its values as graph/item_ru
 
 _NO_ENTRY = CatalogEntry(0, True, b"{}")
 _MUST_DIFFER = 0x80
+_ROWS_A_REPORT = 10_000  # some tens of milliseconds
 
 
 def attributes_of(store: Store, items: Sequence[bytes]) -> list[Attributes]:
@@ -38,43 +39,80 @@ def rule_value(rules: Rules, name: str, value: str) -> int:
     return int.from_bytes(bytes([rule]) + hashlib.blake2b(value.encode(), digest_size=7).digest())
 
 
+def is_cleared(entry: CatalogEntry) -> bool:
+    """Whether it says no more than having no entry does, apart from its time."""
+    return _content(entry) == _content(_NO_ENTRY)
+
+
+def _content(entry: CatalogEntry) -> tuple[bool, bytes]:
+    return entry.available, entry.attributes
+
+
+def _joined(stored: CatalogEntry | None, new: CatalogEntry) -> CatalogEntry:
+    """The later time wins, and then the later arrival.
+
+    But a record of the catalog topic replaces the one before it in its partition, whatever their
+    times. Compaction does the same, so a worker that reads the topic later finds what this one has.
+    """
+    if stored is None:
+        return new
+
+    def is_replaced(entry: CatalogEntry) -> bool:
+        is_read_again = entry.time_ns == new.time_ns and _content(entry) == _content(new)
+        return new.partition is not None and (entry.partition == new.partition or is_read_again)
+
+    others = filter(None, (stored.rival, stored._replace(rival=None)))
+    contenders = [*(entry for entry in others if not is_replaced(entry)), new]
+    *losers, winner = sorted(contenders, key=lambda entry: entry.time_ns)
+    return winner._replace(rival=losers[-1]) if losers and winner.partition is not None else winner
+
+
 class Catalog:
     def __init__(self, store: Store, rules: Rules) -> None:
         self._store, self.rules = store, rules
         self.counts = Counter[str]()  # of events, as "applied" or "unchanged"
         self.on_change: Callable[[bytes], None] = lambda item: None
+        self.has_values = False  # whether any item has had something for the kernels
 
-    def load(self) -> Iterator[RuleValues]:
-        unused, is_empty = set(self.rules.names), True
-        for item, entry in self._store.scan_entries():
-            attributes = orjson.loads(entry.attributes) if self.rules.names else {}
+    def load(self, on_progress: Callable[[], None]) -> Iterator[RuleValues]:
+        unused, count = set(self.rules.names), 0
+        for count, (item, entry) in enumerate(self._store.scan_entries(), 1):
+            attributes = self._ruled_attributes(entry)
             unused.difference_update(attributes)
-            is_empty = False
             if values := self._values(attributes, entry.available):
                 yield item, values
-        if unused and not is_empty:
+            if count % _ROWS_A_REPORT == 0:
+                on_progress()
+        if unused and count:
             names = ", ".join(sorted(unused))
             log.warning("no item has the attribute of these rules, so they do nothing: %s", names)
 
     def apply(self, events: Sequence[Event]) -> list[RuleValues]:
-        """Stages each `set_item` that no later one outranks. Gives the items that they change."""
+        """Stages what each `set_item` leaves. Gives the items that they change."""
         items = list({event[2].encode() for event in events})
         entries = dict(zip(items, self._store.entries(items), strict=True))
         changed = {}
         for _, text, name, time_ns in events:
-            item, update = name.encode(), read_update(text)
-            before = entries[item] or _NO_ENTRY
-            entry = CatalogEntry(time_ns, update.available, orjson.dumps(update.attributes))
-            wins = time_ns >= before.time_ns
-            if wins:
-                entries[item] = entry
+            item, (update, partition) = name.encode(), read_placed_update(text)
+            new = CatalogEntry(
+                time_ns, update.available, orjson.dumps(update.attributes), partition
+            )
+            before = entries[item]
+            entry = entries[item] = _joined(before, new)
+            if entry != before:
                 self._store.stage_entry(item, entry)
-            is_news = wins and entry._replace(time_ns=before.time_ns) != before
+            is_news = _content(entry) != _content(before or _NO_ENTRY)
             self.counts["applied" if is_news else "unchanged"] += 1
             if is_news:
-                changed[item] = self._values(*update)
+                changed[item] = self.values_of(entry)
                 self.on_change(item)
         return list(changed.items())
+
+    def values_of(self, entry: CatalogEntry) -> list[int]:
+        return self._values(self._ruled_attributes(entry), entry.available)
+
+    def _ruled_attributes(self, entry: CatalogEntry) -> Attributes:
+        return orjson.loads(entry.attributes) if self.rules.names else {}
 
     def _values(self, attributes: Attributes, available: bool) -> list[int]:
         values = [
@@ -82,4 +120,5 @@ class Catalog:
             for name in self.rules.names
             for value in attributes.get(name, ())
         ]
+        self.has_values |= bool(values) or not available
         return sorted(values if available else [*values, UNAVAILABLE])

@@ -12,7 +12,9 @@ from enum import IntEnum
 from itertools import chain
 from typing import NamedTuple
 
+from swingd.engine.auditor import Audit
 from swingd.engine.catalog import Catalog
+from swingd.engine.dormant import DormantItems
 from swingd.engine.facts import EngineFacts
 from swingd.engine.list_settings import differences, rules_of, scoring_options, spans_of
 from swingd.engine.removal_sweep import RemovalSweep
@@ -28,6 +30,7 @@ log = logging.getLogger(__name__)
 __all__ = ["Backlog", "Engine", "Pace", "PartitionState", "Update", "partition_of"]
 
 _EVERYTHING = 2**62
+_HELD_LEVELS = "held levels"
 _MOST_OF_THE_GRAPH = 0.45  # a half, less the error of the estimate
 
 
@@ -92,6 +95,8 @@ class Engine:
             tolerance=list_settings["output.score_tolerance"],
         )
         self.catalog = Catalog(store, rules_of(list_settings))
+        self._dormant = DormantItems(store, self.catalog)
+        self._held_levels: list[int] = store.fact(_HELD_LEVELS) or []
         self.facts = EngineFacts(self._index, store, self.catalog.rules)
         self._checkpoint, self._most_is_too_old = checkpoint, False
         self._progress_ns = 0
@@ -122,8 +127,9 @@ class Engine:
                 items=rows(Numbered.ITEM),
                 users=rows(Numbered.USER),
                 parts=rows(Numbered.PART),
-                rule_values=self.catalog.load(),
+                rule_values=self.catalog.load(on_progress),
                 stale_pages=rows(Numbered.STALE),
+                held_levels=self._held_levels,
                 clocks=self.meta.clocks,
                 resend=self.meta.resend,
             )
@@ -151,7 +157,7 @@ class Engine:
         events for one step of it.
         """
         now_ns, foresee = self.clock(), self._foresee_expiry
-        for _ in self._index.apply(events, now_ns, read_at_s, self.store, foresee):
+        for _ in self._index.apply(events, now_ns, read_at_s, self.store, self._dormant, foresee):
             self._must_sync = True
             yield
         self._must_sync = True
@@ -197,7 +203,7 @@ class Engine:
         self._must_sync = True
 
     def mark_items(self, items: Sequence[bytes], resend: bool = False) -> None:
-        self._index.mark_ids(items, resend)
+        self._index.mark_ids(items, resend, self._dormant)
         self.meta.resend |= resend and bool(items)
         self._must_sync = True
 
@@ -208,6 +214,9 @@ class Engine:
             self._users_deleted = deleted
             self.meta.deleted_at_ms = self.meta.deleted_at_ms or self.clock() // 10**6
         self.meta.clocks = self._index.clocks()
+        if (held := self._index.held_levels()) != self._held_levels:
+            self._held_levels = held
+            self.store.stage_fact(_HELD_LEVELS, held or None)
         more = True
         while more:
             changes = self._index.take_changes(piece_bytes)
@@ -216,6 +225,7 @@ class Engine:
             self.store.stage_numbered(Numbered.USER, changes.users)
             self.store.stage_numbered(Numbered.PART, changes.parts)
             self.store.stage_removals(changes.removals)
+            self._dormant.keep_hides(changes.hides)
             more = changes.more
             self.meta.counts = None if more else self.counts()
             self.store.commit(sync or self._must_sync)
@@ -230,9 +240,13 @@ class Engine:
         self.commit_events()
         return self.gather(limit)
 
-    def collect(self) -> None:
-        """Take in finished queries. It is cheap, and lets later events update their lists."""
+    def collect(self, hurry: bool = False) -> None:
+        """Take in finished queries, and move the levels that have rested; in a hurry, all levels.
+
+        It is cheap, and lets later events update their lists.
+        """
         self._index.collect()
+        self._index.move_held_levels(hurry)
 
     def gather(self, limit: int) -> list[Update]:
         """The most changed lists, which must not leave before the next `commit_events`.
@@ -294,11 +308,15 @@ class Engine:
 
         `in_pauses` stands for the main loop, which goes on beside a scoring thread's query.
         """
+        self._index.move_held_levels(True)
         return self._index.step(count, in_pauses)
 
     def wait(self, timeout_s: float) -> None:
         """Sleep until there are lists to gather, or until `wake`."""
         self._index.wait(timeout_s)
+
+    def begin_audit(self, first: int, hubs: bool, count: int) -> Audit:
+        return Audit(self._index, self.store, first, hubs, count)
 
     # Any thread may call these three.
 
@@ -352,7 +370,8 @@ class Engine:
         return [sizes.users, sizes.items, sizes.edges]
 
     def sizes(self) -> Sizes:
-        return self._index.sizes()
+        sizes = self._index.sizes()
+        return sizes._replace(hidden_items=sizes.hidden_items + self._dormant.hidden_count)
 
     def work(self) -> Work:
         return self._index.work()

@@ -3,13 +3,15 @@
 The origins map each source of events to how much of it was missed:
 
     import:DIGEST     a file loaded by `swingd import`
-    file:TOKEN        records fed by `swingd run --input`
-    topic:NAME:ID     an input topic; the count is of offsets gone before it was first read,
-                      by retention or by compaction
+    file:TOKEN        the records fed by one `swingd run --input`
+    topic:NAME:ID     an input or catalog topic; the count is of offsets gone before it was first
+                      read, by retention or, for an input topic, by compaction
 
-A gap that the operator accepted with `input.on_gap` is not counted.
+When the operator accepts a gap with `input.on_gap`, what the graph has missed is not counted. But
+if Kafka has lost records that the graph has, the count goes below 0, where no new reader's can be.
 """
 
+import uuid
 from collections.abc import Collection, Mapping
 
 from swingd.store import Positions
@@ -18,6 +20,7 @@ Origins = dict[str, int]
 
 _NO_ID = "None"  # for a topic that has no id. Workers of every version spell it so
 _BRIEF_BYTES = 3000  # Kafka allows 4,096 beside a committed offset
+_MOST_FILES = 1000  # several times what a message to the group can name
 
 
 def of_topics(positions: Positions) -> Origins:
@@ -25,14 +28,27 @@ def of_topics(positions: Positions) -> Origins:
     return {f"topic:{name}:{at.id[:8] or _NO_ID}": at.missed for name, at in topics}
 
 
+def with_new_file(origins: Origins) -> Origins:
+    files = [source for source in origins if source.startswith("file:")]
+    forgotten = files[: 1 - _MOST_FILES]
+    kept = {source: missed for source, missed in origins.items() if source not in forgotten}
+    return kept | {f"file:{uuid.uuid4().hex[:8]}": 0}
+
+
+def losses(origins: Origins) -> Origins:
+    """The topics that no longer have all that was read from them."""
+    return {source: missed for source, missed in origins.items() if missed < 0}
+
+
 def topic_names(origins: Origins) -> set[str]:
     return {source.split(":")[1] for source in origins if source.startswith("topic:")}
 
 
 def brief(origins: Origins) -> Origins:
-    """The newest sources, as many as fit in a message to the group."""
+    """The topics and then the newest other sources, as many as fit in a message to the group."""
     kept, size = {}, 0
-    for source, missed in reversed(origins.items()):
+    topics_last = sorted(origins.items(), key=lambda entry: entry[0].startswith("topic:"))
+    for source, missed in reversed(topics_last):
         size += len(source) + len(str(missed)) + len('"":,')
         if size > _BRIEF_BYTES:
             break
@@ -40,7 +56,7 @@ def brief(origins: Origins) -> Origins:
     return kept
 
 
-def lacking(ours: Origins, theirs: Mapping[str, int], inputs: Collection[str]) -> str | None:
+def lacking(ours: Origins, theirs: Mapping[str, int], topics: Collection[str]) -> str | None:
     """In words, something that they have and we do not."""
     for source, missed in theirs.items():
         kind, name, *_ = source.split(":")
@@ -48,10 +64,12 @@ def lacking(ours: Origins, theirs: Mapping[str, int], inputs: Collection[str]) -
             if source not in ours:
                 command = "swingd import" if kind == "import" else "swingd run --input"
                 return f"history that was loaded by `{command}`"
-        elif name in inputs:
+        elif name in topics:
             our_missed = _missed(ours, name, source)
             if our_missed is None:
                 return f"the events of an earlier topic named {name}"
+            if missed < min(our_missed, 0):
+                return f"records that Kafka has lost from the topic {name}"
             if our_missed > missed:
                 count = our_missed - missed
                 return f"{count} records that have expired or been compacted in the topic {name}"

@@ -13,11 +13,13 @@ from swingd.events.event import (
     Rejected,
     read_id,
     record_too_large,
+    rejection_for,
 )
 from swingd.events.item_update import is_attribute_value, item_update, read_availability
 from swingd.events.mapping import Key, Record
 from swingd.events.payload import Parsed, parse_payload, with_whole_floats
 from swingd.events.schemas import schemas_of
+from swingd.events.times import MAX_AHEAD_NS
 from swingd.text import shown
 
 _KEY = parse_path("$key")
@@ -97,6 +99,22 @@ class CatalogDecoder:
         now_ns: int,
     ) -> list[Event]:
         """As `Decoder.decode`."""
+        # A stock change must not be rejected for its stamp, nor outrank all others for years.
+        time_ns = now_ns if default_time_ns - now_ns > MAX_AHEAD_NS else default_time_ns
+        try:
+            record = self._record(value, key, headers, default_time_ns, now_ns)
+            return [self.mapper.event(record, time_ns)]
+        except Exception as fault:
+            raise rejection_for(fault) from None
+
+    def _record(
+        self,
+        value: bytes | Parsed | None,
+        key: Key,
+        headers: Headers,
+        default_time_ns: int,
+        now_ns: int,
+    ) -> Record:
         if isinstance(value, bytes) and len(value) > MAX_RECORD_BYTES:
             raise record_too_large()
         read = value
@@ -111,4 +129,4 @@ class CatalogDecoder:
                 except Rejected as error:
                     key = Rejected("the key cannot be read", str(error))
         document = parse_payload(read) if isinstance(read, bytes) else read and read.document
-        return [self.mapper.event(Record(document, key, headers), min(default_time_ns, now_ns))]
+        return Record(document, key, headers)

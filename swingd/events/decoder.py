@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
-from orjson import JSONDecodeError, loads
+from orjson import JSONDecodeError
 
 from swingd.config import InputSettings
 from swingd.config.paths import Root, parse_path
@@ -19,12 +19,13 @@ from swingd.events.event import (
     Op,
     Rejected,
     record_too_large,
+    rejection_for,
     too_many_edges,
 )
 from swingd.events.formats import FORMATS, configured_fields
 from swingd.events.logical import UNSET_ZERO
 from swingd.events.mapping import FieldMap, Key, Mapper, Record
-from swingd.events.payload import Parsed, with_whole_floats
+from swingd.events.payload import Parsed, load_json, with_whole_floats
 from swingd.events.schemas import schemas_of
 from swingd.events.times import AHEAD, MAX_AHEAD_NS
 
@@ -63,6 +64,19 @@ class Decoder:
 
         Raises Rejected or Unavailable; or SwingdError if a schema needs a library that is absent.
         """
+        try:
+            return self._decode(value, key, headers, default_time_ns, now_ns)
+        except Exception as fault:
+            raise rejection_for(fault) from None
+
+    def _decode(
+        self,
+        value: bytes | Parsed | None,
+        key: Key,
+        headers: Headers,
+        default_time_ns: int,
+        now_ns: int,
+    ) -> list[Event]:
         record = None
         if type(value) is not bytes:
             record = value.document if type(value) is Parsed else None
@@ -156,7 +170,7 @@ def _has_other_case(record: dict[str, Any], names: tuple[str | None, ...]) -> bo
 
 def _json_or_none(data: Any) -> Any:
     try:
-        return loads(data)
+        return load_json(data)
     except JSONDecodeError:
         return None
 

@@ -14,6 +14,9 @@ MAX_ID_BYTES = 1024
 MAX_RECORD_BYTES = 8 << 20
 # The default of graph.max_user_items: a larger basket would be left out of the scores anyway.
 MAX_RECORD_EDGES = 10_000
+# Of objects and arrays within each other. Code that walks a document may take two of Python's 1,000
+# frames for each level. The native reader leaves deeper records to Python.
+MAX_DEPTH = 200
 # Up to here a double holds every whole number.
 MAX_EXACT_FLOAT = 2**53
 
@@ -57,6 +60,19 @@ class Unavailable(SwingdError):
 
 def record_too_large() -> Rejected:
     return Rejected(f"the record is over {MAX_RECORD_BYTES >> 20} MiB")
+
+
+def too_deep() -> Rejected:
+    return Rejected(f"the record is nested over {MAX_DEPTH} levels deep")
+
+
+def rejection_for(fault: Exception) -> Exception:
+    """What to raise for a fault in decoding one record, so that none stops the input."""
+    if isinstance(fault, Rejected | SwingdError):
+        return fault
+    if isinstance(fault, RecursionError):
+        return too_deep()
+    return Rejected("the record cannot be decoded", f"{type(fault).__name__} {shown(str(fault))}")
 
 
 def too_many_edges() -> Rejected:

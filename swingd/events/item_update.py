@@ -27,7 +27,18 @@ class ItemUpdate(NamedTuple):
 
 
 def read_update(text: str) -> ItemUpdate:
-    return ItemUpdate(*orjson.loads(text))
+    return ItemUpdate(*orjson.loads(text)[:2])
+
+
+def in_partition(text: str, partition: int) -> str:
+    """The update as a record of the catalog topic, where it replaces the one before it."""
+    return f"{text[:-1]},{partition}]"
+
+
+def read_placed_update(text: str) -> tuple[ItemUpdate, int | None]:
+    """With its partition, if it has one."""
+    attributes, available, *partition = orjson.loads(text)
+    return ItemUpdate(attributes, available), partition[0] if partition else None
 
 
 def item_update(attributes: object, available: bool = True) -> str:

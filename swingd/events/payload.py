@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from swingd.events.event import MAX_EXACT_FLOAT, Rejected
+from swingd.events.event import MAX_DEPTH, MAX_EXACT_FLOAT, Rejected, too_deep
 from swingd.events.logical import by_connect_schema
 from swingd.text import declared_encoding
 
@@ -30,12 +30,35 @@ class Parsed:
     document: Any
 
 
+def load_json(text: bytes | str) -> Any:
+    """Raises Rejected if it is nested too deeply, and orjson's error if it is not JSON."""
+    document = orjson.loads(text)
+    if len(text) > 2 * MAX_DEPTH and _brackets_in(text) > MAX_DEPTH:
+        level = [document]
+        for _ in range(MAX_DEPTH):
+            level = [
+                child
+                for node in level
+                for child in (node.values() if type(node) is dict else node)
+                if type(child) in (dict, list)
+            ]
+        if level:
+            raise too_deep()
+    return document
+
+
+def _brackets_in(text: bytes | str) -> int:
+    if isinstance(text, str):
+        return text.count("[") + text.count("{")
+    return text.count(b"[") + text.count(b"{")
+
+
 def parse_payload(data: bytes, exact: bool = False) -> Any:
     """With `exact`, which is slow, a number such as 7.0 becomes an int if it truly is whole."""
     framed = data[:1] == b"\0"
     text = data[_CONFLUENT_PREFIX_BYTES:] if framed else data.removeprefix(codecs.BOM_UTF8)
     try:
-        document = orjson.loads(text)
+        document = load_json(text)
         if exact:
             document = json.loads(text, parse_float=_whole_or_float)
     except (ValueError, ArithmeticError, RecursionError) as error:
@@ -72,8 +95,8 @@ def embedded(value: Any) -> Any:
     """The object or array that a JSON string holds; any other value as it is."""
     if type(value) is str and value.startswith(("{", "[")):
         try:
-            return orjson.loads(value)
-        except orjson.JSONDecodeError:
+            return load_json(value)
+        except (orjson.JSONDecodeError, Rejected):
             pass
     return value
 

@@ -95,6 +95,9 @@ class FileSink:
     def not_ready(self) -> list[str]:
         return []
 
+    def throttled_s(self) -> float:
+        return 0.0
+
     def finish(self) -> None:
         if self._writing:
             wait([self._writing], _FINISH_S)

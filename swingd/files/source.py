@@ -4,12 +4,15 @@ import logging
 import os
 import stat
 import time
-import uuid
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
+from swingd.engine import origins
 from swingd.engine.engine import Engine
+from swingd.errors import SwingdError
 from swingd.events import Decoder, Event, Rejected, read_records
+from swingd.events.records import Lines
+from swingd.files.pipe import StoppablePipe
 from swingd.flow.background import Feed
 from swingd.flow.batch import Batch, Rejection
 
@@ -28,14 +31,25 @@ class FileSource:
     ) -> None:
         self._engine, self._decoder = engine, decoder
         self._file, self._encoding = file, encoding
-        self.feed: Feed[Batch] = Feed("read", engine.wake)
+        self.feed: Feed[Batch] = Feed("read", engine.wake, reads_once=not is_regular(file))
+        self._pipe = StoppablePipe(file, self.feed.stopping) if self.feed.reads_once else None
+        self._records_read = self._records_applied = 0
+        self._has_origin = False
 
     def start(self) -> None:
         self.feed.start(self._batches())
 
+    def _lines(self) -> Iterator[Lines]:
+        try:
+            yield from read_records(cast(BinaryIO, self._pipe or self._file), self._encoding)
+        except SwingdError:
+            if not (self._pipe and self._pipe.was_cut):  # as a compressed stream then is
+                raise
+
     def _batches(self) -> Iterator[Batch]:
-        decode, regular, now_ns = self._decoder.decode, is_regular(self._file), 0
-        for lines in read_records(self._file, self._encoding):
+        decode, regular, now_ns = self._decoder.decode, self._pipe is None, 0
+        for lines in self._lines():
+            self._records_read += len(lines)
             found: list[Event] = []
             behind = regular or len(lines) >= _BUSY_PIPE_RECORDS
             batch = Batch(found, records=len(lines), behind=behind)
@@ -58,15 +72,18 @@ class FileSource:
         yield Batch()
 
     def note(self, batch: Batch) -> None:
-        origins = self._engine.meta.origins
-        if batch.events and not any(source.startswith("file:") for source in origins):
-            origins[f"file:{uuid.uuid4().hex[:8]}"] = 0
+        self._records_applied += batch.records
+        if batch.events and not self._has_origin:
+            self._has_origin = True
+            self._engine.meta.origins = origins.with_new_file(self._engine.meta.origins)
 
     def is_drained(self) -> bool:
         return self.feed.finished
 
-    def lag(self) -> int:
-        return 0
+    def lag(self) -> int | None:
+        """Lines cannot be counted before they are read."""
+        is_all_read = self.feed.finished or (self._pipe is not None and self._pipe.is_idle())
+        return self._records_read - self._records_applied if is_all_read else None
 
     def held_up(self) -> list[str]:
         return []

@@ -32,8 +32,9 @@ class Feed(Generic[T]):
 
     _AHEAD = 4
 
-    def __init__(self, name: str, wake: Callable[[], None]) -> None:
-        self._name, self._wake = name, wake
+    def __init__(self, name: str, wake: Callable[[], None], reads_once: bool = False) -> None:
+        """An iterator that `reads_once` is run to its end, so it must watch `stopping` itself."""
+        self._name, self._wake, self.reads_once = name, wake, reads_once
         self._items: Queue[T] = Queue(self._AHEAD)
         self._pump: Future[None] = Future()
         self.stopping = threading.Event()
@@ -48,11 +49,14 @@ class Feed(Generic[T]):
                     self._items.put(item, timeout=0.25)
                     break
                 except Full:
-                    if self.stopping.is_set():
+                    if self._may_end():
                         return
             self._wake()
-            if self.stopping.is_set():
+            if self._may_end():
                 return
+
+    def _may_end(self) -> bool:
+        return self.stopping.is_set() and not self.reads_once
 
     def take(self) -> list[T]:
         """What is ready. Once there is nothing more, raises whatever ended the iterator."""

@@ -42,6 +42,7 @@ class Batch:
     # From Kafka only:
     letters: list[DeadLetter] = field(default_factory=list)
     positions: Positions | None = None
+    unread: int = 0  # records that wait behind it
     progress_ns: int | None = None
     reached: int = 0  # the last catch-up request that this batch completes
     rewound: bool = False  # later batches have offsets that were read before

@@ -16,8 +16,8 @@ class Source(Protocol):
 
     def is_drained(self) -> bool: ...
 
-    def lag(self) -> int:
-        """Records not yet applied."""
+    def lag(self) -> int | None:
+        """Records not yet applied. None while that is not known."""
 
     def held_up(self) -> list[str]:
         """What keeps records that are there from being read, in words. It may be routine."""
@@ -39,6 +39,9 @@ class Sink(Protocol):
 
     def not_ready(self) -> list[str]:
         """Each reason, in words."""
+
+    def throttled_s(self) -> float:
+        """The pauses that a quota has imposed so far."""
 
     def finish(self) -> None:
         """Give what is on its way a moment to arrive. The last commit follows."""

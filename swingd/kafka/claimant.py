@@ -72,8 +72,11 @@ class Claimant:
         epoch = (newest.epoch if newest else 0) + changes_hands
         self._claim = replace(self._claim, epoch=epoch)
         self._take_over, self._refuse_at_s = False, None
-        self._store.stage_fact(_FACT, {"topic": evidence.topic.identity, "claim": self._claim})
-        return changes_hands or (newest is not None and newest.inputs != self._claim.inputs)
+        losses, told = origins.losses(ours), (self._store.fact(_FACT) or {}).get("losses", {})
+        fact = {"topic": evidence.topic.identity, "claim": self._claim, "losses": losses}
+        self._store.stage_fact(_FACT, fact)
+        has_other_inputs = newest is not None and newest.inputs != self._claim.inputs
+        return changes_hands or has_other_inputs or losses != told
 
     def _refuse(self, why: str, evidence: Evidence) -> None:
         if evidence.is_running and is_successor(evidence, self._settings, self._store.meta.origins):
@@ -136,7 +139,7 @@ def objection(evidence: Evidence, settings: Settings, ours: origins.Origins) -> 
         return None
     has_inputs = _has_inputs(newest, settings, ours)
     if has_inputs and newest.group == settings.kafka.group:
-        lack = origins.lacking(ours, newest.history, settings.input.topics)
+        lack = origins.lacking(ours, newest.history, settings.topics_read)
         return lack and seeding_advice(newest.group, lack)
     other = f"the group {newest.group}, which reads {', '.join(newest.inputs)}"
     if _was_displaced(evidence):

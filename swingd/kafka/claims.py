@@ -17,6 +17,7 @@ from swingd.config import Settings
 from swingd.engine.origins import Origins
 from swingd.kafka import group
 from swingd.kafka.cluster import UNSUPPORTED, Cluster, Offsets, Topic, log_reader
+from swingd.kafka.polling import Poller
 from swingd.kafka.spans import records_in
 
 HEADER = "swingd.claim"
@@ -91,9 +92,10 @@ def _look_back(
     reach = _FIRST_REACH
     has_marker: dict[TopicPartition, bool] = {}
     with log_reader(settings.kafka, fetch_max_wait_ms=0) as consumer:
+        poller = Poller(consumer)
         while unread and not found and len(lists) < _ENOUGH_LISTS:
             spans = {at: range(max(starts[at], end - reach), end) for at, end in unread.items()}
-            for at, record in records_in(consumer, spans):
+            for at, record in records_in(poller, spans):
                 if claim := _claim_on(record):
                     found.append((record.timestamp, claim))
                 if record.key and record.value and len(lists) < _ENOUGH_LISTS:

@@ -16,6 +16,7 @@ from kafka import TopicPartition
 from swingd.config import KafkaSettings
 from swingd.kafka import workarounds
 from swingd.kafka.cluster import UNSUPPORTED, Cluster, log_reader
+from swingd.kafka.polling import Poller
 from swingd.kafka.spans import records_in
 from swingd.store import LastRecord
 
@@ -66,7 +67,7 @@ def _read_again(
     if not spans:
         return found
     with log_reader(kafka, max_partition_fetch_bytes=_FETCH_BYTES, fetch_max_wait_ms=0) as consumer:
-        for at, record in records_in(consumer, spans):
+        for at, record in records_in(Poller(consumer, pass_over=lambda _: None), spans):
             found[at].append(last_record(record))
     return found
 

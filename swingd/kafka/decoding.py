@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterable, Mapping
 from swingd.config import Settings
 from swingd.events import Decoder, Event, Op, Rejected, Unavailable, reading_settings
 from swingd.events.catalog import CatalogDecoder
+from swingd.events.item_update import in_partition
 from swingd.events.native import native_reader
 from swingd.flow.batch import Batch, Rejection
 from swingd.kafka.cluster import Topic
+from swingd.kafka.expansion import BatchTooLarge
 from swingd.kafka.faults import RETRY_S, TransientError, Trouble
 from swingd.kernels._events import EventBlock
 from swingd.kernels._records import Records
@@ -23,6 +25,7 @@ _Decode = Callable[..., list[Event]]
 
 _READING_FACT = "reading"
 _MS_NS = 1_000_000
+_SLOW_S = 3.0  # only a registry takes so long over one record
 _LOG_REJECTION_S = 10.0  # the rest are in the dead-letter topic
 # Kafka's records have had timestamps since 2016. One before 2001 is not the sender's clock in
 # milliseconds: it is missing, or in seconds.
@@ -66,7 +69,14 @@ class RecordReader:
         self._catalog_topic = settings.catalog.topic
         self._catalog = CatalogDecoder(settings.catalog, settings.input)
         self._log_rejection_at_s = 0.0
-        self.trouble = Trouble()
+        self._trouble = Trouble()
+        self._decoding_since_s: float | None = None
+
+    def hold_up(self) -> str:
+        """What keeps a record from being decoded, if anything does. Any thread may ask."""
+        since_s = self._decoding_since_s
+        is_slow = since_s is not None and time.monotonic() - since_s > _SLOW_S
+        return self._trouble.text or ("the schema registry is slow to answer" if is_slow else "")
 
     def read_into(self, batch: Batch, records: Records, topic: Topic) -> int:
         """The greatest time among the records' events, or 0 if they have none.
@@ -89,6 +99,7 @@ class RecordReader:
             record = records[place]
             sent_ns = record.timestamp * _MS_NS
             default_ns = sent_ns if sent_ns > 0 else now_ns
+            self._decoding_since_s = time.monotonic()
             try:
                 try:
                     found = decode(record.value, record.key, record.headers, default_ns, now_ns)
@@ -98,11 +109,15 @@ class RecordReader:
             except Rejected as rejection:
                 self._reject(batch, first + place, record, topic, str(rejection))
                 continue
+            finally:
+                self._decoding_since_s = None
             if not found:
                 batch.ignored += 1
             for event in found:
                 if event[3] - sent_ns >= _MS_NS and sent_ns > _EARLIEST_CLOCK_NS:
                     event = (*event[:3], sent_ns)
+                if is_catalog:
+                    event = (event[0], in_partition(event[1], record.partition), *event[2:])
                 if event[3] > greatest_ns and event[0] != Op.SET_ITEM:
                     greatest_ns = event[3]
                 block.add(first + place, event)
@@ -112,17 +127,26 @@ class RecordReader:
         self, decode: _Decode, record: Record, default_ns: int, fault: Unavailable
     ) -> list[Event]:
         """Try the record until what decoding it needs, such as a schema registry, is back."""
-        self.trouble.note(TransientError(fault))
+        self._trouble.note(TransientError(fault))
         try:
             while not self._stopping.wait(RETRY_S):
                 try:
                     now_ns = time.time_ns()
                     return decode(record.value, record.key, record.headers, default_ns, now_ns)
                 except Unavailable as again:
-                    self.trouble.note(TransientError(again))
+                    self._trouble.note(TransientError(again))
         finally:
-            self.trouble.clear()
+            self._trouble.clear()
         raise Stopped
+
+    def reject_batch(self, batch: Batch, passed: BatchTooLarge, topic: Topic) -> None:
+        """One dead letter stands for all its records, and holds them as they were compressed."""
+        body = passed.body
+        record = Record(
+            topic.name, passed.at.partition, -1, passed.offsets.start, -1, None, body, []
+        )
+        self._reject(batch, batch.records, record, topic, str(passed))
+        batch.records += 1
 
     def _reject(self, batch: Batch, place: int, record: Record, topic: Topic, reason: str) -> None:
         source = f"{topic.name}[{record.partition}]@{record.offset}"

@@ -85,10 +85,11 @@ class FallbackWriter:
                 with classified(), ExitStack() as stack:
                     self._keep_writing(*self._connect(stack))
             except TransientError as problem:
+                self._written = None
                 self.trouble.note(problem)
                 self._stopping.wait(RETRY_S)
 
-    def _connect(self, stack: ExitStack) -> tuple[FallbackMirror, Any]:
+    def _connect(self, stack: ExitStack) -> tuple[Follower, FallbackMirror, Any]:
         kafka = self._settings.kafka
         with Cluster.connected(kafka) as cluster:
             if not cluster.topics([self._topic]):
@@ -99,11 +100,13 @@ class FallbackWriter:
         follower.start(_PATIENCE_S)
         producer = open_client(kafka, "producer", {"linger_ms": 5}, {"acks": -1})
         stack.callback(producer.close, timeout=0)
-        return mirror, producer
+        return follower, mirror, producer
 
-    def _keep_writing(self, mirror: FallbackMirror, producer: Any) -> None:
+    def _keep_writing(self, follower: Follower, mirror: FallbackMirror, producer: Any) -> None:
         loads, found_at, rest_s = 0, None, 0.0
         while not self._stopping.wait(rest_s):
+            if follower.lacks_topic:
+                raise TransientError(f"the fallback topic {self._topic} is gone, and is made again")
             version, began_s = self._version, time.monotonic()
             keys: list[bytes] = []
             if found_at is None or self._must_find_popular(found_at, version):

@@ -70,6 +70,10 @@ class _Overtaken(Exception):
     """Compaction has removed records that were not yet read. A tombstone may be among them."""
 
 
+class _NoTopic(Unreachable):
+    pass
+
+
 class Follower:
     def __init__(self, topic: str, mirror: Mirror, options: Mapping[str, Any]) -> None:
         for name, value in _FIXED.items():
@@ -96,6 +100,10 @@ class Follower:
             return "closed, or inherited through a fork"
         fault = self._fault
         return None if fault is None else str(fault)
+
+    @property
+    def lacks_topic(self) -> bool:
+        return isinstance(self._fault, _NoTopic)
 
     def start(self, timeout_s: float | None) -> None:
         """Returns once caught up. Gives up after the timeout without progress."""
@@ -153,9 +161,7 @@ class Follower:
         error = errors.for_code(topic["error_code"])
         if error is errors.UnknownTopicOrPartitionError:
             when = " if output.fallback is set" if self._topic.endswith(".fallback") else ""
-            raise Unreachable(
-                f"the topic {self._topic} does not exist; `swingd run` creates it{when}"
-            )
+            raise _NoTopic(f"the topic {self._topic} does not exist; `swingd run` creates it{when}")
         if error is errors.InvalidTopicError:
             raise UsageError(f"{self._topic!r} is not a valid topic name")
         if error is not errors.NoError:

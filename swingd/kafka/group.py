@@ -154,7 +154,7 @@ def check_origins(found: Survey, me: Profile, ours: Origins, settings: Settings)
         if at.topic == settings.output.topic
     ]
     for origins in theirs:
-        if lack := lacking(ours, origins, settings.input.topics):
+        if lack := lacking(ours, origins, settings.topics_read):
             raise StateError(seeding_advice(settings.kafka.group, lack))
 
 

@@ -12,6 +12,7 @@ from swingd.events.sample import Sampled
 from swingd.kafka import outputs, rehearsal
 from swingd.kafka.clients import client_options, connect
 from swingd.kafka.cluster import Cluster, Topic, log_reader
+from swingd.kafka.expansion import BatchTooLarge
 from swingd.kafka.faults import TransientError, classified
 from swingd.kafka.polling import Poller
 
@@ -151,7 +152,8 @@ def _sample_topics(settings: Settings, partitions: list[Any], count: int) -> lis
         reach = 2 * count // max(len(filled), 1) + 2
         for partition in partitions:
             consumer.seek(partition, max(starts[partition], ends[partition] - reach))
-        records = sorted(_read_to(consumer, ends), key=lambda record: record.timestamp)[-count:]
+        poller = Poller(consumer, settings.input.max_batch_mib << 20, _warn_of)
+        records = sorted(_read_to(poller, ends), key=lambda record: record.timestamp)[-count:]
     return [
         Sampled(
             f"{each.topic}[{each.partition}]@{each.offset}",
@@ -164,10 +166,14 @@ def _sample_topics(settings: Settings, partitions: list[Any], count: int) -> lis
     ]
 
 
-def _read_to(consumer: Any, ends: dict[Any, int]) -> Iterator[Any]:
+def _warn_of(batch: BatchTooLarge) -> None:
+    print(f"warning: {batch}, which is input.max_batch_mib, so `swingd run` would stop there")
+
+
+def _read_to(poller: Poller, ends: dict[Any, int]) -> Iterator[Any]:
     deadline = time.monotonic() + _TIMEOUT_S
-    while any(consumer.position(partition) < end for partition, end in ends.items()):
+    while any(poller.consumer.position(partition) < end for partition, end in ends.items()):
         if time.monotonic() > deadline:
             raise SwingdError(f"could not read the input's newest records in {_TIMEOUT_S} s")
-        for records in consumer.poll(timeout_ms=200).values():
+        for records in poller.poll(200).values():
             yield from records

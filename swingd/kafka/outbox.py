@@ -54,7 +54,9 @@ class Outbox:
         for letter in letters:
             self._first[letter.topic_id, letter.partition] = letter.offset + 1
 
-    def due(self, is_ours: Callable[[int], bool]) -> tuple[list[DeadLetter], dict[Place, int]]:
+    def due(
+        self, is_ours: Callable[[int], bool], most_bytes: int
+    ) -> tuple[list[DeadLetter], dict[Place, int]]:
         """Letters to send next, and for each place with more, the first offset left behind.
 
         All that was added must have been committed.
@@ -65,7 +67,7 @@ class Outbox:
             waiting = self._waiting(place)
             for seen, letter in enumerate(waiting):
                 sent = letter.offset < self._sent_before.get(place, 0)
-                full = len(letters) >= _MOST_LETTERS or size >= _MOST_BYTES
+                full = len(letters) >= _MOST_LETTERS or size >= min(most_bytes, _MOST_BYTES)
                 if seen >= _MOST_LETTERS or (not sent and (full or not is_ours(place[1]))):
                     left[place] = max(letter.offset, self._sent_before.get(place, 0))
                     break
@@ -73,7 +75,7 @@ class Outbox:
                     self.drop([letter])
                 else:
                     letters.append(letter)
-                    size += len(letter.value or b"")
+                    size += len(letter.key or b"") + len(letter.value or b"") + len(letter.reason)
         return letters, left
 
     def _waiting(self, place: Place) -> Iterator[DeadLetter]:

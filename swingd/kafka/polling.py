@@ -1,12 +1,17 @@
 """Polls a consumer for records in bulk, and notes what compaction has removed among them."""
 
+import logging
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 from kafka import TopicPartition
 
+from swingd.kafka.expansion import MOST_BATCH_BYTES, BatchTooLarge, Expansion
 from swingd.kafka.workarounds.hooks import attempt
 from swingd.kernels._records import Records
+
+log = logging.getLogger(__name__)
 
 Polled = dict[TopicPartition, Records]
 
@@ -20,12 +25,23 @@ class Hole(NamedTuple):
     missing: int
 
 
+def _warn_of(batch: BatchTooLarge) -> None:
+    log.warning("%s, and is passed over", batch)
+
+
 class Poller:
     """For a consumer of committed records with no deserializers, which nothing else may poll."""
 
-    def __init__(self, consumer: Any) -> None:
+    def __init__(
+        self,
+        consumer: Any,
+        most_batch_bytes: int = MOST_BATCH_BYTES,
+        pass_over: Callable[[BatchTooLarge], None] = _warn_of,
+    ) -> None:
+        """`pass_over` hears of a batch that is too large to read, and may raise to stay at it."""
+        self._expansion, self._pass_over = Expansion(most_batch_bytes), pass_over
         self.holes: list[Hole] = []  # each poll adds those that it passes; the caller empties it
-        self._consumer = consumer
+        self.consumer = consumer
         self._polled: Polled = {}
         if not attempt(self._parse_natively, "records are parsed one at a time, which is slower"):
             attempt(self._watch_holes, "records that compaction removes unread go unnoticed")
@@ -35,13 +51,14 @@ class Poller:
 
         fetching.check_native_records()
         parser = partial(fetching.NativeRecords, self._records_for, self._note_hole)
-        fetching.parse_with(self._consumer, parser)
+        fetching.parse_with(self.consumer, partial(parser, expansion=self._expansion))
         return True
 
     def _watch_holes(self) -> None:
         from swingd.kafka.workarounds import fetching
 
-        fetching.parse_with(self._consumer, partial(fetching.WatchedRecords, self._note_hole))
+        parser = partial(fetching.WatchedRecords, self._note_hole, expansion=self._expansion)
+        fetching.parse_with(self.consumer, parser)
 
     def _records_for(self, at: TopicPartition) -> Records:
         if at not in self._polled:
@@ -54,7 +71,13 @@ class Poller:
     def poll(self, timeout_ms: int) -> Polled:
         """Each partition that is in the result has at least one record."""
         self._polled = {}
-        polled = self._consumer.poll(timeout_ms=timeout_ms)
+        self._expansion.begin_poll()
+        try:
+            polled = self.consumer.poll(timeout_ms=timeout_ms)
+        except BatchTooLarge as batch:
+            self._pass_over(batch)
+            self.consumer.seek(batch.at, batch.offsets.stop)
+            return {}
         for at, found in polled.items():
             if not isinstance(found[0], Records):
                 self._records_for(at).add(found)

@@ -42,7 +42,7 @@ def last_reads(positions: Positions, topics: Topics) -> dict[TopicPartition, con
     }
 
 
-def _gap(problem: str, remedy: str, accept: bool) -> None:
+def stop_at_gap(problem: str, remedy: str, accept: bool) -> None:
     if not accept:
         raise StateError(
             f"{problem}. The state is intact. {remedy}, or, to accept the gap and keep the graph, "
@@ -55,7 +55,7 @@ def on_cluster(stored: Positions, cluster: str, settings: Settings) -> Positions
     if stored.cluster not in (*_NO_IDS, cluster):
         problem = f"this is another Kafka cluster: its id is {cluster}, not {stored.cluster}"
         accept = settings.input.on_gap == "continue"
-        _gap(problem, "Point kafka.brokers at the right cluster", accept)
+        stop_at_gap(problem, "Point kafka.brokers at the right cluster", accept)
         return Positions(cluster)
     return Positions(cluster, stored.topics)
 
@@ -84,13 +84,24 @@ def in_topics(stored: Positions, topics: Topics, cluster: Cluster, settings: Set
         name: _in_topic(stored.topics.get(name), topic, logs, accept_gaps)
         for name, topic in topics.items()
     }
+    if name := settings.catalog.topic:  # compaction takes nothing that counts from it
+        expired = sum(logs.starts[at] for at in topics[name].each_partition())
+        found[name] = replace(found[name], missed=min(found[name].missed, expired))
     checked = Positions(stored.cluster, {**stored.topics, **found})
+    offsets = offsets_in(checked, topics)
     restarts = {
         at: logs.starts[at]
-        for at, offset in offsets_in(checked, topics).items()
+        for at, offset in offsets.items()
         if _has_gap(at, offset, logs, accept_gaps)
     }
+    for lost in {at.topic for at in restarts if offsets[at] > logs.starts[at]}:
+        checked.topics[lost] = replace(found[lost], missed=_missed_after_loss(found[lost]))
     return _moved_to(checked, restarts, cluster, settings)
+
+
+def _missed_after_loss(position: TopicPosition) -> int:
+    """Workers that go through the same losses agree on it. See engine/origins.py."""
+    return min(position.missed, 0) - 1
 
 
 def _is_recreated(stored: TopicPosition, topic: Topic) -> bool:
@@ -108,12 +119,13 @@ def _in_topic(
             f"the input topic {topic.name} was deleted and recreated{ids}, "
             "and may have held events that were never read"
         )
-        _gap(problem, "Load any such events with `swingd import`", accept_gaps)
-        stored = None
-    if stored is None:
+        stop_at_gap(problem, "Load any such events with `swingd import`", accept_gaps)
+    if stored is None or _is_recreated(stored, topic):
         offsets = tuple(logs.starts[at] for at in partitions)
         bookmarks = tuple(Bookmark(first_end=logs.stable[at]) for at in partitions)
-        return TopicPosition(topic.id, offsets, sum(offsets), bookmarks)
+        # With an id, the earlier topic stays among the origins.
+        missed = _missed_after_loss(stored) if stored and not topic.id else sum(offsets)
+        return TopicPosition(topic.id, offsets, missed, bookmarks)
     offsets = stored.offsets + (0,) * (topic.partitions - len(stored.offsets))
     known = {at: stored.bookmark(at.partition) for at in partitions}
     bookmarks = tuple(  # a log that has lost its end may never reach the first one again
@@ -145,7 +157,7 @@ def _has_gap(at: TopicPartition, offset: int, logs: _Logs, accept_gaps: bool) ->
         )
     else:
         return False
-    _gap(problem, remedy, accept_gaps)
+    stop_at_gap(problem, remedy, accept_gaps)
     return True
 
 
@@ -195,8 +207,8 @@ def advanced(
     moved = _with(positions, offsets, bookmarks)
     for hole in holes:
         bookmark = bookmark_of(positions, hole.at)
-        if bookmark.reread_to <= hole.start < bookmark.first_end:
-            topic = moved.topics[hole.at.topic]
+        topic = moved.topics[hole.at.topic]
+        if bookmark.reread_to <= hole.start < bookmark.first_end and topic.missed >= 0:
             moved.topics[hole.at.topic] = replace(topic, missed=topic.missed + hole.missing)
     return moved
 

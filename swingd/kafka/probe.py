@@ -4,8 +4,10 @@ kafka-python's clients retry a wrong password or certificate until they time out
 only the timeout. Here each broker gets one connection, and its failure is put into words.
 """
 
+import random
 import ssl
 import time
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,6 +20,8 @@ from swingd.kafka.workarounds import bare_network
 
 RETRY_S = 0.2
 DIAGNOSIS_S = 1.0
+_CROWDED = "too many connects"  # Amazon MSK's limit on new connections comes as a failed login
+_MOST_BACKOFF_S = 8.0
 _CREDENTIALS = {
     "OAUTHBEARER": "the token's expiry, issuer, audience and scope",
     "AWS_MSK_IAM": "the AWS credentials, their region and their IAM policy",
@@ -33,22 +37,54 @@ class Refused(SwingdError):
     """A broker turns down our password, certificate or protocol. Waiting will not help."""
 
 
+class _Backoff:
+    """For the whole process, since all its clients' logins count against one limit."""
+
+    def __init__(self) -> None:
+        self.until_s = self._rest_s = 0.0
+        self.cause = ""
+
+    def grow(self, cause: str) -> None:
+        if time.monotonic() >= self.until_s:  # or another thread has met the same limit
+            self._rest_s = min(max(2 * self._rest_s, 2 * RETRY_S), _MOST_BACKOFF_S)
+            self.until_s = time.monotonic() + self._rest_s * random.uniform(0.5, 1)
+            self.cause = cause
+
+    def end(self) -> None:
+        self._rest_s = 0.0
+
+
+_backoffs: defaultdict[str, _Backoff] = defaultdict(_Backoff)  # by the brokers' addresses
+
+
 def await_broker(options: Mapping[str, Any], timeout_s: float) -> None:
     """Returns as soon as one of the bootstrap brokers serves a client with these options."""
     deadline = time.monotonic() + timeout_s
+    backoff = _backoffs[str(options.get("bootstrap_servers"))]
     failures: dict[str, BaseException] = {}
     while True:
+        time.sleep(max(min(backoff.until_s, deadline) - time.monotonic(), 0))
+        if backoff.until_s > deadline:
+            raise Unreachable(backoff.cause)
         for address, failure in _greet_all(options, max(deadline - time.monotonic(), RETRY_S)):
             if failure is None:
+                backoff.end()
                 return
             failures[address] = failure
         for address, failure in failures.items():
-            if reason := _refusal(options, address, failure):
+            if _is_crowded(failure):
+                backoff.grow(f"Kafka at {address} limits new connections ({_cause(failure)})")
+            elif reason := _refusal(options, address, failure):
                 raise Refused(f"Kafka at {address} {reason}")
         if time.monotonic() + RETRY_S >= deadline:
             causes = ", ".join(f"{at} ({_cause(failure)})" for at, failure in failures.items())
             raise Unreachable(f"cannot reach Kafka at {causes}")
         time.sleep(RETRY_S)
+
+
+def _is_crowded(failure: BaseException) -> bool:
+    is_login = isinstance(failure, errors.SaslAuthenticationFailedError)
+    return is_login and _CROWDED in str(failure).lower()
 
 
 def _greet_all(

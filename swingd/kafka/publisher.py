@@ -1,6 +1,7 @@
 """Sends lists and dead letters, each shipment in one transaction that the group can veto."""
 
 import threading
+import time
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,13 +17,15 @@ from swingd.kafka.cluster import open_client
 from swingd.kafka.faults import OutputLost, TransientError, classified
 from swingd.kafka.member import Term
 from swingd.kafka.outputs import MOST_RECORD_BYTES
-from swingd.kafka.workarounds import close_producer
+from swingd.kafka.shipment_size import size_of
+from swingd.kafka.workarounds import close_producer, throttle_s
 from swingd.kafka.workarounds.hooks import attempt
 from swingd.kafka.workarounds.producing import BatchSender
 from swingd.kernels._packing import pack_updates
 from swingd.store import DeadLetter
 
 TRANSACTION_S = 20  # an open transaction blocks subscribers, so the broker must end it soon
+_FLUSH_TURN_S = 0.5
 _BATCH_BYTES = 256 << 10
 _FRAMING_BYTES = 512
 # Between two shipments lies the marker that ends the first. Some brokers mark a beginning too.
@@ -39,6 +42,10 @@ class Shipment:
     ends: dict[int, int]  # the least offset that each owned output partition can give a record
     note: str  # to go beside the output's committed offsets
     claim: bytes = b""  # to go in a header of each partition's last list
+
+    def size(self) -> int:
+        letters = sum(len(letter.key or b"") + len(letter.value or b"") for letter in self.letters)
+        return letters + sum(map(size_of, self.updates))
 
 
 def foreign_writes(topic: str) -> TransientError:
@@ -84,6 +91,7 @@ class Publisher:
         self._producer: Any = None
         self._batch_sender: BatchSender | None = None
         self._closed = False
+        self.pause_s = 0.0  # the longest that a quota has imposed on the last shipment
         self._lock = threading.Lock()
 
     def open(self) -> None:
@@ -123,6 +131,7 @@ class Publisher:
         If 2 passes, the records were in the log before the next owner was chosen, so they lie
         under all that it writes, however long this process freezes before 3.
         """
+        self.pause_s = 0.0
         with classified():
             self._producer.begin_transaction()
             try:
@@ -148,7 +157,7 @@ class Publisher:
             letters = [self._send_letter(letter) for letter in shipment.letters]
         except ValueError as error:  # the client's word for a partition that it does not know
             raise TransientError(f"the output topics have changed: {error}") from error
-        self._producer.flush(TRANSACTION_S)
+        self._flush()
         for future in (*letters, *(future for _, future in lists)):
             if not future.succeeded():  # a flush ends quietly even if sends have failed
                 future.get(timeout=TRANSACTION_S)
@@ -159,6 +168,22 @@ class Publisher:
         if any(end - counts[n] > shipment.ends[n] + _MOST_MARKERS for n, end in ends.items()):
             raise foreign_writes(topic)
         return ends
+
+    def _flush(self) -> None:
+        """In turns, so as to see each pause that a quota imposes."""
+        deadline_s = time.monotonic() + TRANSACTION_S
+        while True:
+            try:
+                self._producer.flush(_FLUSH_TURN_S)
+                return
+            except errors.KafkaTimeoutError:
+                if time.monotonic() > deadline_s:
+                    raise
+            finally:
+                self.pause_s = max(self.pause_s, self.pause_left_s())
+
+    def pause_left_s(self) -> float:
+        return throttle_s(self._producer)
 
     def _send_lists(
         self, topic: str, updates: list[Update], headers: dict[bytes, list[tuple[str, bytes]]]

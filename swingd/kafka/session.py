@@ -8,6 +8,7 @@ import logging
 import time
 from concurrent.futures import Future, wait
 from copy import deepcopy
+from functools import partial
 from itertools import chain, islice
 
 import orjson
@@ -27,6 +28,7 @@ from swingd.kafka.member import Term
 from swingd.kafka.outbox import Outbox, Place
 from swingd.kafka.publisher import TRANSACTION_S, Publisher, Shipment, foreign_writes
 from swingd.kafka.reconciler import Finding, Found, ReadTo, StartOver, reconcile
+from swingd.kafka.shipment_size import ShipmentSize
 
 log = logging.getLogger(__name__)
 
@@ -50,8 +52,9 @@ class Session:
         ownership: Ownership,
         outbox: Outbox,
         claimant: Claimant,
+        size: ShipmentSize,
     ) -> None:
-        self.term = term
+        self.term, self._size = term, size
         self._settings, self._engine = settings, engine
         self._ownership, self._outbox, self._claimant = ownership, outbox, claimant
         lists = term.outputs.lists
@@ -85,14 +88,14 @@ class Session:
         for finding in self._findings.take():
             self._adopt(finding)
         self.is_flushed = False
-        if self._take_receipt():
+        if self._take_receipt() and self._size.allowed_bytes():
             self._check_ends(output_ends)
             updates = self._gather()  # the most changed at this moment
             self._engine.commit_events()  # only now, since a sync holds up the publisher
             self._ship(updates, hurry)
 
     def _gather(self) -> list[Update]:
-        gather, position = self._engine.gather, self._engine.meta.input
+        gather, position = partial(self._size.take, self._engine.gather), self._engine.meta.input
         most = _MOST_UPDATES
         if position is not self._gathered_at:
             due = _UPDATES_A_SECOND_BESIDE_INPUT * (time.monotonic() - self._sent_at_s)
@@ -157,13 +160,15 @@ class Session:
         self._outbox.drop(shipment.letters)
         self._committed |= shipment.offsets
         self._sending = None
+        took_s, publisher = time.monotonic() - self._sent_at_s, self._publisher
+        self._size.note_commit(shipment.size(), took_s, publisher.pause_s, publisher.pause_left_s())
         return True
 
     def _owns_input(self, partition: int) -> bool:
         return partition % self.term.outputs.lists.partitions in self._owned
 
     def _ship(self, updates: list[Update], hurry: bool) -> None:
-        letters, left = self._outbox.due(self._owns_input)
+        letters, left = self._outbox.due(self._owns_input, self._size.allowed_bytes() // 2)
         offsets = self._input_offsets(left)
         changed = {at: new for at, new in offsets.items() if self._committed.get(at) != new}
         courtesy_due = hurry or time.monotonic() >= self._sent_at_s + _COURTESY_S
@@ -203,5 +208,7 @@ class Session:
                 self._ship([], hurry=True)
 
     def close(self) -> None:
+        if self._sending:
+            self._size.note_failure(self._sending[0].size(), self._publisher.pause_s)
         self._findings.stopping.set()
         self._publisher.close()

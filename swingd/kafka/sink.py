@@ -19,6 +19,7 @@ from swingd.kafka.member import Member
 from swingd.kafka.outbox import Outbox
 from swingd.kafka.positions import is_first_reading
 from swingd.kafka.session import Session
+from swingd.kafka.shipment_size import ShipmentSize
 from swingd.kafka.source import KafkaSource
 
 # A stop has 5 s in all.
@@ -43,6 +44,7 @@ class KafkaSink:
         self._started_ms = time.time_ns() // 10**6
         self._outbox = Outbox(engine.store)
         self._claimant = Claimant(settings, engine.store, take_over)
+        self._size = ShipmentSize(settings.swing.k)
         self._reading = reading_settings(settings)
         self._knows_history = False
         self._member = Member(
@@ -90,7 +92,13 @@ class KafkaSink:
         if term and not self._session and time.monotonic() >= self._retry_at_s:
             self._needed = self._source.catch_up()
             self._session = Session(
-                self._settings, term, self._engine, self._ownership, self._outbox, self._claimant
+                self._settings,
+                term,
+                self._engine,
+                self._ownership,
+                self._outbox,
+                self._claimant,
+                self._size,
             )
         if self._session and self._reached >= self._needed:
             try:
@@ -151,6 +159,9 @@ class KafkaSink:
         if self._session is None or self._reached < self._needed:
             return ["catching up on input"]
         return [] if self._session.is_reconciled else ["reading the output topic"]
+
+    def throttled_s(self) -> float:
+        return self._size.throttled_s
 
     def finish(self) -> None:
         if self._session:

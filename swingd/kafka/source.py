@@ -1,9 +1,11 @@
 """Reads every partition of the input topics, and decodes the records into batches."""
 
 import logging
+import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 from kafka import KafkaConsumer, TopicPartition, errors
 
@@ -17,6 +19,7 @@ from swingd.kafka import continuity, workarounds
 from swingd.kafka import positions as plan
 from swingd.kafka.cluster import Cluster, Offsets, Topic, log_reader
 from swingd.kafka.decoding import RecordReader, Stopped, note_reading_settings
+from swingd.kafka.expansion import BatchTooLarge
 from swingd.kafka.faults import RETRY_S, TransientError, Trouble, classified
 from swingd.kafka.open_transactions import OpenTransactions
 from swingd.kafka.polling import Hole, Polled, Poller
@@ -56,7 +59,8 @@ class KafkaSource:
         self._replay: Replay | None = None  # the last that was begun
         self._seen_s = 0.0  # when the log was last known to hold what was read
         self._log_holes_at_s = 0.0
-        self._lag = 0
+        self._unread = 0
+        self._ends: tuple[Offsets, float] = ({}, -math.inf)  # and when Kafka last confirmed them
         note_reading_settings(engine.store, settings, bool(self._new_replay()))
 
     def start(self) -> None:
@@ -76,8 +80,15 @@ class KafkaSource:
         """A topic has no end. The sink knows whether the input was caught up with."""
         return True
 
-    def lag(self) -> int:
-        return self._lag
+    def lag(self) -> int | None:
+        ends, seen_s = self._ends
+        if time.monotonic() - seen_s > _SILENT_S or self._trouble.text or not self._connected:
+            return None
+        applied = {name: topic.offsets for name, topic in self._engine.meta.input.topics.items()}
+        return sum(
+            max(end - sum(applied.get(topic, ())[partition : partition + 1]), 0)
+            for (topic, partition), end in ends.items()
+        )
 
     def held_up(self) -> list[str]:
         return self._transactions.descriptions
@@ -91,7 +102,7 @@ class KafkaSource:
         since_s = self._asking_since_s
         if since_s is not None and time.monotonic() - since_s > _SILENT_S:
             return ["Kafka does not answer"]
-        if trouble := self._trouble.text or self._reader.trouble.text:
+        if trouble := self._trouble.text or self._reader.hold_up():
             return [trouble]
         return [] if self._connected else ["connecting to Kafka"]
 
@@ -148,7 +159,9 @@ class KafkaSource:
     ) -> Iterator[Batch]:
         """Until the topics change, an offset falls out of range, or a replay is asked for."""
         offsets = plan.offsets_in(self._positions, topics)
-        poller = Poller(consumer)
+        passed: list[BatchTooLarge] = []
+        most_bytes = self._settings.input.max_batch_mib << 20
+        poller = Poller(consumer, most_bytes, partial(self._pass_over, passed))
         consumer.assign(list(offsets))
         for at, offset in offsets.items():
             consumer.seek(at, offset)
@@ -169,15 +182,17 @@ class KafkaSource:
             if (moved != offsets or check_due) and not self._is_same_log(cluster, topics):
                 return
             reached = goal if _attained(moved, ends) else self._reached
-            self._lag = sum(
-                max(ends[at], consumer.highwater(at) or 0, offset) - offset
-                for at, offset in moved.items()
-            )
+            highest = {at: max(ends[at], consumer.highwater(at) or 0, moved[at]) for at in moved}
+            self._ends = highest, self._seen_s
+            self._unread = sum(highest.values()) - sum(moved.values())
             progress_before_ns = self._progress.slowest_ns
             for at, found in records.items():
                 greatest_ns = self._reader.read_into(batch, found, topics[at.topic])
                 if self._is_input(at):
                     self._progress.note_event(at, greatest_ns)
+            while passed:
+                too_large = passed.pop()
+                self._reader.reject_batch(batch, too_large, topics[too_large.at.topic])
             if check_due or reached != self._reached:
                 self._look_at_ends(cluster, moved, caught_up=reached != self._reached)
             batch.progress_ns = self._progress.slowest_ns
@@ -186,11 +201,16 @@ class KafkaSource:
             offsets, self._reached = moved, reached
             self._advance(offsets, records, poller.holes)
             batch.positions, batch.reached = self._positions, reached
-            batch.behind = self._lag > _BACKLOG_RECORDS
+            batch.unread, batch.behind = self._unread, self._unread > _BACKLOG_RECORDS
             yield batch
             if reached == goal and not batch.behind:
                 gather_s = min(_GATHER_S + _GATHER_A_RECORD_S * batch.records, _MOST_GATHER_S)
                 self._stopping.wait(batch.read_at_s + gather_s - time.monotonic())
+
+    def _pass_over(self, passed: list[BatchTooLarge], batch: BatchTooLarge) -> None:
+        remedy = "Raise input.max_batch_mib to read it, if there is memory for that"
+        plan.stop_at_gap(str(batch), remedy, self._settings.input.on_gap == "continue")
+        passed.append(batch)
 
     def _is_input(self, at: TopicPartition) -> bool:
         """A catalog is meant to be compacted, and its times say nothing of the events'."""
@@ -224,16 +244,16 @@ class KafkaSource:
 
     def _look_at_ends(self, cluster: Cluster, offsets: Offsets, caught_up: bool) -> None:
         ends = offsets
-        if caught_up or self._lag or self._progress.is_held_back:
+        if caught_up or self._unread or self._progress.is_held_back:
             ends = cluster.offsets(offsets, "end")
         self._progress.note_ends(offsets, {at: ends[at] for at in filter(self._is_input, ends)})
         self._transactions.look(cluster, offsets, ends, at_once=caught_up and self._drain)
 
     def _advance(self, offsets: Offsets, records: Polled, holes: list[Hole]) -> None:
-        for hole in holes:
+        lost = [hole for hole in holes if self._is_input(hole.at)]
+        for hole in lost:
             read_before = plan.bookmark_of(self._positions, hole.at).reread_to >= hole.end
-            is_loss = hole.missing and not read_before and self._is_input(hole.at)
-            if is_loss and time.monotonic() >= self._log_holes_at_s:
+            if hole.missing and not read_before and time.monotonic() >= self._log_holes_at_s:
                 self._log_holes_at_s = time.monotonic() + _LOG_HOLES_S
                 log.warning(
                     "the input topic %s is compacted, and records of partition %d from offset %d "
@@ -241,7 +261,7 @@ class KafkaSource:
                     "keys make up for them, their events are lost",
                     *(hole.at.topic, hole.at.partition, hole.start),
                 )
-        self._positions = plan.advanced(self._positions, offsets, records, holes)
+        self._positions = plan.advanced(self._positions, offsets, records, lost)
         holes.clear()
 
 

@@ -2,20 +2,22 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from typing import Any
 
-from kafka import KafkaConsumer, TopicPartition
+from kafka import TopicPartition
 
 from swingd.kafka.faults import TransientError
+from swingd.kafka.polling import Poller
+from swingd.kernels.record import Record
 
 _POLL_MS = 10  # a poll that passes only markers waits this long for records
 _PATIENCE_S = 15.0
 
 
 def records_in(
-    consumer: KafkaConsumer, spans: Mapping[TopicPartition, range]
-) -> Iterator[tuple[TopicPartition, Any]]:
+    poller: Poller, spans: Mapping[TopicPartition, range]
+) -> Iterator[tuple[TopicPartition, Record]]:
     """No span may reach past its partition's stable offset."""
+    consumer = poller.consumer
     consumer.assign(list(spans))
     consumer.resume(*spans)
     for at, span in spans.items():
@@ -23,7 +25,7 @@ def records_in(
     left = {at: span.start for at, span in spans.items()}
     deadline_s = time.monotonic() + _PATIENCE_S
     while left:
-        for at, records in consumer.poll(timeout_ms=_POLL_MS).items():
+        for at, records in poller.poll(_POLL_MS).items():
             yield from ((at, record) for record in records if record.offset in spans[at])
         moved = {at: consumer.position(at, 0) or offset for at, offset in left.items()}
         if moved != left:

@@ -15,8 +15,6 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote_plus, urlencode
 
-import orjson
-import urllib3
 from kafka import errors
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
@@ -25,6 +23,7 @@ from swingd.config.file import read_text
 from swingd.errors import SwingdError, UsageError
 from swingd.kafka.probe import Refused, Unreachable
 from swingd.text import shown
+from swingd.web import FAILURES, ask
 
 log = logging.getLogger(__name__)
 
@@ -146,31 +145,15 @@ class Tokens(AbstractTokenProvider):  # type: ignore[misc]
         headers["Content-Type"] = "application/x-www-form-urlencoded"
         headers["Accept"] = "application/json"
         try:
-            # With no retries there are no redirects, which could take the secret elsewhere.
-            with urllib3.PoolManager(ssl_context=self._tls, retries=False) as http:
-                response = http.request(
-                    "POST",
-                    url,
-                    body=urlencode(form),
-                    headers=headers,
-                    timeout=urllib3.Timeout(total=_TIMEOUT_S),
-                    preload_content=False,
-                )
-                with response:
-                    body = response.read(_MOST_BYTES)
-        except (urllib3.exceptions.HTTPError, OSError) as error:
-            cause = error.args[0] if error.args else None
-            if isinstance(cause, ssl.SSLCertVerificationError):
+            return ask(url, headers, self._tls, _TIMEOUT_S, _MOST_BYTES, urlencode(form))
+        except FAILURES as error:
+            if isinstance(error, ssl.SSLCertVerificationError):
                 raise Refused(
                     f"the token endpoint {url} has a TLS certificate that failed verification "
-                    f"({cause.verify_message}): check oauth_ca_file"
+                    f"({error.verify_message}): check oauth_ca_file"
                 ) from None
             why = error.__cause__ or error
             raise Unreachable(f"cannot reach the token endpoint {url} ({why})") from None
-        with suppress(orjson.JSONDecodeError):
-            if isinstance(answer := orjson.loads(body), dict):
-                return response.status, answer
-        return response.status, {}
 
 
 def _life_s(answer: Mapping[str, Any]) -> float:

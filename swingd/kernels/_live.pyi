@@ -4,6 +4,7 @@ from typing import Any, Protocol
 from swingd.kernels._events import EventBlock
 from swingd.kernels.live_types import (
     Changes,
+    Dormant,
     Durations,
     Horizons,
     Limits,
@@ -27,6 +28,13 @@ class _StoredRemovals(Protocol):
     def removals(self, digests: Sequence[bytes]) -> Sequence[Memo | None]: ...
     def scan_removals(self, start: bytes) -> Iterable[tuple[bytes, Memo]]: ...
 
+class _DormantItems(Protocol):
+    """What the store knows of items that are not in the graph."""
+
+    @property
+    def any(self) -> bool: ...
+    def take(self, items: Sequence[bytes]) -> Iterable[Dormant]: ...
+
 def partition_of(key: bytes, partitions: int) -> int:
     """Where Kafka's Java producer puts the key."""
 
@@ -34,7 +42,7 @@ class Index:
     """The graph, its lists and the threads that score them.
 
     One thread calls everything, except that any may call `wake`, `query`, `shared_users`,
-    `is_withheld` and `popular_items`.
+    `is_withheld` and `popular_items`; and one other may call `audit_query` and `end_audit`.
     """
 
     def __init__(
@@ -49,6 +57,7 @@ class Index:
         parts: _Rows,
         rule_values: Iterable[_RuleValues],
         stale_pages: _Rows,
+        held_levels: Sequence[int],
         clocks: Sequence[int],
         resend: bool,
     ) -> None:
@@ -59,6 +68,7 @@ class Index:
         now_ns: int,
         read_at_s: float,
         store: _StoredRemovals,
+        dormant: _DormantItems,
         foresee: Callable[[float], None],
     ) -> Iterator[None]:
         """Apply events, expire edges, and update or mark the lists that this changes.
@@ -67,6 +77,9 @@ class Index:
         First `foresee` is told about what share of the edges will be too old after these events.
         """
     def set_rule_values(self, values: list[_RuleValues], read_at_s: float) -> None: ...
+    def move_held_levels(self, all: bool) -> None:
+        """Else only those that have rested. See native/live/scores/level_moves.hpp."""
+    def held_levels(self) -> list[int]: ...
     def take_changes(self, user_bytes: int) -> Changes: ...
     def reorder(self, seed: int) -> tuple[int, int]:
         """Renumber the items by LightGRO. Gives the rows' BSR blocks before and after."""
@@ -84,7 +97,7 @@ class Index:
         """One state for each output partition."""
     def mark_partitions(self, chosen: Sequence[bool], resend: bool) -> None:
         """Make items stale. With `resend` their lists go out even if unchanged."""
-    def mark_ids(self, ids: Iterable[bytes], resend: bool) -> None: ...
+    def mark_ids(self, ids: Sequence[bytes], resend: bool, dormant: _DormantItems) -> None: ...
     def start(self) -> None: ...
     def stop(self) -> None: ...
     def step(self, count: int, in_pauses: Callable[[], None] | None) -> int:
@@ -106,6 +119,11 @@ class Index:
     def take_updates(self, limit: int) -> list[Update]: ...
     def acknowledge(self, numbers: Sequence[int]) -> None: ...
     def abandon(self) -> None: ...
+
+    # Audits: see native/live/inquiries.hpp
+    def begin_audit(self, first: int, hubs: bool, count: int) -> list[tuple[int, bytes]]: ...
+    def audit_query(self, place: int, k: int) -> bytes | None: ...
+    def end_audit(self) -> list[bytes]: ...
 
     # Questions
     def query(self, item: bytes, method: str, k: int) -> bytes | None: ...

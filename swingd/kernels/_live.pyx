@@ -60,6 +60,7 @@ cdef Pace native_pace(given, limits) except *:
     pace.final_lists_only = given.final_lists_only
     pace.first_in_first_out = given.first_in_first_out
     pace.sampled_users = limits.sampled_users
+    pace.level_rest_a_user_s = limits.level_rest_a_user_s
     return pace
 
 
@@ -121,7 +122,7 @@ cdef class Index:
     def __dealloc__(self):
         del self.index
 
-    def load(self, items, users, parts, rule_values, stale_pages, clocks, bint resend):
+    def load(self, items, users, parts, rule_values, stale_pages, held_levels, clocks, bint resend):
         cdef Clocks stored = native_clocks(clocks)
         for number, value in items:
             self.index.load_item(number, view(value))
@@ -135,13 +136,16 @@ cdef class Index:
             self.index.load_rule_values(view(item), values)
         for number, bits in stale_pages:
             self.index.load_page(number, view(bits), resend)
+        self.index.load_held_levels(held_levels)
 
-    def apply(self, events, int64_t now_ns, double read_at_s, store, foresee):
+    def apply(self, events, int64_t now_ns, double read_at_s, store, dormant, foresee):
         cdef vector[Event] native = native_events(events)
         foresee(self.index.ledger.share_to_expire(native, now_ns))
         self.recall_removals(native, store)
         cdef BatchStep step
         while True:
+            if dormant.any:  # before each step, since a commit between two releases items
+                self.wake_items(self.index.unknown_items(native), dormant)
             with nogil:
                 step = self.index.apply(native, now_ns, read_at_s)
             if step.is_full:
@@ -152,6 +156,17 @@ cdef class Index:
     def set_rule_values(self, vector[pair[string, vector[uint64_t]]] values, double read_at_s):
         with nogil:
             self.index.set_rule_values(values, read_at_s)
+
+    cdef wake_items(self, list ids, dormant):
+        for item, hidden_ns, values in dormant.take(ids) if ids else ():
+            self.index.wake_item(view(item), kNever if hidden_ns is None else hidden_ns, values)
+
+    def move_held_levels(self, bint all):
+        with nogil:
+            self.index.move_held_levels(all)
+
+    def held_levels(self):
+        return self.index.levels.held()
 
     cdef recall_removals(self, const vector[Event]& events, store):
         cdef vector[Digest] keys = self.index.wanted_removals(events)
@@ -192,6 +207,7 @@ cdef class Index:
             parts=stored_rows(changes.parts),
             stale_pages=stored_rows(changes.pages),
             removals=removals,
+            hides=changes.hides,
             more=changes.more,
         )
 
@@ -237,7 +253,9 @@ cdef class Index:
         with nogil:
             self.index.mark_partitions(chosen, resend)
 
-    def mark_ids(self, vector[string] ids, bint resend):
+    def mark_ids(self, ids, bint resend, dormant):
+        if dormant.any:
+            self.wake_items([item for item in ids if not self.index.has_item(view(item))], dormant)
         self.index.mark_ids(ids, resend)
 
     def start(self):
@@ -314,22 +332,34 @@ cdef class Index:
         cdef Method chosen = parse_method(method.encode())
         cdef string record
         with nogil:
-            record = self.index.query(key, chosen, k)
+            record = self.index.inquiries.query(key, chosen, k)
         return bytes_or_none(record)
 
     def shared_users(self, bytes a not None, bytes b not None):
         cdef string_view first = view(a), second = view(b)
         cdef uint32_t count
         with nogil:
-            count = self.index.shared_users(first, second)
+            count = self.index.inquiries.shared_users(first, second)
         return count
 
     def is_withheld(self, bytes item not None):
         cdef string_view key = view(item)
         cdef bool hidden
         with nogil:
-            hidden = self.index.is_withheld(key)
+            hidden = self.index.inquiries.is_withheld(key)
         return hidden
+
+    def begin_audit(self, uint32_t first, bint hubs, size_t count):
+        return self.index.inquiries.begin_audit(first, hubs, count)
+
+    def audit_query(self, size_t place, uint32_t k):
+        cdef string record
+        with nogil:
+            record = self.index.inquiries.audit_query(place, k)
+        return bytes_or_none(record)
+
+    def end_audit(self):
+        return self.index.inquiries.end_audit()
 
     def popular_items(self, size_t of_all, size_t of_a_value):
         cdef map[uint64_t, vector[string]] found

@@ -44,9 +44,15 @@ class Fetch:
     @property
     def next_offset(self) -> int: ...
     @property
+    def batch_end(self) -> int:
+        """The offset after the batch that `decompress` is being asked about."""
+    @property
     def leader_epoch(self) -> int: ...
-    def read(self, records: Records, count: int) -> int:
-        """Append at most `count` records, and say how many."""
+    def read(self, records: Records, count: int, may_expand: Callable[[], bool] = ...) -> int:
+        """Append at most `count` records, and say how many.
+
+        Once it has one, it stops short at a compressed batch unless it `may_expand`.
+        """
 
     def take_holes(self) -> list[tuple[int, int, int]]:
         """The start, end and missing records of each hole passed since the last call."""

@@ -25,6 +25,7 @@ cdef extern from "records/fetch.hpp" namespace "swingd::records" nogil:
         Stop read_decompressed(string_view, size_t, vector[NativeRecord]&) except +
         int codec()
         string_view body()
+        int64_t batch_end()
         int64_t next_offset()
         int32_t leader_epoch()
         vector[Hole] take_holes() except +
@@ -46,7 +47,7 @@ cdef inline bytes copied_field(Field value):
 cdef list header_pairs(const NativeRecord& record):
     cdef vector[Header] headers = headers_of(record)
     return [
-        (copied(headers[at].name).decode(), copied_field(headers[at].value))
+        (copied(headers[at].name).decode(errors="replace"), copied_field(headers[at].value))
         for at in range(headers.size())
     ]
 
@@ -126,10 +127,14 @@ cdef class Fetch:
         return self._native.next_offset()
 
     @property
+    def batch_end(self):
+        return self._native.batch_end()
+
+    @property
     def leader_epoch(self):
         return self._native.leader_epoch()
 
-    def read(self, Records records not None, size_t count):
+    def read(self, Records records not None, size_t count, may_expand=lambda: True):
         cdef size_t before = records.native.size()
         cdef size_t enough = before + count
         cdef Stop stop
@@ -140,7 +145,10 @@ cdef class Fetch:
             with nogil:
                 stop = self._native.read(enough, records.native)
         while stop == Stop.kCompressed:
-            stop = self._read_compressed(records, enough)
+            if records.native.size() > before and not may_expand():
+                stop = Stop.kEnough
+            else:
+                stop = self._read_compressed(records, enough)
         self.is_over = stop != Stop.kEnough
         self.met_unusual = stop == Stop.kUnusual
         return records.native.size() - before

@@ -60,6 +60,7 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
         size_t least_kept_bytes
         bool final_lists_only, first_in_first_out
         uint32_t sampled_users
+        double level_rest_a_user_s
 
     cdef struct EventCounts:
         uint64_t applied, unchanged, users_deleted, too_old, withdrawals
@@ -77,6 +78,7 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
 
     const int64_t kDeletionMark "swingd::Removals::kDeletionMark"
 
+    const int64_t kNever "swingd::kNever"
     const uint64_t kEveryItem "swingd::kEveryItem"
     const uint64_t kUnavailable "swingd::kUnavailable"
 
@@ -128,6 +130,17 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
         bool resending()
         double oldest_since_s()
 
+    cdef cppclass LevelMoves:
+        vector[uint32_t] held() except +
+
+    cdef cppclass Inquiries:
+        string query(string_view id, Method method, uint32_t k) except +
+        uint32_t shared_users(string_view a, string_view b)
+        bool is_withheld(string_view id)
+        vector[pair[uint32_t, string]] begin_audit(uint32_t first, bool hubs, size_t count) except +
+        string audit_query(size_t place, uint32_t k) except +
+        vector[string] end_audit() except +
+
     cdef cppclass StoredRow:
         uint64_t number
         string value
@@ -135,6 +148,7 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
     cdef cppclass Changes:
         vector[StoredRow] items, pages, users, parts
         vector[pair[Digest, Memo]] removals
+        vector[pair[string, int64_t]] hides
         bool more
 
     cdef cppclass Update:
@@ -152,12 +166,19 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
         NativeIndex(const ScoreOptions&, const Rules&, const Pace&, double tolerance) except +
         Ledger ledger
         Refresher refresher
+        LevelMoves levels
+        Inquiries inquiries
         void load_item(uint32_t item, string_view value) except +
         void load_user(uint32_t user, string_view value) except +
         void load_part(uint64_t number, string_view value) except +
         void load_rule_values(string_view id, vector[uint64_t] values) except +
         void finish_loading(const Clocks& clocks) except +
         void load_page(uint32_t page, string_view bits, bool resend) except +
+        void load_held_levels(const vector[uint32_t]& items) except +
+        bool has_item(string_view id)
+        vector[string] unknown_items(const vector[Event]& events) except +
+        void wake_item(string_view id, int64_t hidden_at, vector[uint64_t] values) except +
+        void move_held_levels(bool all) except +
         vector[Digest] wanted_removals(const vector[Event]& events) except +
         BatchStep apply(const vector[Event]& events, int64_t now, double read_at_s) except +
         void set_rule_values(vector[pair[string, vector[uint64_t]]] values, double read_at_s) except +
@@ -170,9 +191,6 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
         string_view id_of(uint32_t item)
         bool is_stale(string_view id)
         vector[Update] take_updates(size_t limit) except +
-        string query(string_view id, Method method, uint32_t k) except +
-        uint32_t shared_users(string_view a, string_view b)
-        bool is_withheld(string_view id)
         map[uint64_t, vector[string]] popular_items(size_t of_all, size_t of_a_value) except +
         Sizes sizes()
         Work work()

@@ -35,6 +35,9 @@ class Limits:
     sampled_users: int = 2048
     query_budget_share: float = 1.0  # of the budget past which a query samples
     reads_a_poll: int = 4096  # a query lets events in after so many, some tens of microseconds
+    # How long a level that has moved waits before it moves back. A move takes about 10 µs a user,
+    # on a hub of 16,384 users with 13,000 lists that hold it.
+    level_rest_a_user_s: float = 1e-3
 
 
 class Spans(NamedTuple):
@@ -60,7 +63,16 @@ class Changes(NamedTuple):
     parts: list[Row]  # of split rows
     stale_pages: list[Row]
     removals: list[tuple[bytes, Memo]]
+    hides: list[tuple[bytes, int]]  # items that have left the graph, and when they were hidden
     more: bool  # users remain for another call
+
+
+class Dormant(NamedTuple):
+    """What an item that is not in the graph brings with it when it returns."""
+
+    item: bytes
+    hidden_ns: int | None
+    rule_values: list[int]
 
 
 class Update(NamedTuple):

@@ -8,23 +8,18 @@ import heapq
 import random
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from math import exp, isclose, lgamma, log
+from functools import partial
+from math import exp, lgamma, log
 from statistics import fmean
-from typing import NamedTuple
-
-import orjson
 
 from swingd.engine.engine import Engine
+from swingd.engine.verdicts import Verdict, judge, ranked_in
 
 PROMISED_PRECISION = 0.999
-WIDEST_MISS = 0.02  # relative: how far from the cut a sampled list may misplace a target
 HUBS = 20  # the items with the most users, which are always checked
 MOST_SAMPLED = 100  # other sampled lists that are always checked; each needs a costly exact query
 
-_EXACT = 1e-5  # relative: the accuracy of an exact score, and so the width of a tie
 _UNLIKELY = 0.05  # close calls fail the audit once chance explains them less often than this
-
-Ranked = list[tuple[str, float]]
 
 
 @dataclass
@@ -41,17 +36,6 @@ class Audit:
     passed: bool = False
 
 
-class _Verdict(NamedTuple):
-    exact: bool  # what the list claims
-    places: int
-    misses: int
-    wrong: bool
-
-    @property
-    def precision(self) -> float:
-        return 1 - self.misses / self.places if self.places else 1.0
-
-
 def audit(
     engine: Engine, size: int, seed: int, shown: Callable[[list[bytes]], Iterable[bytes]] = iter
 ) -> Audit:
@@ -59,7 +43,7 @@ def audit(
 
     `shown` may wrap the items in a progress bar.
     """
-    claims = {item: _ranked(record)[1] for item, record in engine.store.scan_lists()}
+    claims = {item: ranked_in(record)[1] for item, record in engine.store.scan_lists()}
     known = sorted({*engine.items(), *claims})
     current = [item for item in known if not engine.is_stale(item)]
     users = {item: engine.shared_users(item, item) for item in known}
@@ -72,7 +56,7 @@ def audit(
     of_exact = [verdict for verdict in verdicts.values() if verdict.exact]
     of_sampled = [verdict for verdict in verdicts.values() if not verdict.exact]
     precisions = [_mean_precision(of_exact), _mean_precision(of_sampled)]
-    wrong = [item.decode() for item, verdict in verdicts.items() if verdict.wrong]
+    wrong = [item.decode() for item, verdict in verdicts.items() if verdict.fault]
     return Audit(
         checked=len(verdicts),
         sampled=len(of_sampled),
@@ -87,52 +71,16 @@ def audit(
     )
 
 
-def _ranked(record: bytes | None) -> tuple[Ranked, bool]:
-    if record is None:
-        return [], True
-    fields = orjson.loads(record)
-    return [(entry["item"], entry["score"]) for entry in fields["neighbors"]], fields["exact"]
+def _judge(engine: Engine, item: bytes) -> Verdict:
+    query = partial(engine.query, item, "exact")
+    return judge(engine.store.lists([item])[0], query, engine.meta.list_settings)
 
 
-def _true_scores(engine: Engine, item: bytes, k: int, listed: set[str]) -> Ranked:
-    """The exact list, carried past the cut as far as a listed target might be close to it."""
-    length = k
-    while True:
-        truth, _ = _ranked(engine.query(item, "exact", length))
-        if len(truth) < length or listed <= dict(truth).keys():
-            return truth
-        if truth[-1][1] < truth[k - 1][1] * (1 - WIDEST_MISS):
-            return truth
-        length *= 4
-
-
-def _judge(engine: Engine, item: bytes) -> _Verdict:
-    list_settings = engine.meta.list_settings
-    k, tolerance = list_settings["swing.k"], list_settings["output.score_tolerance"]
-    stored, exact = _ranked(engine.store.lists([item])[0])
-    listed = dict(stored)
-    truth = _true_scores(engine, item, k, set(listed))
-    best, scores = truth[:k], dict(truth)
-    places = max(len(best), len(stored))
-    if not best:
-        return _Verdict(exact, places, places, bool(stored))
-
-    cut = best[-1][1]
-    hits = [target for target in listed if scores.get(target, 0) >= cut * (1 - _EXACT)]
-    misses = places - min(len(hits), len(best))
-    if exact:
-        close = all(isclose(listed[hit], scores[hit], rel_tol=tolerance + _EXACT) for hit in hits)
-        return _Verdict(exact, places, misses, misses > 0 or not close)
-    lacks = any(score > cut * (1 + WIDEST_MISS) and target not in listed for target, score in best)
-    holds = any(scores.get(target, 0) < cut * (1 - WIDEST_MISS) for target in listed)
-    return _Verdict(exact, places, misses, lacks or holds or len(stored) != len(best))
-
-
-def _mean_precision(verdicts: list[_Verdict]) -> float | None:
+def _mean_precision(verdicts: list[Verdict]) -> float | None:
     return fmean(verdict.precision for verdict in verdicts) if verdicts else None
 
 
-def _within_promise(verdicts: list[_Verdict]) -> bool:
+def _within_promise(verdicts: list[Verdict]) -> bool:
     """Whether lists of the promised precision could well have had so many misses.
 
     The promise is of a mean. Among a few hundred places one close call is no evidence against it.

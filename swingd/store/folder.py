@@ -22,9 +22,8 @@ from swingd.store.meta import Meta
 from swingd.store.rows import Store
 from swingd.store.table import Table, corrupt
 
-FORMAT = 2  # the newest that can be read; see rows.py
+FORMAT = 3  # the newest that can be read; see rows.py
 _FIRST_FORMAT = 1
-_FORMAT_WITH_PARTS = 2
 WORKER_DIGITS = 12
 _LOCK_WAIT_S = 0.5  # `is_locked` takes the lock for an instant
 _READ_ATTEMPTS = 50
@@ -83,10 +82,10 @@ class Folder:
             )
         return version
 
-    def _allow_parts(self) -> None:
-        """From here on a version that would miss those rows refuses the store."""
-        if self.check_format() < _FORMAT_WITH_PARTS:
-            replace_file(self.database / "FORMAT", b"%d\n" % _FORMAT_WITH_PARTS)
+    def _raise_format(self, version: int) -> None:
+        """From here on a swingd that would misread the new rows refuses the store."""
+        if self.check_format() < version:
+            replace_file(self.database / "FORMAT", b"%d\n" % version)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -143,7 +142,7 @@ class Folder:
             self.check_format()
             self.status_file.unlink(missing_ok=True)
             with closing(Table(self.database, "write")) as table:
-                yield Store(table, allow_parts=self._allow_parts)
+                yield Store(table, raise_format=self._raise_format)
 
     @contextmanager
     def reading(self) -> Iterator[Store]:

@@ -8,11 +8,13 @@
     r  digest                      a remembered removal: its time, and when remembering began
     l  item id                     the list last published, as it was sent
     a  item id                     an item's attributes and availability, and when they were set
+    h  item id                     when an item was hidden, if it has no edges and so no number
     d  topic id, partition, offset a rejected record that awaits the dead-letter topic
     x  name                        a fact in JSON, for which the meta row has no key
 
 Numbers in keys are big-endian, so rows load in order. The kernels encode the values of numbered
-rows. Format 2 is format 1 with `p` rows, and a store takes it on only when it first needs one.
+rows. Format 2 is format 1 with `p` rows. Format 3 adds `h` rows, and `a` rows that name a
+partition. A store takes on a format only when it first needs one of those.
 """
 
 import struct
@@ -29,8 +31,11 @@ from swingd.store.meta import Meta
 from swingd.store.table import Table, corrupt
 
 _META, _REMOVAL, _LIST, _LETTER = b"m", b"r", b"l", b"d"
-_FACT, _ATTRIBUTES = b"x", b"a"
-_ITEM_HEAD = struct.Struct("<q?")
+_FACT, _ATTRIBUTES, _HIDE = b"x", b"a", b"h"
+_ITEM_HEAD = struct.Struct("<qB")  # a time, and these flags
+_IS_AVAILABLE, _HAS_PARTITION = 1, 2
+_PARTITION = struct.Struct("<I")
+_TIME = struct.Struct("<q")
 _BOOKMARKS = "input"
 _MEMO = struct.Struct("<qq")
 _PLACE = struct.Struct(">IQ")
@@ -52,12 +57,30 @@ class Numbered(Enum):
 class CatalogEntry(NamedTuple):
     time_ns: int
     available: bool
-    attributes: bytes  # JSON
+    attributes: bytes  # JSON, on one line
+    partition: int | None = None  # of the catalog topic, if it came from there
+    # The latest from elsewhere. It counts again if that partition's next record is stamped earlier.
+    rival: "CatalogEntry | None" = None
+
+
+def _encode_entry(entry: CatalogEntry) -> bytes:
+    if entry.partition is None:
+        return _ITEM_HEAD.pack(entry.time_ns, entry.available) + entry.attributes
+    head = _ITEM_HEAD.pack(entry.time_ns, entry.available | _HAS_PARTITION)
+    rival = b"\n" + _encode_entry(entry.rival) if entry.rival else b""
+    return b"".join((head, _PARTITION.pack(entry.partition), entry.attributes, rival))
 
 
 def _decode_entry(stored: bytes) -> CatalogEntry:
-    time_ns, available = _ITEM_HEAD.unpack_from(stored)
-    return CatalogEntry(time_ns, available, stored[_ITEM_HEAD.size :])
+    time_ns, flags = _ITEM_HEAD.unpack_from(stored)
+    available, rest = bool(flags & _IS_AVAILABLE), stored[_ITEM_HEAD.size :]
+    if not flags & _HAS_PARTITION:
+        return CatalogEntry(time_ns, available, rest)
+    (partition,) = _PARTITION.unpack_from(rest)
+    attributes, _, rival = rest[_PARTITION.size :].partition(b"\n")
+    return CatalogEntry(
+        time_ns, available, attributes, partition, _decode_entry(rival) if rival else None
+    )
 
 
 @dataclass(frozen=True)
@@ -100,10 +123,14 @@ class Store:
     """
 
     def __init__(
-        self, table: Table, meta: Meta | None = None, allow_parts: Callable[[], None] = lambda: None
+        self,
+        table: Table,
+        meta: Meta | None = None,
+        raise_format: Callable[[int], None] = lambda version: None,
     ) -> None:
-        """`allow_parts` is called before any `p` row is written."""
-        self.table, self._allow_parts = table, allow_parts
+        """`raise_format` is called before a commit with rows that need a later format."""
+        self.table, self._raise_format = table, raise_format
+        self._format_needed = self._format_raised = 1
         self._staged: dict[bytes, bytes | None] = {}
         self._failed = False
         self._stored_meta = table.get([_META])[0]
@@ -129,6 +156,9 @@ class Store:
             self._stored_input = self.meta.input
         if self._staged:
             self._failed = True
+            if self._format_needed > self._format_raised:
+                self._raise_format(self._format_needed)
+                self._format_raised = self._format_needed
             self.table.write(self._staged, sync)
             self._failed, self._staged, self._stored_meta = False, {}, meta
 
@@ -154,7 +184,7 @@ class Store:
 
     def stage_numbered(self, kind: Numbered, rows: Sequence[tuple[int, bytes | None]]) -> None:
         if kind is Numbered.PART and any(value for _, value in rows):
-            self._allow_parts()
+            self._format_needed = max(self._format_needed, 2)
         prefix, size = kind.value, kind.key_bytes
         self._staged.update({prefix + number.to_bytes(size): value for number, value in rows})
 
@@ -176,10 +206,13 @@ class Store:
         for digest, memo in rows:
             self._staged[_REMOVAL + digest] = None if memo is None else _MEMO.pack(*memo)
 
+    def _rows(self, prefix: bytes, items: Sequence[bytes]) -> list[bytes | None]:
+        staged, keys = self._staged, [prefix + item for item in items]
+        return list(map(staged.get, keys, self.table.get(keys)))
+
     def lists(self, items: Sequence[bytes]) -> list[bytes | None]:
         """The list last published for each item, staged ones included."""
-        staged, keys = self._staged, [_LIST + item for item in items]
-        return list(map(staged.get, keys, self.table.get(keys)))
+        return self._rows(_LIST, items)
 
     def scan_lists(self) -> Iterator[tuple[bytes, bytes]]:
         return self.table.scan(_LIST)
@@ -189,16 +222,26 @@ class Store:
 
     def entries(self, items: Sequence[bytes]) -> list[CatalogEntry | None]:
         """What the catalog says of each item, staged entries included."""
-        staged, keys = self._staged, [_ATTRIBUTES + item for item in items]
-        found = map(staged.get, keys, self.table.get(keys))
+        found = self._rows(_ATTRIBUTES, items)
         return [None if stored is None else _decode_entry(stored) for stored in found]
 
-    def scan_entries(self) -> Iterator[tuple[bytes, CatalogEntry]]:
-        return ((item, _decode_entry(stored)) for item, stored in self.table.scan(_ATTRIBUTES))
+    def scan_entries(self, start: bytes = b"") -> Iterator[tuple[bytes, CatalogEntry]]:
+        rows = self.table.scan(_ATTRIBUTES, start)
+        return ((item, _decode_entry(stored)) for item, stored in rows)
 
-    def stage_entry(self, item: bytes, entry: CatalogEntry) -> None:
-        head = _ITEM_HEAD.pack(entry.time_ns, entry.available)
-        self._staged[_ATTRIBUTES + item] = head + entry.attributes
+    def stage_entry(self, item: bytes, entry: CatalogEntry | None) -> None:
+        if entry and entry.partition is not None:
+            self._format_needed = 3
+        self._staged[_ATTRIBUTES + item] = None if entry is None else _encode_entry(entry)
+
+    def hides(self, items: Sequence[bytes]) -> list[int | None]:
+        """When each item was hidden, staged rows included."""
+        found = self._rows(_HIDE, items)
+        return [None if stored is None else _TIME.unpack(stored)[0] for stored in found]
+
+    def stage_hide(self, item: bytes, time_ns: int | None) -> None:
+        self._format_needed = 3
+        self._staged[_HIDE + item] = None if time_ns is None else _TIME.pack(time_ns)
 
     def scan_letters(self, topic_id: str, partition: int, offset: int) -> Iterator[DeadLetter]:
         """Letters from this place on, through later partitions and topics."""

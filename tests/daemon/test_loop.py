@@ -14,7 +14,9 @@ from tests.support.reference import adds
 class ReadySource:
     def __init__(self, batches):
         handfuls = iter([batches])
-        self.feed = SimpleNamespace(take=lambda: next(handfuls, []), stopping=threading.Event())
+        self.feed = SimpleNamespace(
+            take=lambda: next(handfuls, []), stopping=threading.Event(), reads_once=False
+        )
 
     def start(self):
         pass

@@ -1,6 +1,7 @@
 import time
 from types import SimpleNamespace
 
+from swingd.daemon.auditing import Auditing
 from swingd.daemon.http.metrics import registry_of
 from swingd.daemon.input_counts import InputCounts
 from swingd.daemon.monitor import Monitor
@@ -12,10 +13,10 @@ def test_status_and_metrics_say_when_an_item_has_waited_past_max_age(rig):
     ownership = Ownership(rig.start().engine)
     ownership.own_file()
     monitor = Monitor(rig.folder, "worker", max_age_s=600)
-    idle = SimpleNamespace(not_ready=list, lag=int, held_up=list)
+    idle = SimpleNamespace(not_ready=list, lag=int, held_up=list, throttled_s=float)
 
     def overdue():
-        monitor.observe(rig.engine, ownership, idle, idle, InputCounts())
+        monitor.observe(rig.engine, ownership, idle, idle, InputCounts(), Auditing(rig.engine))
         metric = registry_of(monitor).get_sample_value("swingd_refresh_overdue")
         return monitor.status().overdue, metric
 

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from swingd.events import Op
+from swingd.events.item_update import in_partition
 from tests.support.reference import EPOCH, SECOND, adds, assert_same_lists, rebuild, set_item
 
 BASKETS = adds({"u1": "ABCD", "u2": "ABCD", "u3": "AB", "u4": "ABC"})
@@ -102,3 +103,44 @@ def test_popular_items_are_visible_ones_by_users_then_by_id(rig):
     rig.start("swing.same=kind").settle([*BASKETS, *catalog, (int(Op.HIDE_ITEM), "", "C", EPOCH)])
     expected = {None: ["A", "B", "D"], ("kind", "x"): ["A", "D"], ("kind", "y"): ["B"]}
     assert rig.engine.facts.all_popular() == expected
+
+
+def from_topic(event, partition=0):
+    op, update, item, time_ns = event
+    return op, in_partition(update, partition), item, time_ns
+
+
+def test_a_catalog_record_replaces_one_before_it_that_is_stamped_ahead(rig):
+    records = [from_topic(set_item("B", 600)), from_topic(set_item("B", 1, available=False))]
+    rig.start().settle([*BASKETS, records[0]])
+    rig.start().settle(records[1:])
+    assert neighbors(rig, "A") == "CD"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_what_compaction_keeps_gives_the_attributes_that_the_whole_topic_does(rig, seed):
+    rng = random.Random(seed)
+    rig.start()
+    for item in map(str, range(100)):
+        updates = [set_item(item, second, at=second) for second in rng.sample(range(99), 6)]
+        records = [from_topic(update) for update in updates[:4]]
+        others = updates[4 : rng.randint(4, 6)]
+        mixed = list(records)
+        for other in others:
+            mixed.insert(rng.randint(0, len(mixed)), other)
+        rig.engine.apply(mixed + records * rng.randint(0, 1))  # perhaps with a replay
+        latest_ns = max(event[3] for event in [records[-1], *others])
+        assert rig.engine.facts.attributes(item) == {"at": [str((latest_ns - EPOCH) // SECOND)]}
+
+
+def test_catalog_records_in_two_partitions_go_by_time(rig):
+    records = [from_topic(set_item("A", 9, at="late"), 0), from_topic(set_item("A", at="early"), 1)]
+    rig.start().settle(records)
+    assert rig.engine.facts.attributes("A") == {"at": ["late"]}
+
+
+def test_a_stop_is_noticed_while_a_large_catalog_loads(rig):
+    rig.start().settle(set_item(f"i{n}", title="t") for n in range(30_000))
+    chances = []
+    list(rig.engine.catalog.load(lambda: chances.append(1)))
+    assert len(chances) == 3

@@ -46,6 +46,7 @@ def test_a_hub_follows_a_trend_and_exact_lists_beside_it_stay_exact(rig, weights
     # Whole queries would have run the hub and the 40 common items 60 times each.
     assert rig.engine.work().lists_queried - before < 100
 
+    assert rig.audit() == {}
     true = dict(exact_list(rig, "hub", 2 * K)["hub"])
     held, cut = dict(rig.lists["hub"]), list(true.values())[K - 1]
     assert "c14" in held

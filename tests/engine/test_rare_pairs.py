@@ -73,6 +73,7 @@ def test_rare_cross_shopping_decides_the_last_places_of_hubs(rig, settings, keyw
             true = rebuild(events, k=None, **keywords)
             for hub in hubs:
                 assert_close_lists(rig.lists[hub], true[hub], k)
+            assert rig.audit() == {}
 
 
 @pytest.mark.parametrize("size", range(180, 280, 20))

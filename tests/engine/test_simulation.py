@@ -14,6 +14,7 @@ import os
 import random
 from collections import Counter
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import orjson
 import pytest
@@ -45,6 +46,7 @@ SHOP_SEEDS = 50  # and these, which are wide too, have attributes and a discount
 CROWD_SEEDS = 25
 FIRST_CROWD_SEED = SEEDS + WIDE_SEEDS + SHOP_SEEDS
 CROWD_USERS = 2000  # for each hub: about the fewest for which sampling a query pays
+SMALL_HUBS = {"sampled_users": 64, "query_budget_share": 0.01, "reads_a_poll": 1024}
 TINY = {"k": 2, "max_user_items": 3}, ["swing.k=2", "graph.max_user_items=3"]
 
 
@@ -104,7 +106,8 @@ class Worker:
         self.engine = Engine(
             Store(self.table), world.list_settings, world.pace, limits=world.limits
         )
-        self.has_unpublished_update = False
+        self.has_unpublished_update, self.begun_audit = False, None
+        world.totals["crashes_with_held_levels"] += bool(self.engine.store.fact("held levels"))
         if self.world.has_threads:
             self.engine.start_scoring()
         self.ownership = Ownership(self.engine)
@@ -136,6 +139,8 @@ class Worker:
         count = self.rng.randint(1, self.world.most_at_once)
         if not self.world.has_threads:
             self.engine.score(count, self.go_on_beside_a_query)
+        else:
+            self.engine.collect(hurry=True)
 
     def go_on_beside_a_query(self):
         if self.rng.random() < self.world.pause_chance:
@@ -144,6 +149,16 @@ class Worker:
             work = [self.read, self.collect, self.publish, self.acknowledge, self.commit]
             for step in self.rng.sample(work, self.rng.randrange(len(work))):
                 step()
+
+    def audit(self):
+        """One call begins an audit and the next runs it, so that events land between the two."""
+        if self.begun_audit is None:
+            hubs = self.world.crowd_size > 0 and self.rng.random() < 0.3
+            self.begun_audit = self.engine.begin_audit(self.rng.randrange(8), hubs, 2)
+        else:
+            findings, self.begun_audit = self.begun_audit.run(), None
+            assert findings.faults == {}
+            self.world.totals["lists_audited"] += findings.checked
 
     def collect(self):
         self.outgoing += self.engine.updates(self.rng.randint(1, self.world.most_at_once))
@@ -222,14 +237,14 @@ class World:
         if seed >= SEEDS + WIDE_SEEDS and (not has_crowd or rng.random() < 0.4):
             events = with_attributes(rng, events, items=10)
             self.keywords, overrides = random_shop_settings(rng)
-        self.limits = Limits(reads_a_poll=1)
+        self.limits = Limits(reads_a_poll=1, level_rest_a_user_s=1000)
         self.pause_chance = rng.choice([0, 0.003, 0.03] if wide else [0, 0.03, 0.2])
         if has_crowd:
             events = events[:150]
             self.keywords |= {"k": rng.choice([2, 3, 3, 4, 9]), "window_s": None}
             overrides = [each for each in overrides if "window" not in each]
             overrides.append(f"swing.k={self.keywords['k']}")
-            self.limits = Limits(sampled_users=64, query_budget_share=0.01, reads_a_poll=1024)
+            self.limits = replace(self.limits, **SMALL_HUBS)
         self.list_settings = list_settings(*overrides)
         self.has_threads = wide and seed % 4 == 0
         # At times there is room for only some kept lists, or none.
@@ -272,6 +287,8 @@ class World:
             start = self.rng.randrange(len(work))
             for step in work[start : start + self.rng.randint(1, 4)]:
                 step()
+            if self.rng.random() < 0.15:
+                worker.audit()
             if self.rng.random() < self.fault_chance:
                 self.rng.choice(faults)()
         except SwingdError:
@@ -339,7 +356,7 @@ def test_any_run_of_crashes_and_lost_messages_ends_at_a_rebuild(tmp_path, seeds)
                 for worker in world.workers:
                     worker.stop()
             totals += world.totals
-    wanted = ["events_within_queries"]
+    wanted = ["events_within_queries", "lists_audited"]
     if seeds.start >= SEEDS:
         wanted += ["lists_updated", "crashes_before_publishing"]
         wanted += ["sampled_lists" if seeds.start >= FIRST_CROWD_SEED else "bounds_failed"]

@@ -163,7 +163,7 @@ def test_a_damaged_batch_has_the_outcome_that_the_client_gives_it(seed):
     assert 10 < failures < 90
 
 
-def test_old_formats_and_unusual_header_names_go_through_the_client():
+def test_old_formats_and_unusual_header_names_are_read_as_the_client_reads_them():
     old = MemoryRecordsBuilder(1, 0, 1000)
     old.append(5, b"old", b"value")
     old.close()

@@ -85,6 +85,7 @@ def test_every_kind_of_reader_notices(strict, name, daemons):
     assert "input.on_gap=continue" in workers["stopped"].drain(code=3)
     workers["stopped"].drain("--set", "input.on_gap=continue")
     workers["stopped"].drain()
+    assert "that Kafka has lost" in daemons(*stopped.flags()).drain(code=3)
     assert_same_lists(stopped.lists(), everything)
     letters = [letter.value for letter in read_topic(address, stopped.rejected)]
     assert letters == [b"rejected before", b"rejected after"]

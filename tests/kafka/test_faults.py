@@ -71,10 +71,11 @@ def test_it_waits_for_a_broker_that_is_down_or_goes_and_stops_at_another_cluster
         swingd("republish", "--state", daemon.state)  # so that a transaction meets the outage
         wait_until(lambda: not daemon.status()["ready"])
         assert daemon.status()["healthy"]
+        wait_until(lambda: daemon.status()["lag"] is None)
         cluster.start()
         topics.send(events[200:])
         topics.settle_at(rebuild(events))
-        daemon.ready()
+        wait_until(lambda: daemon.ready().status()["lag"] == 0)
         cluster.kill()
         daemon.stop()
 
@@ -97,12 +98,16 @@ def test_retention_past_the_stored_offset_stops_until_the_gap_is_accepted(topics
     assert_same_lists(topics.lists(), rebuild(FIRST + THIRD))
 
 
-def test_an_offset_past_the_end_stops_until_the_gap_is_accepted(topics, daemon):
+def read_past_the_end(topics, daemon):
     with Folder(daemon.state).writing() as store:
         known = store.meta.input
         ahead = TopicPosition(known.topics[topics.input].id, (100,))
         store.meta.input = Positions(known.cluster, {topics.input: ahead})
         store.commit(sync=True)
+
+
+def test_an_offset_past_the_end_stops_until_the_gap_is_accepted(topics, daemon):
+    read_past_the_end(topics, daemon)
     topics.send(SECOND)
     assert_stops_at_gap(daemon, daemon.drain(code=3), "past the end")
     daemon.drain(*CONTINUE)
@@ -121,6 +126,25 @@ def test_a_recreated_input_stops_even_with_the_offset_in_range(topics, daemon, r
     assert_stops_at_gap(daemon, daemon.ended(3) if running else daemon.drain(code=3), "recreated")
     daemon.drain(*CONTINUE)
     assert_same_lists(topics.lists(), rebuild(FIRST + SECOND + THIRD))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gap", ["past the end", "recreated", "retention"])
+def test_an_empty_worker_erases_no_list_after_a_gap_that_was_accepted(topics, daemon, daemons, gap):
+    """No list changes with the gap, so the topic must be told of it all the same."""
+    if gap == "retention":
+        topics.send(adds({"alone": "Z"}))
+        topics.expire_input()
+    elif gap == "recreated":
+        topics.delete(topics.input)
+        topics.create_input()
+    else:
+        read_past_the_end(topics, daemon)
+    assert gap in daemon.drain(*CONTINUE)
+    topics.forget_group()
+    assert "swingd backup" in daemons(*topics.flags()).drain(code=3)
+    daemon.drain()
+    assert_same_lists(topics.lists(), rebuild(FIRST))
 
 
 @pytest.mark.parametrize("running", [False, True])

@@ -101,7 +101,8 @@ void check_against_stored_rows(const ScoreOptions& options, size_t batch_size) {
     loaded.finish_loading(index.ledger.clocks());
     size_t listed = 0;
     for (const auto& [id, record] : lists) {
-        CHECK(same_list(loaded.graph, id, record, loaded.query(id, Method::kExact, options.k)));
+        CHECK(same_list(loaded.graph, id, record,
+                        loaded.inquiries.query(id, Method::kExact, options.k)));
         listed += !record.empty();
     }
     CHECK(listed > 40 && listed < lists.size() - 40);

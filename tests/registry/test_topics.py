@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import time
+from contextlib import suppress
 from decimal import Decimal
 
 import confluent_kafka
@@ -97,6 +99,15 @@ def test_debezium_over_avro(topics, daemons, registry, serialize, send):
     assert not read_topic(topics.address, topics.rejected)
 
 
+def drip(request):
+    """Each byte comes in good time, and the answer never ends."""
+    with suppress(OSError):
+        request.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n")
+        while not time.sleep(1):
+            request.wfile.write(b" ")
+    return 503, b""
+
+
 def test_the_daemon_waits_out_an_outage_and_rejects_nothing(
     topics, daemons, proxies, serialize, send
 ):
@@ -106,13 +117,17 @@ def test_the_daemon_waits_out_an_outage_and_rejects_nothing(
     def waits_for(cause):
         wait_until(lambda: cause in str(daemon.status().get("not_ready")), what=cause)
         assert not daemon.status()["ready"]
+        assert daemon.status()["lag"] != 0
 
     proxy, newer = proxies(), record("Click", user="string", item="string", n="int")
     daemon = daemons(*topics.flags(f"input.registry_url={proxy.url}")).start().ready()
     send(*clicks(AVRO_CLICK, "u", "AB"), *clicks(AVRO_CLICK, "v", "AB"))
     topics.settle_at(rebuild(adds({"u": "AB", "v": "AB"})))
-    proxy.answer = lambda request: (503, b"")
+    proxy.answer = drip
     send(*clicks(AVRO_CLICK, "u", "C"), *clicks(newer, "v", "C"), *clicks(AVRO_CLICK, "w", "BC"))
+    waits_for("slow to answer")
+    waits_for("does not answer")
+    proxy.answer = lambda request: (503, b"")
     waits_for("HTTP 503")
     daemon.child.terminate()
     daemon.ended(0)

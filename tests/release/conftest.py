@@ -3,22 +3,24 @@ from pathlib import Path
 
 import pytest
 
-from tests.release.versions import Version, built_release, released_files
+from tests.release.versions import LATEST, RELEASES, Version, built_release, released_files
 from tests.support.shared import ROOT
 
 
-def _checked(folder):
-    version = Version(Path(folder).resolve())
+def _checked(folder, commit=""):
+    version = Version(Path(folder).resolve(), commit)
     found = version.python("import swingd; print(swingd.__file__)").strip()
     assert Path(found) == version.folder / "swingd" / "__init__.py"
     return version
 
 
-@pytest.fixture(scope="session")
-def old():
-    """SWINGD_RELEASE may name a folder that holds the release's `swingd` package, built."""
-    version = _checked(os.environ.get("SWINGD_RELEASE") or built_release())
-    with released_files("swingd") as archive:
+@pytest.fixture(scope="session", params=RELEASES)
+def old(request):
+    """SWINGD_RELEASE may name a folder that holds the latest release's `swingd` package, built."""
+    commit = request.param
+    given = os.environ.get("SWINGD_RELEASE") if commit == LATEST else None
+    version = _checked(given or built_release(commit), commit)
+    with released_files(commit, "swingd") as archive:
         for member in archive:
             if member.name.endswith(".py"):
                 released = archive.extractfile(member).read()
@@ -38,8 +40,8 @@ def both(request, old, new):
 
 
 @pytest.fixture(scope="session")
-def manual():
+def manual(old):
     """The release's pages, by file name."""
-    with released_files("README.md", "docs") as archive:
+    with released_files(old.commit, "README.md", "docs") as archive:
         pages = [member for member in archive if member.name.endswith(".md")]
         return {Path(page.name).name: archive.extractfile(page).read().decode() for page in pages}

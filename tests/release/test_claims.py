@@ -1,11 +1,11 @@
-"""The release leaves no claim on its lists, and today's workers must still not erase them."""
+"""The first release leaves no claim on its lists, and today's must still not erase them."""
 
 import pytest
 
-from tests.release.versions import MARKS
+from tests.release import versions
 from tests.support.reference import adds, assert_same_lists, rebuild
 
-pytestmark = MARKS
+pytestmark = [*versions.MARKS, versions.only(versions.FIRST)]
 
 FIRST, SECOND = (adds({"u1": items, "u2": items}) for items in ("AB", "CD"))
 

@@ -4,7 +4,7 @@ import struct
 
 import pytest
 
-from tests.release.versions import MARKS
+from tests.release.versions import FIRST, MARKS, only
 from tests.support.kafka import read_topic, wait_until
 from tests.support.processes import Traffic
 from tests.support.reference import adds, assert_same_lists, rebuild
@@ -76,7 +76,8 @@ def test_each_version_sees_that_the_other_has_other_settings(both, topics, daemo
     assert "swing.k" in log
 
 
-def test_the_release_and_a_worker_with_rules_refuse_each_other(old, new, topics, daemons):
+@only(FIRST)
+def test_the_first_release_and_a_worker_with_rules_refuse_each_other(old, new, topics, daemons):
     topics.create_input()
     quick = "kafka.session_timeout=2s"
     released = daemons(*topics.flags(quick))

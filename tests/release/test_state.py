@@ -1,4 +1,4 @@
-"""State that the release stored opens whole."""
+"""State that a release stored opens whole."""
 
 import random
 from contextlib import closing, contextmanager
@@ -7,8 +7,9 @@ import pytest
 from kafka import KafkaProducer, TopicPartition
 
 from swingd.events import Op
-from tests.release.versions import MARKS, assert_kept
+from tests.release.versions import LATEST, MARKS, assert_kept, only
 from tests.support.kafka import admin_client, produce, read_topic, wait_until
+from tests.support.processes import swingd
 from tests.support.reference import (
     EPOCH,
     SECOND,
@@ -19,6 +20,7 @@ from tests.support.reference import (
     lists_of,
     random_events,
     rebuild,
+    set_item,
 )
 
 pytestmark = MARKS
@@ -182,3 +184,18 @@ def test_a_wide_reordered_graph_keeps_its_edges_and_their_times(old, new, tmp_pa
     assert_same_lists(lists_of(output), rebuild(events + later, window_s=1000, alpha=3))
     baskets, _ = final_graph(events + later, window_s=1000)
     assert new.status(state)["edges"] == sum(map(len, baskets.values()))
+
+
+@only(LATEST)
+def test_items_with_no_edges_stay_hidden_and_keep_their_attributes(old, new, tmp_path):
+    flags = ["run", "--input", "-", "--state", tmp_path / "state", "--set", "swing.same=kind"]
+    early = [set_item(item, kind=kind) for item, kind in zip("ABCD", "xxyx", strict=True)]
+    early += [event(Op.HIDE_ITEM, "", "D", 1), *adds({"long": map(str, range(5000))})]
+    old.command(*flags, stdin=as_lines(early))
+    assert old.status(tmp_path / "state")["format"] == 2
+    new.command(*flags)
+    assert new.status(tmp_path / "state")["items"] == 5000
+    late = adds({"u1": "ABCD", "u2": "ABCD"}, 2)
+    output = new.command(*flags, stdin=as_lines(late)).splitlines()
+    assert_same_lists(lists_of(output), rebuild(early + late, same=["kind"]))
+    assert "newer swingd" in swingd(*flags, code=3, **old.options).stderr

@@ -1,4 +1,4 @@
-"""The release and today's code, each run in processes of its own."""
+"""The releases and today's code, each run in processes of its own."""
 
 import fcntl
 import io
@@ -17,13 +17,14 @@ import pytest
 from tests.support.processes import swingd
 from tests.support.shared import ROOT, unavailable
 
-RELEASE = "dc97048"
+FIRST, LATEST = RELEASES = ("dc97048", "cce6c3e")
 MARKS = [pytest.mark.slow, pytest.mark.timeout(900)]  # the first test waits for the build
 
 
 @dataclass(frozen=True)
 class Version:
     folder: Path  # that `swingd` is imported from
+    commit: str = ""  # of a release
 
     @property
     def options(self):
@@ -50,29 +51,32 @@ class Version:
         return done.stdout.decode()
 
 
-def released_files(*paths):
+def released_files(commit, *paths):
     """An archive of these paths as they were released, or of everything."""
     if not shutil.which("git"):
         unavailable("git is not installed")
-    done = subprocess.run(["git", "archive", RELEASE, *paths], cwd=ROOT, capture_output=True)
+    done = subprocess.run(["git", "archive", commit, *paths], cwd=ROOT, capture_output=True)
     if done.returncode != 0:
-        unavailable(f"no commit {RELEASE}; in a shallow clone, run `git fetch --unshallow`")
+        unavailable(f"no commit {commit}; in a shallow clone, run `git fetch --unshallow`")
     return tarfile.open(fileobj=io.BytesIO(done.stdout))
 
 
-def built_release():
-    """Installs the release once, with the versions of its libraries that it pinned."""
-    folder = ROOT / "build" / f"release-{RELEASE}-{sys.implementation.cache_tag}"
+def built_release(commit=LATEST):
+    """Installs a release once, with the versions of its libraries that it pinned."""
+    folder = ROOT / "build" / f"release-{commit}-{sys.implementation.cache_tag}"
     folder.parent.mkdir(exist_ok=True)
     with folder.with_suffix(".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # several test processes may ask at once
         if not folder.exists():
-            _install(folder)
+            _install(commit, folder)
     return folder
 
 
-def _install(folder):
-    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch, released_files() as archive:
+def _install(commit, folder):
+    with (
+        tempfile.TemporaryDirectory(dir=folder.parent) as scratch,
+        released_files(commit) as archive,
+    ):
         source, target = Path(scratch, "source"), Path(scratch, "target")
         archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
         archive.extractall(source)
@@ -80,6 +84,11 @@ def _install(folder):
         done = subprocess.run([*pip, "--target", target, "."], cwd=source, capture_output=True)
         assert done.returncode == 0, (done.stdout + done.stderr).decode()
         target.rename(folder)  # an interrupted build must not pass for a whole one
+
+
+def only(commit):
+    """Marks a test that holds for one release alone."""
+    return pytest.mark.parametrize("old", [commit], indirect=True)
 
 
 def assert_kept(old, new, where="the answer"):

@@ -1,5 +1,7 @@
 """Real Apache Kafka for tests, and plain ways to write and read its topics."""
 
+import shutil
+import subprocess
 import time
 import uuid
 from contextlib import ExitStack, closing, contextmanager
@@ -9,6 +11,7 @@ import pytest
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
 from swingd.dev.broker import BrokerUnavailable, start_broker
+from swingd.dev.jars import kafka_jars
 from swingd.dev.java import JavaCluster
 from swingd.kafka.workarounds import mend_consumer
 from tests.support.shared import unavailable
@@ -27,6 +30,18 @@ def _started(make):
 def java_cluster(nodes=1, properties=None, kind=JavaCluster, **options):
     """A cluster of the test's own, whose nodes it may stop, kill and start."""
     return _started(lambda: kind(nodes, properties, **options))
+
+
+def compiled_plugin(source, classes):
+    """The folder of classes, for a cluster's `plugins`."""
+    if not shutil.which("javac"):
+        unavailable("javac is not installed")
+    try:
+        jars = kafka_jars()
+    except BrokerUnavailable as error:
+        unavailable(f"no Kafka broker: {error}")
+    subprocess.run(["javac", "-proc:none", "-cp", jars / "*", "-d", classes, source], check=True)
+    return classes
 
 
 @pytest.fixture(scope="session")

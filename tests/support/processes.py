@@ -19,6 +19,7 @@ from tests.support.kafka import admin_client, create_topic, produce, read_topic,
 from tests.support.reference import as_record, assert_same_lists, lists_of, random_events, rebuild
 
 COMMAND = [sys.executable, "-m", "swingd"]
+AUDIT_FINDING = "the audit found"  # it mends a wrong list, which must not make a test pass
 
 
 def swingd(*args, stdin=b"", code=0, **options):
@@ -28,6 +29,7 @@ def swingd(*args, stdin=b"", code=0, **options):
     done.stderr = done.stderr.decode()
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr
+    assert AUDIT_FINDING not in done.stderr
     return done
 
 
@@ -38,6 +40,7 @@ class Process:
         self.state, self._args = state, [*map(str, args), "--state", str(state)]
         self._log = state.with_name(f"{state.name}.log")
         self.child = None
+        self.may_find_wrong_lists = False
 
     def start(self, *more, **options):
         (self.state / "status.json").unlink(missing_ok=True)
@@ -51,6 +54,10 @@ class Process:
     def log(self):
         """Of the latest run."""
         return self._log.read_bytes()[self._logged_before :].decode()
+
+    def has_found_wrong_lists(self):
+        """In any run."""
+        return self.child is not None and AUDIT_FINDING.encode() in self._log.read_bytes()
 
     def status(self):
         assert self.child.poll() is None, self.log
@@ -94,6 +101,8 @@ def daemons(tmp_path):
         process.kill()
         if process.child:
             print(f"--- {process.state.name}\n{process.log[-6000:]}")
+    for process in made:
+        assert process.may_find_wrong_lists or not process.has_found_wrong_lists()
 
 
 class Topics:

@@ -67,6 +67,11 @@ class Rig:
             sent |= self.refresh()
         return sent
 
+    def audit(self):
+        """Each wrong list's fault, by item."""
+        audits = (self.engine.begin_audit(0, hubs, 10**6).run() for hubs in (True, False))
+        return {item: fault for found in audits for item, fault in found.faults.items()}
+
     @property
     def lists(self):
         return lists_of(filter(None, self.topic.values()))

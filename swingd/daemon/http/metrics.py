@@ -1,5 +1,6 @@
 """A `Status` as Prometheus metrics. Nothing is counted here, so nothing costs until a scrape."""
 
+import math
 from collections.abc import Iterator
 from itertools import accumulate
 
@@ -22,11 +23,12 @@ PATHS = ("update", "query")
 
 
 def _gauges(status: Status) -> Iterator[Metric]:
+    lag = math.nan if status.lag is None else status.lag
     for name, value, meaning in (
         ("healthy", status.healthy, "0 when the main loop is stuck"),
         ("ready", status.ready, "1 when /readyz passes"),
         ("owned_partitions", len(status.partitions), "Output partitions this worker publishes"),
-        ("input_lag_records", status.lag, "Input records not yet applied"),
+        ("input_lag_records", lag, "Input records not yet applied; NaN while that is not known"),
         ("stale_items", status.stale_items, "Items whose lists wait for a refresh"),
         ("oldest_stale_seconds", status.oldest_stale_s, "The longest wait among stale items"),
         ("refresh_overdue", status.overdue, "1 when an item has waited past refresh.max_age"),
@@ -50,6 +52,9 @@ def _counters(status: Status) -> Iterator[Metric]:
         ("bounds_failed", status.bounds_failed, "Updates that led to a whole query"),
         ("doubtful_lists", status.doubtful_lists, "Sampled lists that needed a larger budget"),
         ("update_seconds", status.update_s, "CPU time spent on updating kept scores"),
+        ("audited_lists", status.audited_lists, "Published lists compared with fresh queries"),
+        ("wrong_lists", status.wrong_lists, "Audited lists that broke the guarantee"),
+        ("throttled_seconds", status.throttled_s, "Pauses that Kafka asked for, to keep a quota"),
     ):
         yield CounterMetricFamily(f"swingd_{name}", meaning, value=value)
 

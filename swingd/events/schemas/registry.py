@@ -10,7 +10,6 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import quote
 
-import orjson
 import urllib3
 
 from swingd.config import InputSettings
@@ -18,6 +17,7 @@ from swingd.errors import UsageError
 from swingd.events.event import Unavailable
 from swingd.events.schemas.schema import BadSchema, Schema
 from swingd.text import shown
+from swingd.web import FAILURES, ask
 
 _TIMEOUT_S = 5.0
 _LARGEST_ANSWER_BYTES = 16 << 20  # Confluent Cloud allows a schema 1 MB
@@ -38,11 +38,7 @@ class Registry:
     def __init__(self, settings: InputSettings) -> None:
         self._settings = settings
         self._urls = list(settings.registry_urls or ())
-        self._http = urllib3.PoolManager(
-            ssl_context=_tls_context(settings),
-            timeout=urllib3.Timeout(total=_TIMEOUT_S),
-            retries=False,  # nor redirects, which could take the credentials elsewhere
-        )
+        self._tls = _tls_context(settings)
 
     def schema(self, place: str) -> Schema:
         """`place` is `ids/7`, or `guids/` and a GUID."""
@@ -92,26 +88,26 @@ class Registry:
     def _get_from(self, url: str, path: str) -> dict[str, Any]:
         where = f"the schema registry at {url}"
         try:
-            response = self._http.request(
-                "GET", url + path.rstrip("?&"), headers=self._headers(), preload_content=False
+            status, answer = ask(
+                url + path.rstrip("?&"),
+                self._headers(),
+                self._tls,
+                _TIMEOUT_S,
+                _LARGEST_ANSWER_BYTES,
             )
-            body = response.read(_LARGEST_ANSWER_BYTES)
-            response.close()  # schemas are asked for too seldom to keep a connection
-            response.release_conn()
-        except (urllib3.exceptions.HTTPError, OSError) as error:
+        except FAILURES as error:
             raise Unavailable(f"{where} {_failure(error)}") from None
-        answer = _json_object(body)
-        if response.status == 200 and _is_schema(answer):
+        if status == 200 and _is_schema(answer):
             return answer
-        if response.status == 404 and answer.get("error_code") in _NOT_FOUND_CODES:
+        if status == 404 and answer.get("error_code") in _NOT_FOUND_CODES:
             raise NoSuchSchema
-        if response.status in (401, 403):
+        if status in (401, 403):
             raise Unavailable(
-                f"{where} refuses access (HTTP {response.status}); check "
+                f"{where} refuses access (HTTP {status}); check "
                 "input.registry_username and its password, or input.registry_token"
             )
-        failure = _Unsupported if response.status in _UNSUPPORTED else Unavailable
-        raise failure(f"{where} answers HTTP {response.status} with no schema")
+        failure = _Unsupported if status in _UNSUPPORTED else Unavailable
+        raise failure(f"{where} answers HTTP {status} with no schema")
 
     def _headers(self) -> dict[str, str]:
         settings = self._settings
@@ -134,13 +130,6 @@ def _kind(answer: dict[str, Any]) -> str:
     return str(answer.get("schemaType") or "AVRO")
 
 
-def _json_object(body: bytes) -> dict[str, Any]:
-    with suppress(orjson.JSONDecodeError):
-        if type(answer := orjson.loads(body)) is dict:
-            return answer
-    return {}
-
-
 def _is_schema(answer: dict[str, Any]) -> bool:
     references = answer.get("references") or []
     return (
@@ -156,7 +145,7 @@ def _is_schema(answer: dict[str, Any]) -> bool:
 
 
 def _failure(error: Exception) -> str:
-    if isinstance(error, urllib3.exceptions.SSLError):
+    if isinstance(error, ssl.SSLError | urllib3.exceptions.SSLError):
         return f"fails the TLS handshake: {error}"
     if isinstance(error, urllib3.exceptions.NewConnectionError):
         return f"cannot be reached: {getattr(error.__cause__, 'strerror', 'no connection')}"

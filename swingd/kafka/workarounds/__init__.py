@@ -1,6 +1,6 @@
 """Every use of kafka-python's private parts, and every way around one of its faults.
 
-Read this package against the library's source before allowing a new major version of it.
+Read this package against the library's source before allowing another version of it.
 """
 
 import logging
@@ -72,6 +72,17 @@ def close_producer(producer: Any) -> None:
         producer.close(timeout=0)
         return
     producer._sender.force_close()
+
+
+def throttle_s(producer: Any) -> float:
+    """The longest pause that a broker has asked of the producer, and that is not yet over."""
+
+    def read() -> float:
+        network = producer._sender._client
+        delays_ms = map(network.throttle_delay, list(network._manager._conns))
+        return float(max(delays_ms, default=0)) / 1000
+
+    return attempt(read, "throttling by a quota is not reported") or 0.0
 
 
 def keep_joining(consumer: Any) -> None:

@@ -52,11 +52,7 @@ UserId Graph::intern_user(std::string_view id) {
 }
 
 ItemId Graph::intern_item(std::string_view id) {
-    const uint32_t count = items_.size();
     const ItemId item = items_.intern(id);
-    if (items_.size() != count) {
-        rules_.note_number(item, id);
-    }
     if (item == columns_.size()) {
         columns_.emplace_back();
         hidden_.resize(item / 32 + 1);
@@ -66,11 +62,16 @@ ItemId Graph::intern_item(std::string_view id) {
 
 void Graph::release_item(ItemId item) {
     items_.release(item);
-    rules_.forget_number(item);
+    rules_.set(item, {});
 }
 
-bool Graph::set_rule_values(std::string_view id, RuleValues values) {
-    return rules_.set(id, items_.find(id), std::move(values));
+bool Graph::set_rule_values(ItemId item, RuleValues values) {
+    return rules_.set(item, std::move(values));
+}
+
+void Graph::hold_degree(ItemId item, uint32_t degree) {
+    held_degrees_.resize(items_.limit());
+    held_degrees_[item] = degree;
 }
 
 void Graph::release_user(UserId user) {
@@ -325,9 +326,11 @@ void Graph::renumber_items(const std::vector<ItemId>& order) {
     }
     items_ = std::move(items);
     hidden_ = std::move(hidden_states);
-    rules_.forget_numbers();
-    for (ItemId item = 0; item < items_.limit(); ++item) {
-        rules_.note_number(item, items_.text(item));
+    const ItemRules rules = std::exchange(rules_, {});
+    for (const ItemId item : order) {
+        if (const RuleValues* values = rules.values_of(item)) {
+            rules_.set(renamed[item], *values);
+        }
     }
     columns_ = std::vector<Column>(items_.limit());
     rebuild_columns();

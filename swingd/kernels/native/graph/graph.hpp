@@ -50,6 +50,11 @@ public:
     }
     bool withheld(ItemId item) const { return (withheld_state(item >> 5) >> (item & 31) & 1) != 0; }
     uint32_t degree(ItemId item) const { return static_cast<uint32_t>(columns_[item].size()); }
+    // The degree that the item's popularity discount goes by: its own, unless another is held.
+    uint32_t discount_degree(ItemId item) const {
+        return item < held_degrees_.size() && held_degrees_[item] != 0 ? held_degrees_[item]
+                                                                       : degree(item);
+    }
     const ItemRules& rules() const { return rules_; }
     bool may_list(ItemId item, ItemId target) const {
         return !withheld(target) && rules_.allows(item, target);
@@ -60,9 +65,10 @@ public:
 
     UserId intern_user(std::string_view id);
     ItemId intern_item(std::string_view id);
-    void release_user(UserId user);                                // must have no edges
-    void release_item(ItemId item);                                // likewise, and not hidden
-    bool set_rule_values(std::string_view id, RuleValues values);  // true if they have changed
+    void release_user(UserId user);                        // must have no edges
+    void release_item(ItemId item);                        // likewise, and not hidden
+    bool set_rule_values(ItemId item, RuleValues values);  // true if they have changed
+    void hold_degree(ItemId item, uint32_t degree);        // 0 lets it go
     void set_hidden(ItemId item, bool hide) {
         hidden_[item >> 5] ^= uint32_t{hidden(item) != hide} << (item & 31);
     }
@@ -87,7 +93,7 @@ public:
     void finish_loading();
     void rebuild_columns();  // from the rows, in place of `settle_columns`
 
-    // Gives item order[n] the number n. `order` holds every item once.
+    // Gives item order[n] the number n. `order` holds every item once. No degree may be held.
     void renumber_items(const std::vector<ItemId>& order);
 
 private:
@@ -102,6 +108,7 @@ private:
     std::vector<Row> rows_;
     std::vector<Column> columns_;
     std::vector<uint32_t> hidden_;
+    std::vector<uint32_t> held_degrees_;
     ItemRules rules_;
     std::vector<uint64_t> changes_;  // each flips one user in one column
     std::vector<UserId> flips_;

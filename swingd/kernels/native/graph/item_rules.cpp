@@ -10,45 +10,21 @@ uint64_t rule_of(RuleValue value) { return value >> 56; }
 
 }  // namespace
 
-bool ItemRules::set(std::string_view id, ItemId item, RuleValues values) {
-    const std::string key(id);
-    if (values.empty()) {
-        point(item, nullptr);
-        return by_id_.erase(key) != 0;
+bool ItemRules::set(ItemId item, RuleValues values) {
+    const RuleValues* before = values_of(item);
+    if (before == nullptr ? values.empty() : *before == values) {
+        return false;
     }
-    RuleValues& kept = by_id_[key];
-    const bool changed = kept != values;
-    kept = std::move(values);
-    point(item, &kept);
-    return changed;
-}
-
-void ItemRules::note_number(ItemId item, std::string_view id) {
-    if (by_id_.empty()) {
-        return;
-    }
-    const auto found = by_id_.find(std::string(id));
-    point(item, found == by_id_.end() ? nullptr : &found->second);
-}
-
-void ItemRules::forget_numbers() {
-    by_number_.clear();
-    unavailable_.clear();
-}
-
-void ItemRules::point(ItemId item, const RuleValues* values) {
-    if (item == kNone || (values == nullptr && item >= by_number_.size())) {
-        return;
-    }
-    if (item >= by_number_.size()) {
-        by_number_.resize(size_t{item} + 1);
+    if (item >= values_.size()) {
+        values_.resize(size_t{item} + 1);
         unavailable_.resize(item / 32 + 1);
     }
-    by_number_[item] = values;
     unavailable_[item / 32] &= ~(1U << item % 32);
-    if (values != nullptr && values->back() == kUnavailable) {
+    if (!values.empty() && values.back() == kUnavailable) {
         unavailable_[item / 32] |= 1U << item % 32;
     }
+    values_[item] = values.empty() ? nullptr : std::make_unique<RuleValues>(std::move(values));
+    return true;
 }
 
 bool ItemRules::fit(const RuleValues& ours, const RuleValues* theirs) {

@@ -1,11 +1,7 @@
 // Which items may be in which lists, by the values of their attributes.
-//
-// It knows items by id, since attributes may come before an item's first edge and outlast its last.
 #pragma once
 
-#include <string>
-#include <string_view>
-#include <unordered_map>
+#include <memory>
 #include <vector>
 
 #include "graph/types.hpp"
@@ -24,15 +20,10 @@ inline bool must_differ(RuleValue value) { return value >> 63 != 0; }
 
 class ItemRules {
 public:
-    // `item` is the id's number, or kNone if it has none. False if nothing has changed.
-    bool set(std::string_view id, ItemId item, RuleValues values);
-
-    void note_number(ItemId item, std::string_view id);
-    void forget_number(ItemId item) { point(item, nullptr); }
-    void forget_numbers();
+    bool set(ItemId item, RuleValues values);  // false if nothing has changed
 
     const RuleValues* values_of(ItemId item) const {  // null if it has none
-        return item < by_number_.size() ? by_number_[item] : nullptr;
+        return item < values_.size() ? values_[item].get() : nullptr;
     }
 
     uint32_t unavailable_state(uint32_t base) const {  // as a BSR state
@@ -47,10 +38,8 @@ public:
 
 private:
     static bool fit(const RuleValues& ours, const RuleValues* theirs);
-    void point(ItemId item, const RuleValues* values);
 
-    std::unordered_map<std::string, RuleValues> by_id_;
-    std::vector<const RuleValues*> by_number_;
+    std::vector<std::unique_ptr<RuleValues>> values_;
     std::vector<uint32_t> unavailable_;
 };
 

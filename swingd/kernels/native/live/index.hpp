@@ -7,15 +7,21 @@
 //     encoding/   rows for the store, and records for the topic
 //
 // The refresher joins the middle three. One thread, the engine's, calls everything here. Other
-// threads may call `query`, `shared_users`, `is_withheld`, `popular_items` and `wake`.
+// threads may call `popular_items` and `wake`, and what `inquiries` allows them.
+//
+// An item with no edges and no list is released. Whether it is hidden, and its values for the
+// rules, are then for the caller to keep, and to hand to `wake_item` before the item is named
+// again.
 #pragma once
 
 #include <mutex>
 #include <string>
 
 #include "live/events/ledger.hpp"
+#include "live/inquiries.hpp"
 #include "live/popular_items.hpp"
 #include "live/refresher.hpp"
+#include "live/scores/level_moves.hpp"
 
 namespace swingd {
 
@@ -30,7 +36,8 @@ struct Changes {
     std::vector<StoredRow> users;
     std::vector<StoredRow> parts;  // of split rows
     std::vector<std::pair<Digest, Removals::Memo>> removals;
-    bool more = false;  // users remain for another call
+    std::vector<std::pair<std::string, TimeNs>> hides;  // of released items
+    bool more = false;                                  // users remain for another call
 };
 
 struct Update {
@@ -70,10 +77,15 @@ public:
     void finish_loading(const Clocks& clocks);
     void load_rule_values(std::string_view id, RuleValues values);
     void load_page(uint32_t page, std::string_view bits, bool resend);
+    void load_held_levels(const std::vector<ItemId>& items);  // any list with one may be outdated
 
+    bool has_item(std::string_view id) const { return graph.items().find(id) != kNone; }
+    std::vector<std::string> unknown_items(const std::vector<Event>& events) const;
+    void wake_item(std::string_view id, TimeNs hidden_at, RuleValues values);  // kNever: not hidden
     std::vector<Digest> wanted_removals(const std::vector<Event>& events);
     BatchStep apply(const std::vector<Event>& events, TimeNs now, double read_at_s);
     void set_rule_values(std::vector<std::pair<std::string, RuleValues>> values, double read_at_s);
+    void move_held_levels(bool all);  // else only those whose rests are over
     // Items, pages and removals always come whole, so a store that has only some of the users'
     // changes is still sound.
     Changes take_changes(size_t user_bytes);
@@ -89,9 +101,6 @@ public:
     std::string_view id_of(ItemId item) const { return graph.items().text(item); }
     std::vector<Update> take_updates(size_t limit);
 
-    std::string query(std::string_view id, Method method, uint32_t k);  // the record
-    uint32_t shared_users(std::string_view a, std::string_view b) const;
-    bool is_withheld(std::string_view id) const;
     PopularItems popular_items(size_t of_all, size_t of_a_value) const;
     Sizes sizes() const;
     Work work() const;
@@ -99,21 +108,24 @@ public:
     Graph graph;
     Ledger ledger;
     Refresher refresher;
+    LevelMoves levels;
+    Inquiries inquiries;
 
 private:
+    static Ticket review_ticket(bool resend) { return {steady_seconds(), false, resend}; }
+
+    void follow(std::unique_lock<Gate>& writing, const GraphChanges& changes, double read_at_s);
     size_t take_user(UserId user, Changes& changes);  // gives the bytes
     void take_users(size_t most_bytes, Changes& changes);
-    void release_unused_items();
+    void release_unused_items(Changes& changes);
     void mark_for_load(const GraphChanges& changes);
     void mark_row(UserId user);
     void mark_loaded();
     std::string item_row(ItemId item) const;
 
-    const ScoreOptions options_;
+    const bool has_discount_;
     NumberSet rows_to_mark_;      // in a bulk load: once for each commit, not for each batch
     bool must_mark_all_ = false;  // likewise, when targets' standings have changed
-    std::mutex query_mutex_;
-    Scorer query_scorer_;
 };
 
 }  // namespace swingd

@@ -75,7 +75,7 @@ void Refresher::offer_kept(ItemId item, const Ticket& ticket, std::vector<Mark>&
     if (outgoing.suppresses(item, list_)) {
         return;
     }
-    if (partitions_.state_of(hash_of(item)) == PartitionState::kOwned) {
+    if (owns(item)) {
         outgoing.offer(item, list_, ticket, false);
     } else {
         unsendable.push_back({item, 1});
@@ -198,9 +198,8 @@ void Refresher::settle(QueryResult& result) {
     const auto released = [&](const Neighbor& neighbor) {
         return releases.happened_since(neighbor.item, result.releases);
     };
-    const bool lost_neighbors =
-        ranking.cut_short ||
-        std::any_of(ranking.neighbors.begin(), ranking.neighbors.end(), released);
+    const bool lost_neighbors = ranking.cut_short || std::any_of(ranking.neighbors.begin(),
+                                                                 ranking.neighbors.end(), released);
 
     // Only the watch has followed the events since the query began, so without it the item is
     // stale.
@@ -252,7 +251,7 @@ std::vector<ItemId> Refresher::wanted_lists(size_t more) {
     for (; more != 0 && next_to_learn_ < graph_.items().limit(); ++next_to_learn_) {
         const ItemId item = next_to_learn_;
         if (graph_.items().holds(item) && !sent.knows(item) && !outgoing.is_on_its_way(item) &&
-            partitions_.state_of(hash_of(item)) == PartitionState::kOwned) {
+            owns(item)) {
             items.push_back(item);
             --more;
         }

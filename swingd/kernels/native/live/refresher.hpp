@@ -44,6 +44,9 @@ public:
 
     const Partitions& partitions() const { return partitions_; }
     uint32_t hash_of(ItemId item) const { return partition_hash(graph_.items().text(item)); }
+    bool owns(ItemId item) const {
+        return partitions_.state_of(hash_of(item)) == PartitionState::kOwned;
+    }
     bool resending();
     double oldest_since_s();  // infinite if nothing is stale
 

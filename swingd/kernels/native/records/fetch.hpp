@@ -43,6 +43,7 @@ public:
     // After kCompressed: the batch's codec by Kafka's number, and what to decompress.
     int codec() const;
     std::string_view body() const { return batch_.body; }
+    int64_t batch_end() const { return batch_.next_offset; }
     // Takes that batch's body, decompressed, and goes on as `read` does.
     Stop read_decompressed(std::string_view body, size_t enough, std::vector<Record>& out);
 

@@ -24,7 +24,7 @@ bool for_each_header(std::string_view bytes, Visit visit) {
     for (int64_t at = 0; at < count; ++at) {
         Field name;
         Field value;
-        if (!take_field(bytes, name) || !name || !is_ascii(*name) || !take_field(bytes, value)) {
+        if (!take_field(bytes, name) || !name || !take_field(bytes, value)) {
             return false;
         }
         visit(Header{*name, value});

@@ -32,7 +32,7 @@ struct Record {
 std::vector<Header> headers_of(const Record& record);
 
 // Appends a batch's records as they are encoded: each offset and timestamp is relative to the
-// batch's. False unless the body is exactly `count` sound records, whose headers have ASCII names.
+// batch's. False unless the body is exactly `count` sound records.
 bool read_records(std::string_view body, int32_t count, std::vector<Record>& out);
 
 inline bool is_ascii(std::string_view text) {

@@ -63,7 +63,7 @@ uint32_t Query::degree(ItemId target) const {
             return earlier->second;
         }
     }
-    return graph.degree(target);
+    return graph.discount_degree(target);
 }
 
 void Query::pause() {

@@ -27,6 +27,8 @@ struct GraphChanges {
     std::vector<ItemId> toggled;    // hidden or shown
     std::vector<ItemId> reclassed;  // with other values for the rules
     std::unordered_map<ItemId, uint32_t> users_lost;  // by each item that lost any
+    // Under a popularity discount: the items whose levels move, and the degrees that they had.
+    std::unordered_map<ItemId, uint32_t> earlier_degrees;
     // One step of a very large deletion or expiry. The later steps would outdate any update.
     bool is_bulk = false;
 

@@ -189,6 +189,7 @@ bool Ledger::hide(const Event& event) {
     const auto [entry, fresh] = hidden_at.try_emplace(item, event.time);
     entry->second = std::max(entry->second, event.time);
     changed_items.insert(item);
+    maybe_unused.insert(item);
     if (fresh) {
         set_hidden(item, true);
     }

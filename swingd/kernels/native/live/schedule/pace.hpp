@@ -43,7 +43,9 @@ struct Pace {
     size_t least_kept_bytes = 0;      // the memory that kept scores get, however small the graph
     bool final_lists_only = false;    // withhold a doubtful list until more sampling has settled it
     bool first_in_first_out = false;  // a baseline for benchmarks
-    uint32_t sampled_users = UINT32_MAX;  // see `Limits` in live_types.py
+    // See `Limits` in live_types.py.
+    uint32_t sampled_users = UINT32_MAX;
+    double level_rest_a_user_s = 0;
 };
 
 }  // namespace swingd

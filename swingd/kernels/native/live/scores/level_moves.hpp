@@ -1,57 +1,48 @@
-// The items whose levels one batch has moved, and with them their popularity discounts.
+// Decides when an item's level moves, and with it the item's popularity discount in every list.
 //
-// A batch's changes to scores are discounted as before the batch. After them, each moved item's
-// scores are rescaled in every list.
+// A move costs a pass over all the item's users, and changes every list that holds it. So a level
+// that has just moved is *held* for a rest if the item's degree turns back. Meanwhile all scores go
+// by the held degree and the item is stale, so the lists settle to what they always would.
 #pragma once
 
-#include <algorithm>
+#include <set>
 #include <unordered_map>
+#include <vector>
 
 #include "graph/graph.hpp"
 #include "live/events/graph_changes.hpp"
-#include "score/discount.hpp"
+#include "live/schedule/pace.hpp"
+#include "live/schedule/stale_marks.hpp"
 
 namespace swingd {
 
 class LevelMoves {
 public:
-    using Degrees = std::unordered_map<ItemId, uint32_t>;
+    LevelMoves(Graph& graph, StaleMarks& marks, const Pace& pace);
 
-    LevelMoves(const Graph& graph, double power) : graph_(graph), discounts_(power) {}
+    // These two fill in `earlier_degrees`, with the graph's gate held alone.
+    void follow(GraphChanges& changes, double now_s);  // once the graph has the changes
+    void let_go(GraphChanges& changes, double now_s);  // of the held levels that have no rest left
 
-    // Once the graph has the batch.
-    void find(const GraphChanges& changes) {
-        if (!discounts_.apply()) {
-            return;
-        }
-        std::unordered_map<ItemId, int64_t> gained;
-        for (const EdgeChange& edge : changes.edges) {
-            gained[edge.item] += edge.added ? 1 : -1;
-        }
-        earlier_degrees_ = Degrees();
-        for (const auto& [item, users] : gained) {
-            const uint32_t degree = graph_.degree(item);
-            const auto earlier = static_cast<uint32_t>(std::max<int64_t>(degree - users, 0));
-            if (level_of(earlier) != level_of(degree)) {
-                earlier_degrees_.emplace(item, earlier);
-            }
-        }
-    }
+    // Forgets the rests that are over by then. True if `let_go` now has work.
+    bool end_rests(double until_s);
 
-    const Degrees& earlier_degrees() const { return earlier_degrees_; }
-    const Discounts& discounts() const { return discounts_; }
-
-    double discount_now(ItemId item) { return discounts_.of(graph_.degree(item)); }
-
-    double discount_before(ItemId item) {
-        const auto moved = earlier_degrees_.find(item);
-        return moved == earlier_degrees_.end() ? discount_now(item) : discounts_.of(moved->second);
-    }
+    std::vector<ItemId> held() const { return {held_.begin(), held_.end()}; }
 
 private:
-    const Graph& graph_;
-    Discounts discounts_;
-    Degrees earlier_degrees_;
+    struct Rest {
+        uint32_t level_left;
+        double until_s;
+    };
+
+    void move_or_hold(ItemId item, uint32_t earlier_degree, GraphChanges& changes, double now_s);
+
+    Graph& graph_;
+    StaleMarks& marks_;
+    const double rest_a_user_s_;
+    const double most_rest_s_;
+    std::unordered_map<ItemId, Rest> rests_;
+    std::set<ItemId> held_;
 };
 
 }  // namespace swingd

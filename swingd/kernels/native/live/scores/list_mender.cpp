@@ -74,7 +74,7 @@ std::optional<double> ListMender::score_pair(ItemId item, ItemId target, Outcome
         return std::nullopt;
     }
     ++outcome.pairs_scored;
-    return *score * discounts_.of(graph_.degree(target));
+    return *score * discounts_.of(graph_.discount_degree(target));
 }
 
 // False if one of them costs too much.

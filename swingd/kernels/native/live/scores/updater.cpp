@@ -4,23 +4,18 @@
 #include <atomic>
 #include <cmath>
 
-#include "live/number_set.hpp"
+#include "live/scores/snapshots.hpp"
 
 namespace swingd {
 namespace {
 
-// Limits on one batch, so that its time and memory are bounded: the changes take up to 160 MB.
+// Limits on one batch, so that its time and memory are bounded.
 // What lies past them is left to whole queries.
 constexpr size_t kMostUsers = 20'000;
 constexpr size_t kMostStepItems = 1'000'000;
 constexpr double kMostStepS = 1;
-constexpr double kMostScoreChanges = 2e6;
 constexpr double kMostPairScoringS = 0.5;
-constexpr double kMostStandingEdges = 1e8;
-// Limits on one watch, of about 10 MB each.
-constexpr size_t kMostSavedRows = 30'000;
-constexpr size_t kMostLogged = 300'000;
-constexpr size_t kMostSavedDegrees = 300'000;
+constexpr size_t kMostLogged = 300'000;  // for one watch: about 10 MB
 
 constexpr size_t kUsersToGauge = 32;  // a batch's cost is judged from so many of its users
 constexpr double kCalibrationS = 1;   // the estimates follow about this much of the latest work
@@ -53,15 +48,14 @@ Updater::Updater(const Graph& graph, const ScoreOptions& options, const Pace& pa
       sampled_users_(pace.sampled_users),
       enabled_(pace.update_share > 0 && can_be_kept(options.method)),
       gauge_(pace.threads * pace.update_share),
-      marks_(graph),
-      levels_(graph, options.popularity_discount) {}
+      discounts_(options.popularity_discount),
+      marks_(graph) {}
 
 double Updater::watch_from_s() const { return enabled_ ? gauge_.overloaded_until_s() : HUGE_VAL; }
 
 Updater::Tools& Updater::tools(size_t member) {
     if (!tools_[member]) {
-        tools_[member].reset(
-            new Tools{{graph_, weights_}, {graph_, weights_, levels_.discounts()}});
+        tools_[member].reset(new Tools{{graph_, weights_}, {graph_, weights_, discounts_}});
     }
     return *tools_[member];
 }
@@ -71,43 +65,16 @@ void Updater::protect_queries(const GraphChanges& changes) {
     for (auto at = watched_.begin(); at != watched_.end();) {
         at = at->second->spoiled ? watched_.erase(at) : std::next(at);
     }
-    levels_.find(changes);
     for (const auto& [item, watch] : watched_) {
-        if (watch->running) {
-            save_degrees(item, watch->snapshot);
+        if (watch->running && !preserve(watch->snapshot, graph_, changes)) {
+            marks_.add(item, 1);
         }
-    }
-    if (changes.users.size() > kMostUsers) {
-        return;  // all their items are about to be marked
-    }
-    for (const auto& [item, watch] : watched_) {
-        Snapshot& snapshot = watch->snapshot;
-        for (size_t at = 0; watch->running && at < changes.users.size(); ++at) {
-            const UserChange& change = changes.users[at];
-            if (!std::binary_search(snapshot.users.begin(), snapshot.users.end(), change.user) ||
-                snapshot.rows.find(change.user) != nullptr) {
-                continue;
-            }
-            if (snapshot.rows.size() == kMostSavedRows) {
-                marks_.add(item, 1);
-                break;
-            }
-            snapshot.rows.save(change.user, row_before(graph_, changes, change));
-        }
-    }
-}
-
-void Updater::save_degrees(ItemId item, Snapshot& snapshot) {
-    const LevelMoves::Degrees& moved = levels_.earlier_degrees();
-    if (snapshot.degrees.size() + moved.size() > kMostSavedDegrees) {
-        marks_.add(item, 1);
-    } else {
-        snapshot.degrees.insert(moved.begin(), moved.end());
     }
 }
 
 Updater::Outcome Updater::update(const GraphChanges& changes, double read_at_s, Crew& crew) {
     Outcome outcome;
+    earlier_degrees_ = &changes.earlier_degrees;
     tools_.resize(std::max(tools_.size(), crew.size()));
     if (is_worth_stepping(changes, read_at_s)) {
         std::vector<Step> steps = plan(changes);
@@ -279,17 +246,24 @@ size_t Updater::run_round(const Step* steps, size_t count, const EarlierGraph& e
     return made;
 }
 
+double Updater::discount_before(ItemId item) {
+    const auto moved = earlier_degrees_->find(item);
+    return discounts_.of(moved == earlier_degrees_->end() ? graph_.discount_degree(item)
+                                                          : moved->second);
+}
+
+// Changes are discounted as before the batch. After them, a moved level rescales its scores.
 void Updater::discount(const Step& step, std::vector<ScoreChange>& changes) {
-    if (!levels_.discounts().apply()) {
+    if (!discounts_.apply()) {
         return;
     }
     double greatest = 0;
     for (const StepItem& item : step.items) {
-        greatest = std::max(greatest, levels_.discount_before(item.item));
+        greatest = std::max(greatest, discount_before(item.item));
     }
     for (ScoreChange& change : changes) {
         const bool any = change.target == kNone;
-        const double factor = any ? greatest : levels_.discount_before(change.target);
+        const double factor = any ? greatest : discount_before(change.target);
         change.delta *= factor;
         change.margin *= factor;
         change.cap *= factor;
@@ -307,58 +281,6 @@ void Updater::route(const ScoreChange& change) {
         log.push_back(change);
     } else {
         marks_.add(change.item, 1);
-    }
-}
-
-// A target's standing changes in every list at once when its level moves, when it is hidden or
-// shown, and when the rules see other values for it.
-void Updater::change_standings(const GraphChanges& changes, Outcome& outcome) {
-    const double row = 2.0 * graph_.edge_count() / std::max(graph_.users().size(), 1u);
-    double edges = 0;
-    NumberSet users_left_over;  // each of their rows is read once, however many targets it has
-    const auto reach_lists = [&](ItemId target, bool rescales) {
-        edges += row * graph_.degree(target);
-        if (edges > kMostStandingEdges ||
-            for_kept_.size() + outcome.standings.size() > kMostScoreChanges) {
-            for (const UserId user : graph_.users_of(target)) {
-                users_left_over.insert(user);
-            }
-            return;
-        }
-        for (const ScoreChange& change : co_holders_.find(graph_, weights_, target)) {
-            change_standing(change, rescales, outcome);
-        }
-    };
-    for (const auto& moved : levels_.earlier_degrees()) {
-        reach_lists(moved.first, true);
-    }
-    for (const std::vector<ItemId>* targets : {&changes.toggled, &changes.reclassed}) {
-        for (const ItemId target : *targets) {
-            reach_lists(target, false);
-        }
-    }
-    while (!users_left_over.empty()) {
-        const UserId user = users_left_over.pop();
-        if (weights_.counts(graph_.row(user).size())) {
-            marks_.add_row(user, 1);
-        }
-    }
-}
-
-void Updater::change_standing(ScoreChange change, bool rescales, Outcome& outcome) {
-    const double discount = levels_.discount_now(change.target);
-    change.cap *= discount;
-    change.rescales = rescales;
-    if (rescales) {
-        change.delta = discount / levels_.discount_before(change.target);
-    } else {
-        change.newly_listable = graph_.may_list(change.item, change.target);
-    }
-    KeptList* list = kept.find(change.item);
-    if (list == nullptr && watched_.count(change.item) == 0) {
-        outcome.standings.push_back(change);
-    } else if (list == nullptr || change.may_enter() || list->find(change.target) != nullptr) {
-        route(change);
     }
 }
 

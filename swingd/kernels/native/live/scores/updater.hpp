@@ -12,7 +12,6 @@
 #include "live/crew.hpp"
 #include "live/schedule/pace.hpp"
 #include "live/scores/co_holders.hpp"
-#include "live/scores/level_moves.hpp"
 #include "live/scores/list_mender.hpp"
 #include "live/scores/load_gauge.hpp"
 #include "live/scores/mark_set.hpp"
@@ -65,6 +64,8 @@ public:
     UpdateCounts counts;
 
 private:
+    static constexpr double kMostScoreChanges = 2e6;  // in one batch: up to 160 MB
+
     struct Tools {
         StepRunner runner;
         ListMender mender;
@@ -77,10 +78,8 @@ private:
     void drop_marked();
     void run_steps(const GraphChanges& changes, const std::vector<Step>& steps, Crew& crew,
                    Outcome& outcome);
-    void change_standings(const GraphChanges& changes, Outcome& outcome);
-    void change_standing(ScoreChange change, bool rescales, Outcome& outcome);
     void discount(const Step& step, std::vector<ScoreChange>& changes);
-    void save_degrees(ItemId item, Snapshot& snapshot);
+    double discount_before(ItemId item);
     size_t run_round(const Step* steps, size_t count, const EarlierGraph& earlier, Crew& crew,
                      Outcome& outcome);
     void route(const ScoreChange& change);
@@ -88,12 +87,17 @@ private:
     void spare_later_queries(Outcome& outcome);
     Tools& tools(size_t member);
 
+    // In standings.cpp:
+    void change_standings(const GraphChanges& changes, Outcome& outcome);
+    void change_standing(ScoreChange change, bool rescales, Outcome& outcome);
+
     const Graph& graph_;
     const UserWeights weights_;
     const uint32_t k_;
     const uint32_t sampled_users_;
     const bool enabled_;
     LoadGauge gauge_;
+    Discounts discounts_;
     double calibration_ = 1;  // what steps have taken lately, over their estimates
     double correction_ = 1;   // to that, by this batch's rounds so far
     double batches_waiting_ = 0;
@@ -103,7 +107,7 @@ private:
     // For one batch:
     Watches::ByItem watched_;
     MarkSet marks_;
-    LevelMoves levels_;
+    const std::unordered_map<ItemId, uint32_t>* earlier_degrees_ = nullptr;
     CoHolders co_holders_;
     size_t marks_dropped_ = 0;
     std::vector<ScoreChange> for_kept_;

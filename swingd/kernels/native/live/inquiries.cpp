@@ -1,0 +1,125 @@
+#include "live/inquiries.hpp"
+
+#include <shared_mutex>
+
+#include "live/scores/columns.hpp"
+#include "live/scores/snapshots.hpp"
+
+namespace swingd {
+namespace {
+
+constexpr int kQueryAttempts = 3;  // then a list that lacks its last places is better than none
+
+}  // namespace
+
+Inquiries::Inquiries(const Graph& graph, const ScoreOptions& options, const Refresher& refresher,
+                     uint32_t hub_users)
+    : graph_(graph), options_(options), refresher_(refresher), hub_users_(hub_users) {}
+
+Inquiries::Answer Inquiries::answer(Scorer& scorer, ItemId item, const ScoreOptions& options,
+                                    uint32_t releases, const Snapshot* snapshot) {
+    Ranking ranking;
+    if (!scorer.top_k(graph_, item, options, ranking, &refresher_.threads.stopping(), nullptr,
+                      snapshot)) {
+        return {};
+    }
+    const std::shared_lock<Gate> reading(graph_.gate);
+    if (refresher_.releases.happened_since(item, releases)) {
+        return {};
+    }
+    const bool lost_any = refresher_.releases.drop_released(ranking.neighbors, releases);
+    return {encode_record(graph_, item, {std::move(ranking.neighbors), ranking.exact}, epoch_ms()),
+            !lost_any && !ranking.cut_short};
+}
+
+std::string Inquiries::query(std::string_view id, Method method, uint32_t k) {
+    const std::lock_guard<std::mutex> one_at_a_time(query_mutex_);
+    ScoreOptions options = options_;
+    options.method = method;
+    options.k = k;
+    Answer found;
+    for (int attempt = 0; attempt < kQueryAttempts && !found.is_whole; ++attempt) {
+        std::shared_lock<Gate> reading(graph_.gate);
+        const ItemId item = graph_.items().find(id);
+        const uint32_t releases = refresher_.releases.count();
+        reading.unlock();
+        if (item == kNone) {
+            return {};
+        }
+        found = answer(query_scorer_, item, options, releases, nullptr);
+    }
+    return found.record;
+}
+
+uint32_t Inquiries::shared_users(std::string_view a, std::string_view b) const {
+    const std::shared_lock<Gate> reading(graph_.gate);
+    const ItemId first = graph_.items().find(a);
+    const ItemId second = graph_.items().find(b);
+    uint32_t count = 0;
+    if (first != kNone && second != kNone) {
+        for_each_common_user(graph_.users_of(first), graph_.users_of(second),
+                             [&](UserId) { ++count; });
+    }
+    return count;
+}
+
+bool Inquiries::is_withheld(std::string_view id) const {
+    const std::shared_lock<Gate> reading(graph_.gate);
+    const ItemId item = graph_.items().find(id);
+    return item != kNone && graph_.withheld(item);
+}
+
+std::vector<std::pair<ItemId, std::string>> Inquiries::begin_audit(ItemId first, bool hubs,
+                                                                   size_t count) {
+    std::vector<std::pair<ItemId, std::string>> chosen;
+    audit_releases_ = refresher_.releases.count();
+    for (ItemId item = first; item < graph_.items().limit() && chosen.size() < count; ++item) {
+        if ((graph_.degree(item) > hub_users_) == hubs && graph_.items().holds(item) &&
+            !refresher_.marks.has(item) && refresher_.owns(item)) {
+            chosen.emplace_back(item, graph_.items().text(item));
+            audited_.push_back({item, chosen.back().second, {}});
+            graph_.users_of(item).copy_to(audited_.back().snapshot.users);
+        }
+    }
+    return chosen;
+}
+
+std::string Inquiries::audit_query(size_t place, uint32_t k) {
+    const Audited& audited = audited_.at(place);
+    ScoreOptions options = options_;
+    options.method = Method::kKasc;
+    options.k = k;
+    Answer found = answer(audit_scorer_, audited.item, options, audit_releases_, &audited.snapshot);
+    if (!found.is_whole) {
+        const std::shared_lock<Gate> reading(graph_.gate);
+        unsteady_.push_back(audited.id);
+    }
+    return std::move(found.record);
+}
+
+std::vector<std::string> Inquiries::end_audit() {
+    const std::shared_lock<Gate> reading(graph_.gate);
+    audited_.clear();
+    return std::exchange(unsteady_, {});
+}
+
+void Inquiries::protect(const GraphChanges& changes) {
+    for (Audited& audited : audited_) {
+        if (!preserve(audited.snapshot, graph_, changes)) {
+            unsteady_.push_back(audited.id);
+        }
+    }
+    for (const std::vector<ItemId>* items : {&changes.toggled, &changes.reclassed}) {
+        for (const ItemId item : *items) {
+            note_unsteady(item);
+        }
+    }
+}
+
+void Inquiries::note_unsteady(ItemId item) {
+    if (!audited_.empty()) {
+        unsteady_.emplace_back(graph_.items().text(item));
+    }
+}
+
+}  // namespace swingd

@@ -1,0 +1,66 @@
+// Questions about the graph that publish nothing: look-ups, and the fresh queries of an audit.
+//
+// An audit begins on the engine's thread, with some items whose published lists are current. It
+// takes snapshots of them, so that another thread can query them as of that moment while events go
+// on. Any thread may ask the other questions.
+#pragma once
+
+#include <mutex>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "live/refresher.hpp"
+
+namespace swingd {
+
+class Inquiries {
+public:
+    Inquiries(const Graph& graph, const ScoreOptions& options, const Refresher& refresher,
+              uint32_t hub_users);
+
+    std::string query(std::string_view id, Method method, uint32_t k);  // the record
+    uint32_t shared_users(std::string_view a, std::string_view b) const;
+    bool is_withheld(std::string_view id) const;
+
+    // Up to `count` hubs, or other items, from this number on: their numbers and ids. None may be
+    // asked for until the last audit has ended.
+    std::vector<std::pair<ItemId, std::string>> begin_audit(ItemId first, bool hubs, size_t count);
+    std::string audit_query(size_t place, uint32_t k);  // the record of one of those, by kasc
+    // The items that a snapshot could not hold still. No finding that involves one is to be
+    // trusted.
+    std::vector<std::string> end_audit();
+
+    // The writer calls these before it lets go of the gate.
+    void protect(const GraphChanges& changes);
+    void note_unsteady(ItemId item);
+
+private:
+    struct Audited {
+        ItemId item;
+        std::string id;
+        Snapshot snapshot;
+    };
+    struct Answer {
+        std::string record;
+        bool is_whole = false;  // else the item or a neighbor went meanwhile, or all is stopping
+    };
+
+    Answer answer(Scorer& scorer, ItemId item, const ScoreOptions& options, uint32_t releases,
+                  const Snapshot* snapshot);
+
+    const Graph& graph_;
+    const ScoreOptions options_;
+    const Refresher& refresher_;
+    const uint32_t hub_users_;
+    std::mutex query_mutex_;
+    Scorer query_scorer_;
+
+    // The auditing thread holds the gate shared to change these, and the engine's holds it alone.
+    std::vector<Audited> audited_;
+    std::vector<std::string> unsteady_;
+    uint32_t audit_releases_ = 0;
+    Scorer audit_scorer_;
+};
+
+}  // namespace swingd

@@ -1,0 +1,108 @@
+"""A stop comes in time, and loses nothing that was read from a pipe."""
+
+import gzip
+import os
+import subprocess
+import threading
+
+import orjson
+import pytest
+
+from swingd.config import InputSettings
+from swingd.daemon import loop
+from swingd.daemon.input_counts import InputCounts
+from swingd.events import Decoder, Op
+from swingd.files.source import FileSource
+from swingd.flow.batch import Batch
+from swingd.kernels.live_types import Limits
+from swingd.store import Positions
+from tests.daemon.test_loop import CountingSink, ReadySource
+from tests.support.kafka import wait_until
+from tests.support.processes import swingd
+from tests.support.reference import EPOCH, SECOND, adds, as_lines, assert_same_lists, rebuild
+
+EVENTS = 400_000
+
+
+def edges_in(state):
+    return orjson.loads(swingd("status", "--json", "--state", state).stdout)["edges"]
+
+
+def test_every_line_is_in_the_state_or_still_in_the_pipe(daemons):
+    lines = b"".join(b'{"user":"u%d","item":"i%d"}\n' % (n, n % 99) for n in range(EVENTS))
+    reading, writing = os.pipe()
+
+    def write():
+        with os.fdopen(writing, "wb") as pipe:
+            pipe.write(lines)
+
+    writer = threading.Thread(target=write)
+    daemon = daemons("--input", "-")
+    with os.fdopen(reading, "rb") as pipe:
+        daemon.start(stdin=pipe, stdout=subprocess.DEVNULL).ready()
+        assert daemon.status()["lag"] == 0
+        writer.start()
+        wait_until(lambda: sum(file.stat().st_size for file in daemon.state.glob("*/*.log")) > 9999)
+        daemon.stop()
+        left = pipe.read()
+    writer.join()
+    assert 0 < len(left) < len(lines)
+    assert left.startswith(b'{"user"')
+    swingd("run", "--input", "-", "--state", daemon.state)
+    assert edges_in(daemon.state) + left.count(b"\n") == EVENTS
+
+
+def test_a_stop_within_a_compressed_stream_is_no_failure(daemons):
+    daemon = daemons("--input", "-").start(stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
+    daemon.child.stdin.write(gzip.compress(as_lines(adds({"u1": "AB"})))[:-8])  # less its trailer
+    daemon.child.stdin.flush()
+    wait_until(lambda: daemon.status().get("edges") == 2)
+    daemon.stop()
+
+
+def run_loop(rig, batches, stop):
+    stopping, source = threading.Event(), ReadySource(batches)
+    running = loop.Loop(rig.engine, source, CountingSink(), InputCounts(), 60, drain=False)
+    running.run(stopping, tick=lambda: stop() and stopping.set())
+
+
+@pytest.mark.parametrize("positions", [None, Positions()], ids=["from a pipe", "from Kafka"])
+def test_a_stop_cuts_a_large_deletion_short_and_the_next_run_ends_it(rig, monkeypatch, positions):
+    monkeypatch.setattr(loop, "_STOP_S", 0)
+    rig.limits = Limits(step_edges=100)
+    early = adds({f"u{n}": ["hub", "A", "B"] for n in range(200)})
+    late = [(int(Op.DELETE_ITEM), "", "hub", EPOCH + SECOND)], adds({"v": "CD", "w": "CD"}, 2)
+    rig.start().settle(early)
+    batches = [Batch(events, positions=positions) for events in late]
+    run_loop(rig, batches, stop=lambda: True)
+    assert 400 < rig.start().engine.sizes().edges < 600
+
+    run_loop(rig, batches if positions else [], stop=lambda: rig.engine.sizes().edges == 404)
+    rig.start().settle()
+    assert_same_lists(rig.lists, rebuild(early + late[0] + late[1]))
+    assert rig.store.fact("unapplied events") is None
+
+
+def test_lag_is_unknown_while_a_pipe_holds_unread_lines(rig):
+    reading, writing = os.pipe()
+    with (
+        os.fdopen(reading, "rb", buffering=0) as pipe,
+        os.fdopen(writing, "wb", buffering=0) as writer,
+    ):
+        source = FileSource(rig.start().engine, Decoder(InputSettings()), pipe)
+        source.start()
+        for count in range(1, 5):  # as many batches as it reads ahead
+            writer.write(as_lines(adds({"user": "A"})))
+            wait_until(lambda count=count: source.lag() == count)
+        writer.write(as_lines(adds({"user": "B"})))
+        wait_until(lambda: source.lag() is None)
+        wait_until(lambda: [*map(source.note, source.feed.take())] == [] and source.lag() == 0)
+        source.feed.stopping.set()
+        wait_until(lambda: not source.feed.take() and source.feed.finished)
+
+
+def test_each_run_on_a_file_is_an_origin_of_its_own(rig):
+    flags = ["run", "--input", "-", "--state", rig.folder.path]
+    for lines in (as_lines(adds({"u1": "AB"})), b"", as_lines(adds({"u2": "AB"}))):
+        swingd(*flags, stdin=lines)
+    assert len(rig.start().engine.meta.origins) == 2
