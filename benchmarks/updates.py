@@ -60,6 +60,16 @@ def large() -> Rows:
     return _compare(("generated, 10M edges", graph.state, graph.traffic()))
 
 
+def hub_events() -> Rows:
+    """New users of the largest item, on 10 million edges, under two limits on common users."""
+    yield ["swing.min_common_users", "Updates, ms", "Updated", "Queried", "Sent"]
+    graph, hub = generated.imported(10**7), generated.item_of_rank(10**7, 1)
+    edges = [(user, hub) for user, _ in graph.traffic()[:_EVENTS]]
+    for least in (2, 3):
+        costs = _play(graph.state, edges, local.UPDATES, [f"swing.min_common_users={least}"])
+        yield [str(least), *map(figure, costs)]
+
+
 if __name__ == "__main__":
     with harness.main():
-        run_sections(__doc__, real, weighted, large)
+        run_sections(__doc__, real, weighted, large, hub_events)

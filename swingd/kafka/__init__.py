@@ -3,7 +3,8 @@
 clients, probe           make connected clients from settings, and say why that failed
 tokens                   get OAuth tokens for them
 source, decoding         read every input partition, from the store's own offsets
-positions, continuity    check those offsets against the cluster
+polling, expansion       take records in bulk, and bound what compressed batches expand to
+positions, continuity    check the stored offsets against the cluster
 member, group            keep this worker's place in the group, and its share of the output
 sink, session            publish for one generation of the group, by a reconciler and a publisher
 claims, claimant         tell whose lists the output topic holds, and whether ours may replace them
