@@ -1,6 +1,7 @@
 """Audits the published lists, a few at a time and for ever, and has the wrong ones mended."""
 
 import logging
+import math
 import random
 import time
 from concurrent.futures import Future, wait
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 _CPU_SHARE = 0.01
 _MOST_SAVED_S = 0.01  # of CPU: a quiet spell buys no burst
 _LEAST_ROUND_S = 60.0  # a small graph is not gone over again and again
+_EMPTY_ROUND_S = 2.0  # nor is one with no list of the kind, but it may soon have some
 _MOST_LISTS = 64
 _MOST_LOGGED_A_MINUTE = 10  # the rest are only counted
 
@@ -30,7 +32,8 @@ class _Round:
     next_number: int
     count: int = 1
     spent_s: float = 0.0
-    resumes_s: float = 0.0  # when it last began or will begin at 0; the first begins elsewhere
+    has_checked: bool = False  # any list, since it began
+    resumes_s: float = -math.inf  # when it begins or began at number 0, as the first does not
 
 
 class Auditing:
@@ -70,9 +73,11 @@ class Auditing:
         ended.spent_s += took_s
         ended.count = 1 if ended.hubs else min(2 * findings.checked + 1, _MOST_LISTS)
         ended.next_number = findings.next_number or 0
+        ended.has_checked |= findings.checked > 0
         if findings.next_number is None:
-            least_s = ended.resumes_s + _LEAST_ROUND_S if ended.resumes_s else 0.0
-            ended.resumes_s = max(least_s, time.monotonic())
+            least_s = _LEAST_ROUND_S if ended.has_checked else _EMPTY_ROUND_S
+            ended.resumes_s = max(ended.resumes_s + least_s, time.monotonic())
+            ended.has_checked = False
         for each in self._rounds:  # one that rests is owed nothing for that time
             if each.resumes_s > time.monotonic():
                 each.spent_s = ended.spent_s

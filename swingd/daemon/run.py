@@ -86,7 +86,8 @@ def run_daemon(
 
         def tick() -> None:
             maintenance.tick()
-            auditing.tick()
+            if monitor.status().ready:  # until then it owns no list, and would pass over them all
+                auditing.tick()
             monitor.observe(engine, ownership, source, sink, input_counts, auditing)
 
         spawn("huge pages", lambda: huge_pages.keep_moving(stopping))

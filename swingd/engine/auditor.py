@@ -62,6 +62,7 @@ class Audit:
                 return _NO_LIST
         except (ValueError, LookupError, TypeError):
             return _NO_LIST
-        if not exact and self._list_settings["swing.method"] != "kasc":
+        may_be_estimate = record is None or not exact  # an empty list does not say
+        if may_be_estimate and self._list_settings["swing.method"] not in ("kasc", "exact"):
             return None
         return judge(record, partial(self._index.audit_query, place), self._list_settings)

@@ -3,8 +3,10 @@
 import orjson
 import pytest
 
+from swingd.config.sections import METHODS
 from swingd.events import Op
 from tests.engine.test_rare_pairs import departments, start
+from tests.engine.test_updates import shop
 from tests.support.reference import EPOCH, SECOND, adds, set_item
 
 BASKETS = adds({"u1": "ABCD", "u2": "ABCD", "u3": "AB", "u4": "ABC"})
@@ -83,3 +85,11 @@ def test_an_audit_marks_nothing_and_passes_over_stale_lists(rig):
     work = rig.engine.work()
     assert rig.engine.begin_audit(0, False, 100).run() == (3, {}, None)
     assert (rig.engine.work(), rig.engine.backlog().items) == (work, 1)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_method_gives_lists_that_the_audit_takes_for_wrong(rig, method):
+    rare = adds({f"u{n}": ["big", f"own{n}" if n > 1 else "rare"] for n in range(3000)})
+    rig.start(f"swing.method={method}", "swing.k=3", "swing.epsilon=0.5")
+    rig.settle(adds(shop()) + [(op, f"other {user}", *rest) for op, user, *rest in rare])
+    assert rig.audit() == {}
