@@ -60,7 +60,7 @@ class KafkaSource:
         self._seen_s = 0.0  # when the log was last known to hold what was read
         self._log_holes_at_s = 0.0
         self._unread = 0
-        self._ends: tuple[Offsets, float] = ({}, -math.inf)  # and when Kafka last confirmed them
+        self._ends = 0, -math.inf  # the sum of all partitions', and when Kafka last confirmed it
         note_reading_settings(engine.store, settings, bool(self._new_replay()))
 
     def start(self) -> None:
@@ -84,11 +84,9 @@ class KafkaSource:
         ends, seen_s = self._ends
         if time.monotonic() - seen_s > _SILENT_S or self._trouble.text or not self._connected:
             return None
-        applied = {name: topic.offsets for name, topic in self._engine.meta.input.topics.items()}
-        return sum(
-            max(end - sum(applied.get(topic, ())[partition : partition + 1]), 0)
-            for (topic, partition), end in ends.items()
-        )
+        topics = self._engine.meta.input.topics
+        applied = sum(sum(topics[name].offsets) for name in self._settings.topics_read)
+        return max(ends - applied, 0)
 
     def held_up(self) -> list[str]:
         return self._transactions.descriptions
@@ -182,9 +180,9 @@ class KafkaSource:
             if (moved != offsets or check_due) and not self._is_same_log(cluster, topics):
                 return
             reached = goal if _attained(moved, ends) else self._reached
-            highest = {at: max(ends[at], consumer.highwater(at) or 0, moved[at]) for at in moved}
+            highest = sum(max(ends[at], consumer.highwater(at) or 0, moved[at]) for at in moved)
             self._ends = highest, self._seen_s
-            self._unread = sum(highest.values()) - sum(moved.values())
+            self._unread = highest - sum(moved.values())
             progress_before_ns = self._progress.slowest_ns
             for at, found in records.items():
                 greatest_ns = self._reader.read_into(batch, found, topics[at.topic])

@@ -194,6 +194,7 @@ class Store:
     def purge_users(self) -> None:
         self.table.rewrite(Numbered.USER.value)
         self.table.rewrite(Numbered.PART.value)
+        self.table.rewrite(_FACT)  # one may have held events that a stop left unapplied
 
     def removals(self, digests: Sequence[bytes]) -> list[Memo | None]:
         found = self.table.get([_REMOVAL + digest for digest in digests])

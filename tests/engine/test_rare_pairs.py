@@ -7,7 +7,7 @@ import pytest
 
 from swingd.events import Op
 from swingd.kernels.live_types import Limits
-from tests.support.reference import EPOCH, SECOND, adds, assert_close_lists, rebuild
+from tests.support.reference import adds, assert_close_lists, rebuild
 
 USERS = 2000
 SMALL_HUBS = Limits(sampled_users=64, query_budget_share=0.01)
@@ -79,10 +79,13 @@ def test_rare_cross_shopping_decides_the_last_places_of_hubs(rig, settings, keyw
 @pytest.mark.parametrize("size", range(180, 280, 20))
 def test_a_score_that_cancels_within_a_batch_is_worked_out_anew(rig, size):
     """The two short rows give the pair 1e20 times what the long ones do."""
-    long_rows = {user: ["q", "t", *(f"{user}{n}" for n in range(size))] for user in "cde"}
-    events = adds(long_rows | {"f": ["q", *(f"f{n}" for n in range(20))], "a": "qt", "b": "qt"})
+    rows = {"a": "qt", "b": "qt"}  # first, so that their steps come before that of f
+    rows |= {user: ["q", "t", *(f"{user}{n}" for n in range(size))] for user in "cde"}
+    events = adds(rows | {"f": ["q", *(f"f{n}" for n in range(20))]})
     rig.start("swing.user_beta=5", "output.score_tolerance=0").settle(events)
-    batch = [*removes({"a": "t", "b": "t"}, 1), (int(Op.ADD), "f", "t", EPOCH + SECOND)]
+    rig.settle(removes({"a": "t"}, 1))
+    rig.settle(adds({"a": "t"}, 2))
+    batch = removes({"a": "t", "b": "t"}, 3) + adds({"f": "t"}, 3)
     rig.settle(batch)
     ((_, true),) = rebuild(events + batch, user_beta=5)["q"]
     assert rig.lists["q"] == [("t", pytest.approx(float(true), rel=1e-8, abs=0))]

@@ -1,5 +1,6 @@
 // The daemon's index with its own scoring threads, so that the sanitizers see it at work.
 #include <cmath>
+#include <future>
 #include <map>
 
 #include "check.hpp"
@@ -58,6 +59,20 @@ bool same_list(const Graph& graph, const std::string& id, const std::string& our
                       right->neighbors.end(), same);
 }
 
+// Begins an audit, unless the last is still running on its thread.
+void audit_beside(Index& index, uint32_t k, std::future<void>& running) {
+    if (running.valid() && running.wait_for(std::chrono::seconds(0)) != std::future_status::ready) {
+        return;
+    }
+    const size_t count = index.inquiries.begin_audit(0, false, 8).size();
+    running = std::async(std::launch::async, [&index, count, k] {
+        for (size_t place = 0; place < count; ++place) {
+            index.inquiries.audit_query(place, k);
+        }
+        index.inquiries.end_audit();
+    });
+}
+
 void check_against_stored_rows(const ScoreOptions& options, size_t batch_size) {
     constexpr TimeNs kStep = 1'000'003;
     const Rules rules{1500 * kStep, 100 * kStep};
@@ -72,6 +87,7 @@ void check_against_stored_rows(const ScoreOptions& options, size_t batch_size) {
     for (size_t number = 0; number < names.size(); ++number) {
         names[number] = std::to_string(number);
     }
+    std::future<void> audit;
     for (TimeNs step = 1; step < 6000;) {
         std::vector<Event> events;
         for (; events.size() < batch_size; ++step) {
@@ -83,6 +99,7 @@ void check_against_stored_rows(const ScoreOptions& options, size_t batch_size) {
         }
         index.apply(events, kNever, steady_seconds());
         publish(index, lists);
+        audit_beside(index, options.k, audit);
         const Changes changes = index.take_changes(SIZE_MAX);
         store(changes.items, items);
         store(changes.users, users);

@@ -36,9 +36,8 @@ def _compressed_part(batch: Any) -> tuple[int, bytes]:
         return batch.next_offset, bytes(batch._buffer[_BODY_AT:])
     key_at = _OLD_KEY_AT[batch.magic]
     (key_bytes,) = _OLD_SIZE.unpack_from(batch._buffer, key_at)
-    return batch._offset + 1, bytes(
-        batch._buffer[key_at + 2 * _OLD_SIZE.size + max(key_bytes, 0) :]
-    )
+    value_at = key_at + 2 * _OLD_SIZE.size + max(key_bytes, 0)
+    return batch._offset + 1, bytes(batch._buffer[value_at:])
 
 
 class _WatchedBatches:
