@@ -31,7 +31,7 @@ class Monitor:
 
     def __init__(self, folder: Folder, worker: str, max_age_s: float) -> None:
         self._folder, self._max_age_s = folder, max_age_s
-        self._status = Status(worker=worker, not_ready=("loading the graph",))
+        self._status = Status(worker=worker, not_ready=("loading the graph",), lag=None)
         self._began_s = self._beat_s = time.monotonic()
         self._file_at_s, self._log_at_s = 0.0, self._began_s + _LOG_S
         self._logged = self._status

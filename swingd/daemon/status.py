@@ -34,7 +34,7 @@ class Status:
     not_ready: Sequence[str] = ()  # each reason, in words
     partitions: Sequence[int] = ()  # the output partitions that this worker publishes
 
-    lag: int | None = None  # input records not yet applied; None while that is not known
+    lag: int | None = 0  # input records not yet applied; None while that is not known
     held_up: Sequence[str] = ()  # each open transaction that input waits behind, in words
     # By outcome: applied, unchanged (a repeat, or outranked by a later time), ignored, rejected.
     events: dict[str, int] = field(default_factory=dict)

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
+from time import monotonic
 
 from swingd.config import Settings
 from swingd.events import Decoder, Event, Op, Rejected, Unavailable, reading_settings
@@ -75,7 +76,7 @@ class RecordReader:
     def hold_up(self) -> str:
         """What keeps a record from being decoded, if anything does. Any thread may ask."""
         since_s = self._decoding_since_s
-        is_slow = since_s is not None and time.monotonic() - since_s > _SLOW_S
+        is_slow = since_s is not None and monotonic() - since_s > _SLOW_S
         return self._trouble.text or ("the schema registry is slow to answer" if is_slow else "")
 
     def read_into(self, batch: Batch, records: Records, topic: Topic) -> int:
@@ -99,7 +100,7 @@ class RecordReader:
             record = records[place]
             sent_ns = record.timestamp * _MS_NS
             default_ns = sent_ns if sent_ns > 0 else now_ns
-            self._decoding_since_s = time.monotonic()
+            self._decoding_since_s = monotonic()
             try:
                 try:
                     found = decode(record.value, record.key, record.headers, default_ns, now_ns)
