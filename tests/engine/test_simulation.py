@@ -337,7 +337,9 @@ class World:
 def seed_ranges():
     if replay := os.environ.get("SIMULATION_SEED"):
         return [range(int(replay), int(replay) + 1)]
-    return [range(start, start + 25) for start in range(0, FIRST_CROWD_SEED + CROWD_SEEDS, 25)]
+    crowds = range(FIRST_CROWD_SEED, FIRST_CROWD_SEED + CROWD_SEEDS)
+    quick = [range(start, start + 25) for start in range(0, FIRST_CROWD_SEED, 25)]
+    return [*quick, pytest.param(crowds, marks=pytest.mark.slow)]
 
 
 @pytest.mark.parametrize("seeds", seed_ranges(), ids=lambda seeds: f"from-{seeds.start}")

@@ -84,6 +84,7 @@ def test_a_worker_that_reads_the_catalog_in_another_way_is_refused(topics, daemo
     assert "catalog.available is unset here" in daemons(*topics.flags(*other)).drain(code=2)
 
 
+@pytest.mark.slow
 def test_a_record_stamped_ahead_gives_way_to_the_next_on_every_worker(topics, daemons, shop):
     def send(stock, ahead_ms):
         key, value = product("C", "x", stock)
@@ -104,6 +105,7 @@ def test_a_record_stamped_ahead_gives_way_to_the_next_on_every_worker(topics, da
     assert "A" not in topics.lists()
 
 
+@pytest.mark.slow
 def test_an_empty_worker_needs_what_the_catalog_has_lost_to_retention(topics, daemons, shop):
     first = daemons(*topics.flags(*shop))
     first.drain()
@@ -118,6 +120,7 @@ def test_an_empty_worker_needs_what_the_catalog_has_lost_to_retention(topics, da
     assert topics.lists() == before
 
 
+@pytest.mark.slow
 def test_what_compaction_takes_from_the_catalog_keeps_no_worker_out(strict_topics, daemons):
     topics, catalog = strict_topics, f"{strict_topics.group}-catalog"
     topics.create_input()
