@@ -12,6 +12,7 @@ from swingd.errors import StateError, SwingdError
 from swingd.kafka import claims, outputs
 from swingd.kafka.cluster import Cluster, log_reader, open_client
 from swingd.kafka.faults import TransientError, classified
+from swingd.kafka.polling import Poller
 from swingd.kafka.spans import records_in
 
 _MOST_UNCONFIRMED = 10_000  # records, so that a slow broker does not fill the memory
@@ -66,7 +67,7 @@ def _keys_with_lists(settings: Settings, at: TopicPartition) -> set[bytes]:
         span = range(cluster.offsets([at], "start")[at], cluster.offsets([at], "stable")[at])
     keys: set[bytes] = set()
     with log_reader(settings.kafka) as consumer:
-        for _, record in records_in(consumer, {at: span}) if span else ():
+        for _, record in records_in(Poller(consumer), {at: span}) if span else ():
             if record.value is None:
                 keys.discard(record.key)
             elif record.key is not None:

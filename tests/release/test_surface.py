@@ -1,4 +1,4 @@
-"""What the release's manual documents is still there: Python, commands, settings and HTTP."""
+"""What a release's manual documents is still there: Python, commands, settings and HTTP."""
 
 import re
 import socket
@@ -7,7 +7,7 @@ import subprocess
 import orjson
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.release.versions import MARKS, assert_kept
+from tests.release.versions import FIRST, LATEST, MARKS, assert_kept, only
 from tests.support.kafka import create_topic, produce, wait_until
 from tests.support.reference import adds, as_lines
 from tests.support.web import fetch
@@ -59,16 +59,37 @@ EXAMPLE_VALUES = {
     "graph.window": "1d12h",
     "refresh.threads": "2",
 }
+_OAUTH = {"kafka.security_protocol": "SASL_SSL", "kafka.sasl_mechanism": "OAUTHBEARER"}
+_ENDPOINT = _OAUTH | {"kafka.oauth_token_url": "https://127.0.0.1/", "kafka.oauth_client_id": "a"}
+_REGISTRY = {"input.registry_url": "https://127.0.0.1"}
+_MUTUAL = _REGISTRY | {f"input.registry_{name}_file": "FILE" for name in ("ca", "cert", "key")}
+# The keys and keywords that the latest release added, in sets that go together.
+LATER_EXAMPLES = [
+    _OAUTH | {"kafka.oauth_token_file": "FILE", "kafka.oauth_extensions": '{pool = "a"}'},
+    _ENDPOINT | {"kafka.oauth_client_secret": "secret", "kafka.oauth_scope": "a b"},
+    _ENDPOINT | {"kafka.oauth_client_secret_file": "FILE", "kafka.oauth_audience": "a"},
+    _ENDPOINT | {"kafka.oauth_client_secret": "secret", "kafka.oauth_ca_file": "FILE"},
+    {"kafka.security_protocol": "SASL_SSL", "kafka.sasl_mechanism": "AWS_MSK_IAM"},
+    {"kafka.security_protocol": "SASL_SSL", "kafka.sasl_mechanism": "GSSAPI"},
+    {"input.schema_file": "FILE", "input.schema_message": "shop.Click"},
+    {"input.schema_file": "FILE", "input.schema_prefix": "true", "input.key_schema_file": "FILE"},
+    _REGISTRY | {"input.registry_username": "ann", "input.registry_password": "secret"},
+    _REGISTRY | {"input.registry_username": "ann", "input.registry_password_file": "FILE"},
+    _MUTUAL | {"input.registry_token": "secret", "input.registry_key_password": "secret"},
+    _MUTUAL | {"input.registry_token_file": "FILE", "input.registry_key_password_file": "FILE"},
+    {"catalog.topic": "products", "catalog.available": "stock"},
+    {"output.max_lists_per_second": "2000", "graph.remember_deletions": "forever"},
+]
 
 
-def test_the_python_examples_run(new, manual, broker):
+def test_the_python_examples_run(new, manual, broker, name):
     record = b'{"item":"i9","neighbors":[{"item":"i4","score":1.5}],"exact":true,"updated_at":1}'
-    topic = "released-examples"
+    topic = name
     create_topic(broker, topic)
     produce(broker, topic, [("i9", record)])
     examples = re.findall(r"```python\n(.*?)```", "".join(manual.values()), re.DOTALL)
     assert len(examples) >= 6
-    for code in examples:
+    for code in (each for each in examples if "pyspark" not in each):  # tests/spark runs that one
         code = code.replace(', topic="similar-items"', "")
         new.python(code.replace('"127.0.0.1:9092"', f'"{broker}", topic="{topic}"'))
 
@@ -111,7 +132,7 @@ def flags_in(help_text):
 
 def test_every_command_keeps_its_flags(old, new):
     commands = re.findall(r"^    ([a-z][\w-]+)", old.command("--help").decode(), re.M)
-    assert len(commands) == 14
+    assert len(commands) == {FIRST: 14, LATEST: 15}[old.commit]
     for words in [[], *([command] for command in commands)]:
         before, after = (flags_in(version.command(*words, "--help")) for version in (old, new))
         assert before
@@ -127,10 +148,34 @@ def compatible(settings, secrets_in_files):
     return {key: value for key, value in settings.items() if not pattern.fullmatch(key)}
 
 
+def settings_in(manual):
+    """Each key, with its default and its meaning."""
+    return re.findall(r"^\| `(\w+\.\w+)` \| (.*?) \| (.*) \|$", manual["settings.md"], re.M)
+
+
+def as_variables(settings, file):
+    return {
+        "SWINGD_" + key.upper().replace(".", "__"): value.replace("FILE", str(file))
+        for key, value in settings.items()
+    }
+
+
+@only(LATEST)
+def test_every_later_setting_is_accepted(old, new, manual, tmp_path):
+    rows = settings_in(manual)
+    defaults = {key: default.strip("`") for key, default, _ in rows if default.startswith("`")}
+    tried = {*defaults, *EXAMPLE_VALUES, *(key for given in LATER_EXAMPLES for key in given)}
+    assert tried == {key for key, _, _ in rows}
+    (file := tmp_path / "secret").write_text("secret")
+    old.command("run", "--input", "-", "--state", tmp_path / "state", stdin=EVENTS)
+    for given in [compatible(defaults, secrets_in_files=False), *LATER_EXAMPLES]:
+        new.command("status", "--state", tmp_path / "state", variables=as_variables(given, file))
+
+
+@only(FIRST)
 def test_every_setting_and_keyword_is_accepted(old, new, manual, tmp_path):
-    rows = re.findall(r"^\| `(\w+\.\w+)` \| (.*?) \| (.*) \|$", manual["settings.md"], re.M)
     choices = {}
-    for key, default, meaning in rows:
+    for key, default, meaning in settings_in(manual):
         choices[key] = [default.strip("`") if default.startswith("`") else EXAMPLE_VALUES[key]]
         if meaning.startswith("Or "):
             choices[key] += re.findall(r"`([\w-]+)`", meaning)
@@ -143,11 +188,7 @@ def test_every_setting_and_keyword_is_accepted(old, new, manual, tmp_path):
     for turn in range(12):
         given = compatible({key: each[turn % len(each)] for key, each in choices.items()}, turn < 4)
         tried |= given.items()
-        variables = {
-            "SWINGD_" + key.upper().replace(".", "__"): value.replace("FILE", str(file))
-            for key, value in given.items()
-        }
-        new.command("status", "--state", state, variables=variables)
+        new.command("status", "--state", state, variables=as_variables(given, file))
     assert tried == {(key, value) for key, each in choices.items() for value in each}
     new.command("status", "--state", state, variables={"SWINGD_LOG__COLOUR": "red"}, code=2)
 

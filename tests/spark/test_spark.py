@@ -8,6 +8,7 @@ import pytest
 
 from swingd import Graph, Subscriber
 from swingd.errors import StateError
+from tests.release.versions import LATEST, released_files
 from tests.support.kafka import create_topic, produce, read_topic
 from tests.support.processes import swingd
 from tests.support.reference import adds, as_record
@@ -134,8 +135,13 @@ def test_a_daemons_topic_is_refused(api, spark, broker, name, tmp_path):
     assert read_topic(broker, name) == before
 
 
-def test_the_example_in_the_manual_runs(spark, broker, name, capsys):
-    [code] = re.findall("```python\n(.*?)```", (ROOT / "docs/spark.md").read_text(), re.DOTALL)
+@pytest.mark.parametrize("released", [False, True], ids=["today's", "the latest release's"])
+def test_the_example_in_the_manual_runs(spark, broker, name, capsys, released):
+    page = (ROOT / "docs/spark.md").read_text()
+    if released:
+        with released_files(LATEST, "docs/spark.md") as archive:
+            page = archive.extractfile("docs/spark.md").read().decode()
+    [code] = re.findall("```python\n(.*?)```", page, re.DOTALL)
     exec(code.replace("127.0.0.1:9092", broker).replace("similar-items", name), {})
     assert "tea" in capsys.readouterr().out
     with Subscriber(broker, name) as index:

@@ -170,7 +170,7 @@ def rebuild(
     overlaps = defaultdict(lambda: defaultdict(int))
     for ours, theirs in combinations_with_replacement(counted, 2):
         user_pairs = comb(counted[ours], 2) if ours is theirs else counted[ours] * counted[theirs]
-        shared = ours & theirs
+        shared = ours & theirs if user_pairs else ()
         sizes = (user_alpha + len(ours)) * (user_alpha + len(theirs))
         divisor = (alpha + len(shared)) * sizes**user_beta
         for pair in combinations(sorted(shared), 2):
