@@ -40,8 +40,8 @@ NESTED_AVRO = schemas.record(
 ON_THE_CLIENTS_PATH = [
     sys.executable,
     "-c",
-    "import swingd.cli.main as main, swingd.kafka.decoding as decoding;"
-    "import swingd.kafka.polling as polling;"
+    "import swingd.cli.main as main, swingd.kafka.input.decoding as decoding;"
+    "import swingd.kafka.client.polling as polling;"
     "decoding.native_reader = lambda settings: None;"
     "polling.Poller._parse_natively = lambda self: False;"
     "main.exit_with_main()",

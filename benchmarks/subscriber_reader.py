@@ -11,8 +11,8 @@ from pathlib import Path
 import orjson
 from kafka import KafkaConsumer, TopicPartition
 
-from swingd import pooling
-from swingd.neighbor import Neighbor
+from swingd.recommending import pooling
+from swingd.recommending.neighbor import Neighbor
 from swingd.subscriber import Subscriber
 
 READS = 50_000

@@ -3,10 +3,12 @@
 `Graph` and `Subscriber` are imported on first use, so a program pays only for what it needs.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from swingd.neighbor import Neighbor
+from swingd.recommending import neighbor, ranking
+from swingd.recommending.neighbor import Neighbor
 
 if TYPE_CHECKING:
     from swingd.graph import Graph
@@ -15,6 +17,9 @@ if TYPE_CHECKING:
 __all__ = ["Graph", "Neighbor", "Subscriber"]
 
 _MODULES = {"Graph": "swingd.graph", "Subscriber": "swingd.subscriber"}
+
+# Lists that users have pickled name their classes by these paths.
+sys.modules.update({"swingd.neighbor": neighbor, "swingd.ranking": ranking})
 
 if not TYPE_CHECKING:  # a checker that saw this would accept any name
 

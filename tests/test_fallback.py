@@ -1,7 +1,7 @@
 import pickle
 
 from swingd import Neighbor
-from swingd.fallback import topped_up
+from swingd.recommending.fallback import topped_up
 from tests.support.web import SetFacts
 
 LISTS = {

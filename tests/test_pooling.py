@@ -1,8 +1,8 @@
 import pytest
 
-from swingd import pooling
-from swingd.neighbor import Neighbor
-from swingd.pooling import recommend
+from swingd.recommending import pooling
+from swingd.recommending.neighbor import Neighbor
+from swingd.recommending.pooling import recommend
 
 LISTS = {
     "hub": [Neighbor("x", 600.0), Neighbor("rare", 200.0), Neighbor("y", 200.0)],

@@ -21,8 +21,6 @@ from swingd.config import Settings
 from swingd.errors import UsageError
 from swingd.events import Decoder
 from swingd.events.catalog import CatalogDecoder
-from swingd.events.history import HistoryOptions, Tally, read_history, source_name
-from swingd.events.history.jsonl import holds_records
 from swingd.events.records import split_records
 from swingd.events.sample import Sampled
 from swingd.events.streams import (
@@ -37,8 +35,10 @@ from swingd.events.streams import (
     peek,
     read_blocks,
 )
-from swingd.kafka.clients import client_options
-from swingd.kafka.inspection import inspect_cluster, sample_catalog
+from swingd.history import HistoryOptions, Tally, read_history, source_name
+from swingd.history.jsonl import holds_records
+from swingd.kafka.checking.inspection import inspect_cluster, sample_catalog
+from swingd.kafka.client.clients import client_options
 
 EXAMPLE = """
 swingd check --brokers 127.0.0.1:9092 --set input.topic=clicks

@@ -9,7 +9,7 @@ from swingd.cli.common import add_settings_flags
 from swingd.cli.history_flags import add_history_flags
 from swingd.errors import UsageError
 from swingd.evaluation import baselines, report
-from swingd.pooling import POOLS
+from swingd.recommending.pooling import POOLS
 
 EXTRA = "install the evaluate extra: pip install '.[evaluate]' in swingd's checkout"
 

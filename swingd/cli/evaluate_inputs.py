@@ -15,9 +15,9 @@ from swingd.config import Settings
 from swingd.errors import SwingdError, UsageError
 from swingd.evaluation.catalog import Catalog, rules_in
 from swingd.evaluation.split import Adds, Numbering, Numbers, in_time_order, surviving_adds
-from swingd.events.history import HistoryChunk, HistoryOptions, Tally, read_history, source_name
-from swingd.events.history.catalog_file import read_catalog
-from swingd.events.history.chunks import BASKETS
+from swingd.history import HistoryChunk, HistoryOptions, Tally, read_history, source_name
+from swingd.history.catalog_file import read_catalog
+from swingd.history.chunks import BASKETS
 from swingd.logs import printable
 from swingd.text import shown
 

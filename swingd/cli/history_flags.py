@@ -6,10 +6,10 @@ import re
 from swingd.config import Settings
 from swingd.errors import UsageError
 from swingd.events.formats import configured_fields
-from swingd.events.history import HistoryOptions
-from swingd.events.history.chunks import BASKETS, NO_COLUMN, REST_OF_ROW
 from swingd.events.lists import PAI
 from swingd.events.streams import known_encoding
+from swingd.history import HistoryOptions
+from swingd.history.chunks import BASKETS, NO_COLUMN, REST_OF_ROW
 
 _DELIMITER_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "ctrl-a": "\x01", "ctrl-b": "\x02"}
 _TIME_WORDS = ("dmy", "mdy", "excel")

@@ -20,9 +20,9 @@ from swingd.engine.engine import Engine
 from swingd.engine.list_settings import list_settings_over
 from swingd.errors import SwingdError, UsageError
 from swingd.events import Event
-from swingd.events.history import HistoryOptions, Tally, read_history, source_bytes, source_name
-from swingd.events.history.catalog_file import read_catalog
 from swingd.events.item_update import read_update
+from swingd.history import HistoryOptions, Tally, read_history, source_bytes, source_name
+from swingd.history.catalog_file import read_catalog
 from swingd.logs import configure_logging, printable
 from swingd.offline.importer import Importer
 from swingd.store import Folder

@@ -14,15 +14,15 @@ from swingd.events import Decoder, Event, Op, Rejected
 from swingd.events.catalog import CatalogDecoder
 from swingd.events.event import MAX_RECORD_BYTES
 from swingd.events.formats import configured_fields
-from swingd.events.history import HistoryChunk, Tally
-from swingd.events.history.advice import type_advice
-from swingd.events.history.fit import Misfit
-from swingd.events.history.paths import fields_of
 from swingd.events.item_update import read_update
 from swingd.events.mapping import OTHER_TYPES
 from swingd.events.sample import Sampled
 from swingd.events.suggest import RawRecord, documents_in, leaves_of, readable, suggest_mapping
 from swingd.events.times import iso_text
+from swingd.history import HistoryChunk, Tally
+from swingd.history.advice import type_advice
+from swingd.history.fit import Misfit
+from swingd.history.paths import fields_of
 from swingd.logs import printable
 from swingd.text import shown
 

@@ -61,8 +61,8 @@ def run(args: argparse.Namespace) -> int:
 def _run_on_kafka(
     settings: Settings, stopping: threading.Event, drain: bool, take_over: bool
 ) -> None:
-    from swingd.kafka.sink import KafkaSink  # slow to import
-    from swingd.kafka.source import KafkaSource
+    from swingd.kafka.input.source import KafkaSource
+    from swingd.kafka.output.sink import KafkaSink  # slow to import
 
     def connect(engine: Engine, ownership: Ownership, worker: str) -> tuple[Source, Sink]:
         source = KafkaSource(settings, engine, drain)

@@ -16,7 +16,7 @@ from swingd.engine.engine import Engine, PartitionState
 from swingd.engine.facts import EngineFacts
 from swingd.engine.ownership import Ownership
 from swingd.flow.protocols import Sink, Source
-from swingd.neighbor import Neighbor
+from swingd.recommending.neighbor import Neighbor
 from swingd.store import Folder
 from swingd.store.folder import replace_file
 

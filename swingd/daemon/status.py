@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from swingd.engine.facts import EngineFacts
-from swingd.neighbor import Neighbor
+from swingd.recommending.neighbor import Neighbor
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from swingd.attributes import Attributes, Rules
 from swingd.engine.catalog import attributes_of, rule_value
-from swingd.fallback import Category
 from swingd.kernels._live import EVERY_ITEM, Index
+from swingd.recommending.fallback import Category
 from swingd.store import Store
 
 # Enough for a page of results, after the rules and a user's history have taken their share.

@@ -12,7 +12,7 @@ from swingd.config import NearnessSettings, Settings, SwingSettings
 from swingd.evaluation.catalog import Catalog, rules_in
 from swingd.evaluation.split import Adds, Numbers
 from swingd.graph import Graph
-from swingd.neighbor import Neighbor
+from swingd.recommending.neighbor import Neighbor
 from swingd.weights import usual_common_users
 
 Changes = Mapping[str, Any]  # values, by the setting's key

@@ -8,14 +8,14 @@ from itertools import islice
 
 import numpy as np
 
-from swingd import pooling
 from swingd.config import Settings
 from swingd.evaluation.catalog import Catalog
 from swingd.evaluation.lists import Lister, graph_of
 from swingd.evaluation.measure import Method
 from swingd.evaluation.split import Adds, Split
 from swingd.graph import Graph
-from swingd.neighbor import Neighbor
+from swingd.recommending import pooling
+from swingd.recommending.neighbor import Neighbor
 
 Lists = Mapping[str, Sequence[Neighbor]]
 

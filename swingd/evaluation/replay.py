@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swingd import pooling
 from swingd.config import Settings
 from swingd.errors import SwingdError, UsageError
 from swingd.evaluation.catalog import Catalog
@@ -25,6 +24,7 @@ from swingd.evaluation.noise import Sample
 from swingd.evaluation.split import Adds, Numbers, surviving_adds
 from swingd.evaluation.timeline import Cursor, Log
 from swingd.events import Op
+from swingd.recommending import pooling
 
 LATEST_ITEMS = 5
 _OLDER_ITEM_WEIGHT = 0.5  # of the next newer one's

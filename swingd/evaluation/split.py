@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from swingd.errors import SwingdError, UsageError
 from swingd.events import Op
-from swingd.events.history import HistoryChunk
+from swingd.history import HistoryChunk
 
 Numbers = NDArray[np.int64]
 Mask = NDArray[np.bool_]

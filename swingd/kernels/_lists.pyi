@@ -1,7 +1,7 @@
 from typing import Any
 
 from swingd.kernels._records import Records
-from swingd.neighbor import Neighbor
+from swingd.recommending.neighbor import Neighbor
 
 class ParsedLists:
     """The output topic's records, parsed without the GIL."""

@@ -10,8 +10,8 @@ import orjson
 
 from swingd.engine.engine import Engine
 from swingd.events import Event, Op
-from swingd.events.history import HistoryChunk
 from swingd.flow.background import Feed
+from swingd.history import HistoryChunk
 from swingd.kernels._events import EventBlock
 
 _PIECE_BYTES = 16 << 20

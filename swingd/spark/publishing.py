@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame
 
 from swingd.config import Settings, load_settings
 from swingd.engine.engine import partition_of
-from swingd.kafka import replacing
+from swingd.kafka.output import replacing
 from swingd.spark.requirements import check_spark
 
 _RECORDS = "partition int, key binary, value binary"

@@ -4,13 +4,13 @@ import operator
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self
 
-from swingd import pooling
 from swingd.config import fallback_topic, values
 from swingd.errors import UsageError
-from swingd.fallback import Facts, topped_up
-from swingd.kafka.fallback_records import FallbackMirror
-from swingd.kafka.follower import Follower
-from swingd.neighbor import Neighbor
+from swingd.kafka.following.fallback_records import FallbackMirror
+from swingd.kafka.following.follower import Follower
+from swingd.recommending import pooling
+from swingd.recommending.fallback import Facts, topped_up
+from swingd.recommending.neighbor import Neighbor
 from swingd.subscriber.mirror import Mirror, OnChange
 
 __all__ = ["Subscriber"]

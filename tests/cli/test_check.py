@@ -139,7 +139,7 @@ def test_topics_that_are_missing_empty_or_not_compacted_are_reported(swingd_chec
 
 
 def test_a_broker_that_is_down_fails_the_check(swingd_check, monkeypatch):
-    monkeypatch.setattr("swingd.kafka.inspection._TIMEOUT_S", 0.5)
+    monkeypatch.setattr("swingd.kafka.checking.inspection._TIMEOUT_S", 0.5)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{unanswered.getsockname()[1]}"

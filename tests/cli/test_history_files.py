@@ -303,7 +303,7 @@ def test_a_plain_file_gets_no_note(load):
 
 def test_a_refusal_late_in_the_last_file_leaves_the_state_as_it_was(run, tmp_path, monkeypatch):
     monkeypatch.setattr("swingd.offline.importer._LEAST_GAP_S", 0)
-    monkeypatch.setattr("swingd.events.history.pieces._PIECE_BYTES", 100)
+    monkeypatch.setattr("swingd.history.pieces._PIECE_BYTES", 100)
     monkeypatch.setattr("swingd.events.streams.BLOCK_BYTES", 100)
     state = ["--state", tmp_path / "state"]
     plain, good = write(tmp_path / "plain", PLAIN), write(tmp_path / "good", HEADER + GOOD)

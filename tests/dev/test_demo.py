@@ -16,7 +16,7 @@ from swingd.dev.demo.check import K, compare
 from swingd.dev.demo.screen import Screen
 from swingd.dev.demo.shop import LAUNCHED, PRODUCTS, RECALLED, Shop
 from swingd.errors import SwingdError
-from swingd.neighbor import Neighbor
+from swingd.recommending.neighbor import Neighbor
 from tests.support.kafka import wait_until
 
 COMMAND = [sys.executable, "-m", "swingd", "demo"]

@@ -11,7 +11,7 @@ from swingd.config import load_settings
 from swingd.evaluation import baselines, lists, methods
 from swingd.evaluation.catalog import Catalog
 from swingd.evaluation.split import in_time_order, split
-from swingd.events.history import HistoryChunk
+from swingd.history import HistoryChunk
 
 K = 5
 

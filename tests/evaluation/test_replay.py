@@ -10,7 +10,7 @@ from swingd.evaluation.replay import Refreshing, Replay
 from swingd.evaluation.split import in_time_order
 from swingd.evaluation.timeline import Cursor, Log
 from swingd.events import Op
-from swingd.events.history import HistoryChunk
+from swingd.history import HistoryChunk
 
 MINUTE_NS = 60 * 10**9
 DAY = 24 * 60

@@ -7,7 +7,7 @@ import pytest
 from swingd.errors import SwingdError, UsageError
 from swingd.evaluation.split import Numbering, given_split, in_time_order, split, surviving_adds
 from swingd.events import Op
-from swingd.events.history import HistoryChunk
+from swingd.history import HistoryChunk
 
 
 def adds_of(*rows, numbering=None):

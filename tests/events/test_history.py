@@ -13,7 +13,7 @@ import pytest
 from swingd.config import InputSettings
 from swingd.errors import SwingdError, UsageError
 from swingd.events import Op
-from swingd.events.history import HistoryOptions, flat_json, pieces, read_history
+from swingd.history import HistoryOptions, flat_json, pieces, read_history
 from tests.support.history import json_lines, parquet, read_all, write
 from tests.support.records import AT, SAMPLES, SECOND, input_settings, sample_bytes
 
@@ -254,7 +254,7 @@ def test_json_lines_give_the_same_in_bulk_as_record_by_record(read, monkeypatch,
     )
     in_bulk = read(content, input=InputSettings(types=types))
     monkeypatch.setattr(flat_json.FlatJson, "chunk", lambda self, text: None)
-    monkeypatch.setattr("swingd.events.history.documents.native_reader", lambda settings: None)
+    monkeypatch.setattr("swingd.history.documents.native_reader", lambda settings: None)
     monkeypatch.setattr("swingd.events.decoder._flat_names", lambda fields: None)
     assert in_bulk == read(content, input=InputSettings(types=types))
     assert {Op.ADD, Op.REMOVE, Op.HIDE_ITEM} <= {row[0] for row in in_bulk[0]}
@@ -335,13 +335,13 @@ def test_arrow_and_the_row_by_row_parser_agree_on_odd_rows(read, monkeypatch):
     chance, start = random.Random(0), "user,note,item\n" + "u,a,i\n" * 5
     files = [start + "\nv,b,j\n".join(chance.choices(odd, k=3)) for _ in range(60)]
     in_bulk = [read(content) for content in files]
-    monkeypatch.setattr("swingd.events.history.delimited._parse_regular", lambda *_: None)
+    monkeypatch.setattr("swingd.history.delimited._parse_regular", lambda *_: None)
     for content, expected in zip(files, in_bulk, strict=True):
         assert read(content) == expected, content
 
 
 def test_a_ragged_row_or_a_field_of_two_lines_keeps_the_rest_in_bulk(read, monkeypatch):
-    monkeypatch.delattr("swingd.events.history.delimited._parse_irregular")
+    monkeypatch.delattr("swingd.history.delimited._parse_irregular")
     rows, skipped = read('user,note,item\nu,a,i\nu,"a\nb",j\nu,a,b,k\n')
     assert [row[2] for row in rows] == ["i", "j"]
     assert skipped == {"the wrong number of fields": 1}

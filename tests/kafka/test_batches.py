@@ -11,7 +11,7 @@ from kafka.record.default_records import DefaultRecordBatchBuilder
 from kafka.record.memory_records import MemoryRecords, MemoryRecordsBuilder
 from kafka.record.util import calc_crc32c
 
-from swingd.kafka.workarounds.fetching import NativeRecords, WatchedRecords
+from swingd.kafka.client.workarounds.fetching import NativeRecords, WatchedRecords
 from swingd.kernels._records import Fetch, Records
 from swingd.kernels.record import Record
 

@@ -8,7 +8,7 @@ from kafka.errors import KafkaTimeoutError
 from swingd.config import KafkaSettings
 from swingd.dev.ports import free_ports
 from swingd.errors import UsageError
-from swingd.kafka.clients import Unreachable, client_options, connect, connect_admin
+from swingd.kafka.client.clients import Unreachable, client_options, connect, connect_admin
 
 
 def nowhere():

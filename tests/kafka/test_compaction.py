@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 from kafka import KafkaProducer
 
-from swingd.kafka import follower
+from swingd.kafka.following import follower
 from swingd.subscriber import Subscriber
 from tests.support.compaction import EAGER, compact_until, keys_in
 from tests.support.kafka import create_topic, produce, read_topic, wait_until

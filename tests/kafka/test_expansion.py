@@ -12,11 +12,12 @@ from kafka.record.memory_records import MemoryRecords, MemoryRecordsBuilder
 
 from swingd import Subscriber
 from swingd.config import KafkaSettings, load_settings
-from swingd.kafka import codecs, continuity
-from swingd.kafka.cluster import Cluster, log_reader
-from swingd.kafka.expansion import BatchTooLarge, Expansion
-from swingd.kafka.polling import Poller
-from swingd.kafka.workarounds.fetching import NativeRecords
+from swingd.kafka.client import codecs
+from swingd.kafka.client.cluster import Cluster, log_reader
+from swingd.kafka.client.expansion import BatchTooLarge, Expansion
+from swingd.kafka.client.polling import Poller
+from swingd.kafka.client.workarounds.fetching import NativeRecords
+from swingd.kafka.input import continuity
 from swingd.kernels._records import Records
 from swingd.store import LastRecord
 from tests.kafka.test_batches import AT

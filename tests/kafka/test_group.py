@@ -10,10 +10,10 @@ from kafka.partitioner import murmur2
 from swingd.config import load_settings
 from swingd.engine.engine import Update
 from swingd.flow.background import spawn
-from swingd.kafka.faults import TransientError
-from swingd.kafka.group import Profile
-from swingd.kafka.member import Member
-from swingd.kafka.publisher import Publisher, Shipment
+from swingd.kafka.client.faults import TransientError
+from swingd.kafka.group.group import Profile
+from swingd.kafka.group.member import Member
+from swingd.kafka.output.publisher import Publisher, Shipment
 from tests.support.kafka import admin_client, java_cluster, produce, wait_until
 from tests.support.processes import Topics, Traffic, swingd
 from tests.support.reference import adds, assert_same_lists, random_events, rebuild
@@ -188,8 +188,8 @@ def test_a_rebalance_that_outlasts_a_poll_still_ends_in_a_term(topics, monkeypat
     settings = load_settings(
         None, [*topics.settings(), "kafka.options.metadata_max_age_ms=100"], {}
     )
-    monkeypatch.setattr("swingd.kafka.member._POLL_MS", 1)
-    monkeypatch.setattr("swingd.kafka.member._CHECK_S", 3600)
+    monkeypatch.setattr("swingd.kafka.group.member._POLL_MS", 1)
+    monkeypatch.setattr("swingd.kafka.group.member._CHECK_S", 3600)
     member = Member(settings, lambda topic: Profile("0" * 12, 0, topic, {}, {}), lambda: None)
     membership = spawn("member", member.run)
     try:

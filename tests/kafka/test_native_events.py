@@ -11,8 +11,8 @@ from swingd.config import Settings
 from swingd.events import Decoder
 from swingd.events.native import native_reader
 from swingd.flow.batch import Batch
-from swingd.kafka import decoding
-from swingd.kafka.cluster import Topic
+from swingd.kafka.client.cluster import Topic
+from swingd.kafka.input import decoding
 from swingd.kernels._events import EventBlock
 from swingd.kernels._records import Records
 from swingd.kernels.record import Record

@@ -15,10 +15,10 @@ from kafka.record.memory_records import MemoryRecords
 
 from swingd.config import KafkaSettings
 from swingd.dev import jars
-from swingd.kafka import workarounds
-from swingd.kafka.cluster import log_reader
-from swingd.kafka.polling import Poller
-from swingd.kafka.workarounds import fetching, hooks
+from swingd.kafka.client import workarounds
+from swingd.kafka.client.cluster import log_reader
+from swingd.kafka.client.polling import Poller
+from swingd.kafka.client.workarounds import fetching, hooks
 from swingd.kernels.record import Record
 from tests.support.kafka import create_topic, produce, read_topic, wait_until
 from tests.support.shared import unavailable

@@ -6,12 +6,12 @@ import pytest
 
 from swingd.config import KafkaSettings
 from swingd.engine.engine import Update
-from swingd.kafka.cluster import Cluster
-from swingd.kafka.faults import OutputLost, TransientError
-from swingd.kafka.group import Profile
-from swingd.kafka.member import Term
-from swingd.kafka.outputs import Outputs
-from swingd.kafka.publisher import Publisher, Shipment
+from swingd.kafka.client.cluster import Cluster
+from swingd.kafka.client.faults import OutputLost, TransientError
+from swingd.kafka.client.outputs import Outputs
+from swingd.kafka.group.group import Profile
+from swingd.kafka.group.member import Term
+from swingd.kafka.output.publisher import Publisher, Shipment
 from tests.support.kafka import create_topic, produce, read_topic
 
 

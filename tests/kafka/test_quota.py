@@ -8,7 +8,7 @@ from kafka import KafkaConsumer
 from kafka.protocol.admin.client_quotas import AlterClientQuotasRequest
 
 from swingd.engine.engine import Update
-from swingd.kafka.shipment_size import ShipmentSize, size_of
+from swingd.kafka.output.shipment_size import ShipmentSize, size_of
 from tests.support.kafka import admin_client
 from tests.support.processes import swingd
 from tests.support.reference import adds, as_lines, assert_same_lists, rebuild

@@ -12,13 +12,13 @@ from kafka.record.memory_records import MemoryRecordsBuilder
 from swingd.config import KafkaSettings, load_settings
 from swingd.engine.engine import Update
 from swingd.errors import UsageError
-from swingd.kafka.cluster import Cluster
-from swingd.kafka.group import Profile
-from swingd.kafka.list_cap import ListCap
-from swingd.kafka.member import Term
-from swingd.kafka.outputs import Outputs
-from swingd.kafka.publisher import Publisher, Shipment
-from swingd.kafka.workarounds import hooks, metadata
+from swingd.kafka.client.cluster import Cluster
+from swingd.kafka.client.outputs import Outputs
+from swingd.kafka.client.workarounds import hooks, metadata
+from swingd.kafka.group.group import Profile
+from swingd.kafka.group.member import Term
+from swingd.kafka.output.list_cap import ListCap
+from swingd.kafka.output.publisher import Publisher, Shipment
 from swingd.kernels._packing import pack_updates
 from tests.support.kafka import admin_client, create_topic, read_topic
 from tests.support.reference import adds, assert_same_lists, rebuild

@@ -8,8 +8,8 @@ from kafka import KafkaProducer
 
 from swingd.config import load_settings
 from swingd.events import Decoder, Unavailable
-from swingd.kafka.progress import Progress
-from swingd.kafka.source import KafkaSource
+from swingd.kafka.input.progress import Progress
+from swingd.kafka.input.source import KafkaSource
 from tests.support.kafka import wait_until
 
 DAY_MS = 86_400_000
@@ -100,7 +100,9 @@ def test_a_record_waits_for_its_schema_registry_and_is_not_rejected(topics, rig,
         return decode(self, value, *rest)
 
     monkeypatch.setattr(Decoder, "decode", decode_unless_down)
-    monkeypatch.setattr("swingd.kafka.decoding.native_reader", lambda _: None)  # as with a schema
+    monkeypatch.setattr(
+        "swingd.kafka.input.decoding.native_reader", lambda _: None
+    )  # as with a schema
     topics.create_input()
     send(topics, (0, {"item": "first"}), (0, {"item": "second"}))
     with reading(topics, rig) as (source, so_far):

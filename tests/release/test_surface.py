@@ -124,6 +124,16 @@ print(json.dumps([
     assert_kept(*(orjson.loads(version.python(code)) for version in (old, new)))
 
 
+def test_a_pickled_list_still_loads(old, new, tmp_path):
+    found = 'swingd.Graph.from_edges([1, 1, 2, 2], list("ABAB")).top_k("A")'
+    start = f"import pathlib, pickle, swingd; file = pathlib.Path({str(tmp_path / 'list')!r})"
+    old.python(f"{start}; file.write_bytes(pickle.dumps({found}))")
+    loaded = new.python(
+        f"{start}; found = pickle.loads(file.read_bytes()); print(*found, found.exact)"
+    )
+    assert loaded == new.python(f"{start}; print(*{found}, True)")
+
+
 def flags_in(help_text):
     """Each flag, and whether it takes a value."""
     usage = help_text.decode().split("\n\n")[0]

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from swingd.errors import UsageError
-from swingd.kafka.clients import Refused
+from swingd.kafka.client.clients import Refused
 from swingd.subscriber import Subscriber
 from tests.support.kafka import create_topic, wait_until
 from tests.support.oauth import CLIENT, SECRET, token_endpoint

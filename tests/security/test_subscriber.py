@@ -4,7 +4,7 @@ import traceback
 import pytest
 
 from swingd.errors import UsageError
-from swingd.kafka.clients import Refused
+from swingd.kafka.client.clients import Refused
 from swingd.subscriber import Subscriber
 from tests.support.kafka import create_topic, produce
 

@@ -9,8 +9,8 @@ import trustme
 from swingd.config.load import load_settings
 from swingd.dev.ports import free_ports
 from swingd.errors import UsageError
-from swingd.kafka import tokens
-from swingd.kafka.clients import Refused, Unreachable, client_options, options_for
+from swingd.kafka.client import tokens
+from swingd.kafka.client.clients import Refused, Unreachable, client_options, options_for
 from tests.support.oauth import CLIENT, SECRET, token_endpoint
 
 OAUTH = {"security_protocol": "SASL_SSL", "sasl_mechanism": "OAUTHBEARER"}

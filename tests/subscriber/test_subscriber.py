@@ -8,7 +8,7 @@ from kafka import KafkaProducer, TopicPartition
 
 from swingd.dev.ports import free_ports
 from swingd.errors import SwingdError, UsageError
-from swingd.kafka import follower
+from swingd.kafka.following import follower
 from swingd.subscriber import Subscriber
 from tests.support.kafka import admin_client, create_topic, java_cluster, produce, wait_until
 

@@ -7,7 +7,7 @@ import orjson
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from swingd.events.history import HistoryOptions, read_history
+from swingd.history import HistoryOptions, read_history
 
 
 def read_all(source, **options):

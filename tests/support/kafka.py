@@ -13,7 +13,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from swingd.dev.broker import BrokerUnavailable, start_broker
 from swingd.dev.jars import kafka_jars
 from swingd.dev.java import JavaCluster
-from swingd.kafka.workarounds import mend_consumer
+from swingd.kafka.client.workarounds import mend_consumer
 from tests.support.shared import unavailable
 
 

@@ -13,11 +13,11 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 import orjson
 from prometheus_client import generate_latest
 
-from swingd import pooling
 from swingd.daemon.http.metrics import registry_of
 from swingd.daemon.status import DaemonView
-from swingd.fallback import topped_up
-from swingd.neighbor import Neighbor
+from swingd.recommending import pooling
+from swingd.recommending.fallback import topped_up
+from swingd.recommending.neighbor import Neighbor
 
 MAX_HISTORY = 1000  # each item is a read of the store, on time taken from the daemon
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"

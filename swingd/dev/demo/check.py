@@ -7,7 +7,7 @@ from statistics import fmean
 from swingd.config import SwingSettings
 from swingd.dev.demo.shop import NEARNESS_WEIGHT, RULE, Event
 from swingd.graph import Graph
-from swingd.neighbor import Neighbor
+from swingd.recommending.neighbor import Neighbor
 
 Lists = Mapping[str, Sequence[Neighbor]]
 

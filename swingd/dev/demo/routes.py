@@ -16,8 +16,8 @@ from swingd.config import KafkaSettings, Settings
 from swingd.dev.demo.shop import NEARNESS_WEIGHT, RULE, Event
 from swingd.dev.tether import Child
 from swingd.errors import SwingdError
-from swingd.kafka.clients import client_options, connect, connect_admin
-from swingd.neighbor import Neighbor
+from swingd.kafka.client.clients import client_options, connect, connect_admin
+from swingd.recommending.neighbor import Neighbor
 from swingd.subscriber import Subscriber
 
 START_TIMEOUT_S = 60

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import NoReturn
 from urllib.parse import urlencode
 
-from swingd import pooling
 from swingd.dev.demo.check import Lists, compare, exact_scores
 from swingd.dev.demo.routes import Route
 from swingd.dev.demo.screen import Screen
 from swingd.dev.demo.shop import UNSOLD, WATCHED, Event, Scene, Shop
 from swingd.errors import SwingdError
+from swingd.recommending import pooling
 
 FRAME_S = 0.05
 SETTLE_TIMEOUT_S = 60

@@ -14,7 +14,7 @@ struct EventsRead {
 };
 
 // The records' places in the block count on from `first_place`. Times follow the rules of
-// swingd/kafka/decoding.py.
+// swingd/kafka/input/decoding.py.
 EventsRead read_events(Mapper& mapper, const std::vector<Record>& records, size_t first_place,
                        TimeNs now, EventBlock& block);
 

@@ -1,0 +1,7 @@
+"""Reads history in bulk: CSV and its kin, JSON Lines, Avro, Parquet, and folders of them."""
+
+from swingd.history.chunks import HistoryChunk, HistoryOptions
+from swingd.history.reader import read_history, source_bytes, source_name
+from swingd.history.tally import Tally
+
+__all__ = ["HistoryChunk", "HistoryOptions", "Tally", "read_history", "source_bytes", "source_name"]

@@ -1,0 +1,239 @@
+"""Works out a delimited file's delimiter, and where its header and its rows begin."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from swingd.errors import SwingdError, UsageError
+from swingd.history.chunks import BASKETS, MISSING, HistoryOptions
+from swingd.history.columns import Sample, named
+from swingd.history.rows import split_rows
+from swingd.text import shown
+
+_DELIMITERS = ("\t", ";", ",", "|", "::", "\x01", " ")  # at a tie, the earlier wins
+_STAND_IN = "\x1f"  # for a delimiter of several characters, which no CSV parser takes
+LIST_SEPARATOR = "\x1e"  # between the fields of a row that are joined into one list
+_SAMPLE_LINES = 500
+_TITLE_LINES = 50
+_STRAY_CONTROL_BYTES = 4
+_NUMBER_OR_DATE = r"[+-]?\d[\d.,:/ TZ+-]*"
+_COMMENT = re.compile(r"(#+|%+|//)( |$)|```|$")
+_OTHER_SHAPES = {
+    r"%%MatrixMarket": "as a Matrix Market file does; remove all that is above its first entry",
+    r"\d+:$": "as if rows were grouped under an id; put that id in each row",
+    r"\{u?'": "which is Python's notation and not JSON; convert it with json.dumps",
+}
+_Row = list[str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    skip_lines: int  # down to the first row of data
+    stray_lines: int  # those among them that might have been rows
+    sample: Sample
+    sampled_rows: int = 0
+    odd_rows: int = 0  # those among them with two or more fields, but too many or too few
+    short_rows: int = 0
+    has_gaps: bool = False  # whether short rows lack a field in the middle, and not at the end
+    lists_rest: bool = False  # whether the last column stands for all the remaining fields
+
+    @property
+    def separator(self) -> str:
+        return _separator(self.delimiter)
+
+    def simplified(self, text: bytes) -> bytes:
+        """The text with one `separator` between fields."""
+        return _simplified(text, self.delimiter)
+
+
+def _simplified(text: bytes, delimiter: str) -> bytes:
+    if delimiter == " ":
+        padded = b"  " in text or b" \n" in text or b"\n " in text or text.startswith(b" ")
+        return re.sub(rb"(?m)^ +| +$| +(?= )", b"", text) if padded else text
+    if delimiter == _separator(delimiter):
+        return text
+    return text.replace(delimiter.encode(), _STAND_IN.encode())
+
+
+def _separator(delimiter: str) -> str:
+    return delimiter if len(delimiter.encode()) == 1 else _STAND_IN
+
+
+def find_layout(head: bytes, options: HistoryOptions) -> Layout:
+    """`head` is the start of the file, in whole lines that end in \\n."""
+    # Hive puts Ctrl-A between fields, Ctrl-B in lists and Ctrl-C in maps.
+    if len(re.findall(rb"[\x00\x04-\x08\x0e-\x19]", head[:4096])) > _STRAY_CONTROL_BYTES:
+        raise UsageError("it has binary data, and is not Parquet, Avro, ORC, Feather, zip or tar")
+    lines = head.decode(errors="replace").split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)  # Excel's hint
+    if declared:
+        lines[0] = ""
+    _refuse_other_shapes(lines)
+    given = options.delimiter or (declared and declared[1])
+    tables = {each: _rows_by_line(lines, each) for each in ([given] if given else _DELIMITERS)}
+    if options.header is not False and not options.lists_rest_of_row:
+        for delimiter in sorted(tables, key=lambda each: _demerits(each, tables)):
+            if (at := _named_header(tables[delimiter], options)) is not None:
+                return _layout(delimiter, tables[delimiter], at, has_header=True)
+    if not options.header:
+        tables = _without_comments(tables, lines)
+    if options.lists_rest_of_row:
+        return _adjacency_layout(tables, options)
+    delimiter = min(tables, key=lambda each: _demerits(each, tables))
+    rows = tables[delimiter]
+    if not _regularity(rows):
+        raise UsageError(
+            f"cannot find two columns in {shown(next(filter(str.strip, lines), ''))}; "
+            "if they are there, pass --delimiter"
+        )
+    texts = [line for line in lines if line.strip()]
+    if not given and delimiter == " " and len(texts) == 1 and not re.search(r"\d", texts[0]):
+        raise SwingdError(
+            f"its one line, {shown(texts[0])}, is not JSON; if it is a row, pass --delimiter space"
+        )
+    width = _usual_width(rows)
+    filled = [at for at, row in enumerate(rows) if len(row) == width and sum(map(bool, row)) > 1]
+    first = filled[0] if filled else 0
+    has_header = options.header
+    if has_header is None:
+        has_header = _stands_out(rows[first], [rows[at] for at in filled[1:]], options)
+    return _layout(delimiter, rows, first, has_header)
+
+
+def _without_comments(tables: dict[str, list[_Row]], lines: list[str]) -> dict[str, list[_Row]]:
+    """Edge lists often start with comments, which may split into as many fields as the rows."""
+    count = next((at for at, line in enumerate(lines) if not _COMMENT.match(line)), 0)
+    return {each: [[]] * count + rows[count:] for each, rows in tables.items()}
+
+
+def _refuse_other_shapes(lines: list[str]) -> None:
+    first = next(filter(str.strip, lines), "")
+    for sign, what in _OTHER_SHAPES.items():
+        if re.match(sign, first):
+            raise UsageError(f"it starts with {shown(first)}, {what}")
+
+
+def _demerits(delimiter: str, tables: dict[str, list[_Row]]) -> tuple[float, ...]:
+    """The delimiter that explains the sample best has the least.
+
+    A `;` in every row's user agent splits a file as evenly as its commas do. But it leaves the
+    commas in the first field, where an id should be.
+    """
+    rows = [row for row in tables[delimiter] if any(row)]
+    regularity = _regularity(rows)
+    # Runs of words are everywhere, so spaces count only where nothing else splits the lines.
+    weight = 0.5 if delimiter == " " else 1
+    rivals = [each for each in tables if each not in (delimiter, " ") and delimiter != "\t"]
+    rival = re.compile("|".join(rf"{re.escape(each)}\S" for each in rivals) or "$^")
+    swallows = any(
+        2 * sum(bool(rival.search(row[0])) for row in rows) > len(rows)
+        and 2 * sum(len(row) > 2 for row in tables[each]) > len(rows)
+        for each in rivals
+    )
+    return (regularity == 0, swallows, -round(regularity, 1) * weight, -regularity)
+
+
+def _adjacency_layout(tables: dict[str, list[_Row]], options: HistoryOptions) -> Layout:
+    """Each line is a user, and from the item's column on, that user's items."""
+    if not re.fullmatch("[2-9]", options.item or "2"):
+        raise UsageError("with --item-list rest, --item is the number of the first item's column")
+    width = int(options.item or "2")
+    delimiter = max(tables, key=lambda each: sum(len(row) > 1 for row in tables[each]))
+    rows = tables[delimiter]
+    first = next((at for at, row in enumerate(rows) if any(row)), 0)
+    has_header = options.header
+    if has_header is None:
+        has_header = bool(named("user", rows[first][:1], options))
+    start = first + has_header
+    unnamed_user = ["basket"] if options.item_list == BASKETS else []
+    data = [joined_rest(unnamed_user + row, width) for row in rows[start:] if any(row)]
+    columns = [[row[at] for row in data] for at in range(width)]
+    names = [*rows[first], *[""] * width][:width] if has_header and not unnamed_user else None
+    return Layout(delimiter, start, 0, Sample(names, columns), lists_rest=True)
+
+
+def joined_rest(row: _Row, width: int) -> _Row:
+    padding = [""] * (width - 1 - len(row))
+    return [*row[: width - 1], *padding, LIST_SEPARATOR.join(row[width - 1 :])]
+
+
+def _rows_by_line(lines: list[str], delimiter: str) -> list[_Row]:
+    """A row that spans lines stands at its last, with empty rows before it."""
+    text = _simplified("\n".join(lines).encode(), delimiter).decode()
+    rows: list[_Row] = []
+    for row, used in split_rows(text.split("\n"), _separator(delimiter)):
+        rows += [[]] * (used - 1) + [[cell.strip() for cell in row]]
+    return rows
+
+
+def _usual_width(rows: list[_Row]) -> int:
+    widths = Counter(len(row) for row in rows if len(row) > 1 and any(row))
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def _regularity(rows: list[_Row]) -> float:
+    """The share of rows that have the usual number of fields, two or more."""
+    width = _usual_width(rows)
+    filled = [row for row in rows if any(row)]
+    return sum(len(row) == width for row in filled) / max(len(filled), 1)
+
+
+def _named_header(rows: list[_Row], options: HistoryOptions) -> int | None:
+    """The line that names both a user and an item column, below any title."""
+    found = []
+    for at, row in enumerate(rows[:_TITLE_LINES]):
+        users, items = named("user", row, options), named("item", row, options)
+        if users and items and users[0] != items[0]:
+            found.append(at)
+    # A title may use the same words, but seldom has as many fields as the rows.
+    width = _usual_width(rows)
+    fitting = [at for at in found if len(rows[at]) == width]
+    below_title = [
+        at for at in found if _usual_width(rows[at:]) > 1 and _regularity(rows[at:]) >= 0.45
+    ]
+    return next(iter(fitting or below_title), None)
+
+
+def _stands_out(first: _Row, others: list[_Row], options: HistoryOptions) -> bool:
+    """Whether a first row is a header, though it lacks the usual names."""
+    if any(re.fullmatch(_NUMBER_OR_DATE, cell) for cell in first):
+        return False
+    for at, cell in enumerate(first):
+        below = [row[at] for row in others if row[at] not in MISSING]
+        if cell in MISSING or cell in below:
+            continue
+        if any(named(role, [cell], options) for role in ("user", "item", "time")):
+            return True
+        if below and all(re.fullmatch(_NUMBER_OR_DATE, value) for value in below):
+            return True
+    wordy = not any(re.search(r"\d", cell) for cell in first)
+    return wordy and bool(others) and all(re.search(r"\d", "".join(row)) for row in others)
+
+
+def _layout(delimiter: str, rows: list[_Row], first: int, has_header: bool) -> Layout:
+    width = len(rows[first])
+    start = first + has_header
+    data = [row for row in rows[start:] if len(row) >= width and not any(row[width:])]
+    columns = [[row[at] for row in data] for at in range(width)]
+    stray = 0 if has_header else sum(any(row) for row in rows[:first])
+    # With no header, the lines above the first full row may be rows as well.
+    filled = [row for row in rows[start if has_header else 0 :] if any(row)]
+    short = [row for row in filled if 1 < len(row) < width]
+    odd = len(short) + sum(any(row[width:]) for row in filled)
+    sample = Sample(rows[first] if has_header else None, columns)
+    return Layout(delimiter, start, stray, sample, len(filled), odd, len(short), _gaps(short, data))
+
+
+def _gaps(short: list[_Row], whole: list[_Row]) -> bool:
+    """Whether short rows tend to end in what looks like the last column, and unlike their own."""
+    if not (short and whole):
+        return False
+    shapes = [set(map(_shape, column)) for column in zip(*whole, strict=False)]
+    last = shapes[-1] - {""}
+    return 2 * sum(_shape(row[-1]) in last - shapes[len(row) - 1] for row in short) > len(short)
+
+
+def _shape(cell: str) -> str:
+    """Tells words from small numbers, and both from epochs and dates."""
+    return re.sub(r"\d+", "9", re.sub(r"\d{9,}", "#", re.sub(r"[^\W\d]+", "a", cell)))

@@ -1,0 +1,1 @@
+"""What `swingd check` asks of a cluster."""

@@ -1,0 +1,80 @@
+"""Takes `swingd run`'s first steps for `swingd check`, without joining the group or publishing.
+
+What no worker with these settings could get past is an error. What depends on this machine's
+state folder having the history, or on other workers being stopped first, is a warning.
+"""
+
+import time
+from collections.abc import Mapping
+
+from kafka import errors
+
+from swingd.config import Settings
+from swingd.engine import origins
+from swingd.engine.list_settings import list_settings_of
+from swingd.errors import StateError, SwingdError
+from swingd.events import reading_settings
+from swingd.kafka.client import workarounds
+from swingd.kafka.client.cluster import Cluster, Topic
+from swingd.kafka.client.faults import RETRY_S
+from swingd.kafka.group import group
+from swingd.kafka.input import positions as plan
+from swingd.kafka.output import claimant, claims
+from swingd.kafka.output.publisher import open_producer
+from swingd.store import Folder, Meta
+
+_COORDINATOR_S = 10.0  # on a new cluster, the first request has Kafka create its offsets topic
+
+
+def rehearse(
+    cluster: Cluster, settings: Settings, inputs: Mapping[str, Topic], lists: Topic | None
+) -> None:
+    _try_group(cluster, settings)
+    print(f"group {settings.kafka.group}: can be joined")
+    workarounds.close_producer(open_producer(settings.kafka, "check"))
+    print("transactions: ok")
+    folder, meta, held = Folder(settings.store.path), Meta(), None
+    if folder.has_state():
+        with folder.reading() as store:
+            meta = store.meta
+            held = claimant.held_claim(store, settings, lists) if lists else None
+    stored = plan.on_cluster(meta.input, cluster.id(), settings)
+    ours = meta.origins | origins.of_topics(plan.in_topics(stored, inputs, cluster, settings))
+    if lists:
+        found = group.survey(cluster, settings.kafka.group)
+        evidence = claims.gather(
+            settings, cluster, lists, [None] * lists.partitions, held, found.notes
+        )
+        why = claimant.objection(evidence, settings, ours)
+        if why and not claimant.is_successor(evidence, settings, ours):
+            raise StateError(why)
+        if why := why or _misfit(found, settings, lists, ours):
+            print(f"warning: as things stand, `swingd run` would stop: {why}")
+
+
+def _try_group(cluster: Cluster, settings: Settings) -> None:
+    session_ms = round(settings.kafka.session_timeout.total_seconds() * 1000)
+    deadline_s = time.monotonic() + _COORDINATOR_S
+    while True:
+        try:
+            return workarounds.try_joining(cluster.admin, settings.kafka.group, session_ms)
+        except errors.RetriableError as error:
+            if time.monotonic() > deadline_s:
+                raise SwingdError(
+                    f"Kafka has no coordinator for the group {settings.kafka.group} ({error}). "
+                    "Check that there are at least offsets.topic.replication.factor brokers"
+                ) from None
+            time.sleep(RETRY_S)
+
+
+def _misfit(
+    found: group.Survey, settings: Settings, lists: Topic, ours: origins.Origins
+) -> str | None:
+    shared = group.shared_settings(list_settings_of(settings), settings)
+    me = group.Profile("", 0, lists, shared, ours, reading_settings(settings))
+    try:
+        group.check_settings(me, group.peers(found, me), settings.kafka.group)
+        group.check_origins(found, me, ours, settings)
+    except SwingdError as refusal:
+        return str(refusal)
+    return None

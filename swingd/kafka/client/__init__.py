@@ -1,0 +1,1 @@
+"""Connected clients, their failures, and the reading of records in bulk."""

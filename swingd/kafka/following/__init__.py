@@ -1,0 +1,1 @@
+"""Follows a topic into a mirror, as a `Subscriber` does."""

@@ -1,0 +1,1 @@
+"""Reads every input partition, from the store's own offsets."""

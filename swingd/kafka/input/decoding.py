@@ -1,0 +1,159 @@
+"""Turns Kafka's records into a batch's events, rejections and dead letters."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping
+from time import monotonic
+
+from swingd.config import Settings
+from swingd.events import Decoder, Event, Op, Rejected, Unavailable, reading_settings
+from swingd.events.catalog import CatalogDecoder
+from swingd.events.item_update import in_partition
+from swingd.events.native import native_reader
+from swingd.flow.batch import Batch, Rejection
+from swingd.kafka.client.cluster import Topic
+from swingd.kafka.client.expansion import BatchTooLarge
+from swingd.kafka.client.faults import RETRY_S, TransientError, Trouble
+from swingd.kernels._events import EventBlock
+from swingd.kernels._records import Records
+from swingd.kernels.record import Record
+from swingd.store import DeadLetter, Store
+
+log = logging.getLogger(__name__)
+
+_Decode = Callable[..., list[Event]]
+
+_READING_FACT = "reading"
+_MS_NS = 1_000_000
+_SLOW_S = 3.0  # only a registry takes so long over one record
+_LOG_REJECTION_S = 10.0  # the rest are in the dead-letter topic
+# Kafka's records have had timestamps since 2016. One before 2001 is not the sender's clock in
+# milliseconds: it is missing, or in seconds.
+_EARLIEST_CLOCK_NS = 10**18
+
+
+def reading_differences(
+    ours: Mapping[str, str], theirs: Mapping[str, str], where: str
+) -> list[str]:
+    """In words, for two results of `reading_settings`."""
+    return [
+        f"{key} is {ours.get(key, 'unset')} here and {theirs.get(key, 'unset')} {where}"
+        for key in sorted({*ours, *theirs})
+        if ours.get(key) != theirs.get(key)
+    ]
+
+
+def note_reading_settings(store: Store, settings: Settings, replaying: bool) -> None:
+    """Store how records are read, and warn if those so far were read in another way."""
+    now, before = reading_settings(settings), store.fact(_READING_FACT)
+    store.stage_fact(_READING_FACT, now)
+    if replaying or not any(any(topic.offsets) for topic in store.meta.input.topics.values()):
+        return
+    if before and (changes := reading_differences(now, before, "in the state")):
+        news = f"the mapping has changed ({'; '.join(changes)}), and applies to new records only"
+    elif store.meta.counts == [0, 0, 0]:
+        news = "the graph is empty, though input has been read"
+    else:
+        return
+    log.warning("%s. To read the earlier records again, run `swingd replay`", news)
+
+
+class Stopped(Exception):
+    """The daemon was told to stop while a record could not be decoded yet."""
+
+
+class RecordReader:
+    def __init__(self, settings: Settings, stopping: threading.Event) -> None:
+        self._decoder, self._stopping = Decoder(settings.input), stopping
+        self._native = None if self._decoder.schemas else native_reader(settings.input)
+        self._catalog_topic = settings.catalog.topic
+        self._catalog = CatalogDecoder(settings.catalog, settings.input)
+        self._log_rejection_at_s = 0.0
+        self._trouble = Trouble()
+        self._decoding_since_s: float | None = None
+
+    def hold_up(self) -> str:
+        """What keeps a record from being decoded, if anything does. Any thread may ask."""
+        since_s = self._decoding_since_s
+        is_slow = since_s is not None and monotonic() - since_s > _SLOW_S
+        return self._trouble.text or ("the schema registry is slow to answer" if is_slow else "")
+
+    def read_into(self, batch: Batch, records: Records, topic: Topic) -> int:
+        """The greatest time among the records' events, or 0 if they have none.
+
+        No event can have happened after it was sent. One that says so has a fast clock, and
+        would outrank a deletion sent afterwards, so it gets its record's timestamp.
+        """
+        if not isinstance(batch.events, EventBlock):
+            batch.events = EventBlock()
+        block, first, now_ns = batch.events, batch.records, time.time_ns()
+        batch.records += len(records)
+        in_doubt: Iterable[int] = range(len(records))
+        greatest_ns = 0
+        is_catalog = topic.name == self._catalog_topic
+        decode: _Decode = self._catalog.decode if is_catalog else self._decoder.decode
+        if self._native and not is_catalog:
+            in_doubt, ignored, greatest_ns = self._native.read(records, block, first, now_ns)
+            batch.ignored += ignored
+        for place in in_doubt:
+            record = records[place]
+            sent_ns = record.timestamp * _MS_NS
+            default_ns = sent_ns if sent_ns > 0 else now_ns
+            self._decoding_since_s = monotonic()
+            try:
+                try:
+                    found = decode(record.value, record.key, record.headers, default_ns, now_ns)
+                except Unavailable as fault:
+                    found = self._await_decoder(decode, record, default_ns, fault)
+                    now_ns = time.time_ns()
+            except Rejected as rejection:
+                self._reject(batch, first + place, record, topic, str(rejection))
+                continue
+            finally:
+                self._decoding_since_s = None
+            if not found:
+                batch.ignored += 1
+            for event in found:
+                if event[3] - sent_ns >= _MS_NS and sent_ns > _EARLIEST_CLOCK_NS:
+                    event = (*event[:3], sent_ns)
+                if is_catalog:
+                    event = (event[0], in_partition(event[1], record.partition), *event[2:])
+                if event[3] > greatest_ns and event[0] != Op.SET_ITEM:
+                    greatest_ns = event[3]
+                block.add(first + place, event)
+        return greatest_ns
+
+    def _await_decoder(
+        self, decode: _Decode, record: Record, default_ns: int, fault: Unavailable
+    ) -> list[Event]:
+        """Try the record until what decoding it needs, such as a schema registry, is back."""
+        self._trouble.note(TransientError(fault))
+        try:
+            while not self._stopping.wait(RETRY_S):
+                try:
+                    now_ns = time.time_ns()
+                    return decode(record.value, record.key, record.headers, default_ns, now_ns)
+                except Unavailable as again:
+                    self._trouble.note(TransientError(again))
+        finally:
+            self._trouble.clear()
+        raise Stopped
+
+    def reject_batch(self, batch: Batch, passed: BatchTooLarge, topic: Topic) -> None:
+        """One dead letter stands for all its records, and holds them as they were compressed."""
+        body = passed.body
+        record = Record(
+            topic.name, passed.at.partition, -1, passed.offsets.start, -1, None, body, []
+        )
+        self._reject(batch, batch.records, record, topic, str(passed))
+        batch.records += 1
+
+    def _reject(self, batch: Batch, place: int, record: Record, topic: Topic, reason: str) -> None:
+        source = f"{topic.name}[{record.partition}]@{record.offset}"
+        batch.rejections.append(Rejection(place, source, reason))
+        origin = (topic.name, topic.identity, record.partition, record.offset)
+        batch.letters.append(DeadLetter(*origin, reason, record.key, record.value))
+        if batch.read_at_s >= self._log_rejection_at_s:
+            self._log_rejection_at_s = batch.read_at_s + _LOG_REJECTION_S
+            log.warning("%s rejected: %s", source, reason)

@@ -1,0 +1,226 @@
+"""Sends lists and dead letters, each shipment in one transaction that the group can veto."""
+
+import threading
+import time
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from kafka import OffsetAndMetadata, TopicPartition, errors
+
+from swingd.config import KafkaSettings
+from swingd.engine.engine import Update
+from swingd.flow.background import spawn
+from swingd.kafka.client.cluster import open_client
+from swingd.kafka.client.faults import OutputLost, TransientError, classified
+from swingd.kafka.client.outputs import MOST_RECORD_BYTES
+from swingd.kafka.client.workarounds import close_producer, throttle_s
+from swingd.kafka.client.workarounds.hooks import attempt
+from swingd.kafka.client.workarounds.producing import BatchSender
+from swingd.kafka.group import group
+from swingd.kafka.group.member import Term
+from swingd.kafka.output import claims
+from swingd.kafka.output.shipment_size import size_of
+from swingd.kernels._packing import pack_updates
+from swingd.store import DeadLetter
+
+TRANSACTION_S = 20  # an open transaction blocks subscribers, so the broker must end it soon
+_FLUSH_TURN_S = 0.5
+_BATCH_BYTES = 256 << 10
+_FRAMING_BYTES = 512
+# Between two shipments lies the marker that ends the first. Some brokers mark a beginning too.
+_MOST_MARKERS = 2
+# The last producer to open fences the others, so that must never be one of an earlier term.
+_OPENING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Shipment:
+    updates: list[Update]
+    letters: list[DeadLetter]
+    offsets: dict[TopicPartition, OffsetAndMetadata]  # of the input, to commit for the group
+    ends: dict[int, int]  # the least offset that each owned output partition can give a record
+    note: str  # to go beside the output's committed offsets
+    claim: bytes = b""  # to go in a header of each partition's last list
+
+    def size(self) -> int:
+        letters = sum(len(letter.key or b"") + len(letter.value or b"") for letter in self.letters)
+        return letters + sum(map(size_of, self.updates))
+
+
+def foreign_writes(topic: str) -> TransientError:
+    return TransientError(f"another producer has written to the output topic {topic}")
+
+
+def open_producer(
+    kafka: KafkaSettings, worker: str, batch_bytes: int = _BATCH_BYTES, compression: str = "none"
+) -> Any:
+    """Ends any transaction that the worker left open, and fences its earlier producers."""
+    preferred = {
+        "linger_ms": 1000,  # every shipment is flushed, so it goes in as few requests as it can
+        "retry_backoff_ms": 10,  # one transaction follows another before its markers are written
+        "max_request_size": MOST_RECORD_BYTES,
+        "max_block_ms": 10_000,
+        "request_timeout_ms": 5000,
+        "transaction_timeout_ms": TRANSACTION_S * 1000,
+    }
+    required = {
+        "transactional_id": group.transactional_id(kafka.group, worker),
+        "acks": -1,
+        "batch_size": batch_bytes,
+    }
+    if compression != "none":
+        required["compression_type"] = compression
+    producer = open_client(kafka, "producer", preferred, required)
+    try:
+        producer.init_transactions()
+    except BaseException as error:
+        close_producer(producer)
+        if isinstance(error, errors.KafkaTimeoutError):
+            raise TransientError(
+                "Kafka does not begin a transaction. If its brokers are up, check that there are "
+                "at least transaction.state.log.replication.factor of them"
+            ) from error
+        raise
+    return producer
+
+
+class Publisher:
+    def __init__(self, kafka: KafkaSettings, term: Term, compression: str = "none") -> None:
+        self._kafka, self._term, self._compression = kafka, term, compression
+        self._producer: Any = None
+        self._batch_sender: BatchSender | None = None
+        self._closed = False
+        self.pause_s = 0.0  # the longest that a quota has imposed on the last shipment
+        self._lock = threading.Lock()
+
+    def open(self) -> None:
+        # The client would split a batch that a topic refuses, but then reports its sends as failed.
+        outputs = self._term.outputs
+        batch_bytes = min(_BATCH_BYTES, outputs.most_list_bytes, outputs.most_letter_bytes)
+        with _OPENING:
+            if self._closed:
+                raise TransientError("the term is over")
+            worker = self._term.profile.worker
+            producer = open_producer(self._kafka, worker, batch_bytes, self._compression)
+        self._batch_sender = attempt(
+            lambda: BatchSender(producer), "lists are sent one at a time, which is slower"
+        )
+        with self._lock:
+            self._producer = producer
+            if not self._closed:
+                return
+        close_producer(producer)
+
+    def close(self) -> None:
+        """Returns at once."""
+        with self._lock:
+            self._closed = True
+        if self._producer:
+            spawn("close", lambda: close_producer(self._producer))
+
+    def send(self, shipment: Shipment) -> dict[int, int]:
+        """The offset after the last record in each output partition that was written.
+
+        The order is what fences a worker that has lost its partitions:
+
+        1. Write the records, and wait until the brokers have them.
+        2. Add offsets to the transaction. The group refuses them if this generation is over.
+        3. Commit.
+
+        If 2 passes, the records were in the log before the next owner was chosen, so they lie
+        under all that it writes, however long this process freezes before 3.
+        """
+        self.pause_s = 0.0
+        with classified():
+            self._producer.begin_transaction()
+            try:
+                ends = self._write(shipment)
+                topic = self._term.outputs.lists.name
+                offsets = {  # one more for the commit's marker, or lag monitors would never see 0
+                    TopicPartition(topic, partition): OffsetAndMetadata(end + 1, shipment.note)
+                    for partition, end in ends.items()
+                }
+                offsets |= shipment.offsets
+                self._producer.send_offsets_to_transaction(offsets, self._term.membership)
+                self._producer.commit_transaction()
+            except (errors.KafkaError, TransientError):
+                with suppress(errors.KafkaError):  # else the next producer's start aborts it
+                    self._producer.abort_transaction()
+                raise
+        return ends
+
+    def _write(self, shipment: Shipment) -> dict[int, int]:
+        topic = self._term.outputs.lists.name
+        try:
+            lists = self._send_lists(topic, shipment.updates, self._claim_headers(shipment))
+            letters = [self._send_letter(letter) for letter in shipment.letters]
+        except ValueError as error:  # the client's word for a partition that it does not know
+            raise TransientError(f"the output topics have changed: {error}") from error
+        self._flush()
+        for future in (*letters, *(future for _, future in lists)):
+            if not future.succeeded():  # a flush ends quietly even if sends have failed
+                future.get(timeout=TRANSACTION_S)
+        ends = {partition: future.get().offset + 1 for partition, future in dict(lists).items()}
+        counts = Counter(update.partition for update in shipment.updates)
+        if any(end - counts[n] < shipment.ends[n] for n, end in ends.items()):
+            raise OutputLost(topic)
+        if any(end - counts[n] > shipment.ends[n] + _MOST_MARKERS for n, end in ends.items()):
+            raise foreign_writes(topic)
+        return ends
+
+    def _flush(self) -> None:
+        """In turns, so as to see each pause that a quota imposes."""
+        deadline_s = time.monotonic() + TRANSACTION_S
+        while True:
+            try:
+                self._producer.flush(_FLUSH_TURN_S)
+                return
+            except errors.KafkaTimeoutError:
+                if time.monotonic() > deadline_s:
+                    raise
+            finally:
+                self.pause_s = max(self.pause_s, self.pause_left_s())
+
+    def pause_left_s(self) -> float:
+        return throttle_s(self._producer)
+
+    def _send_lists(
+        self, topic: str, updates: list[Update], headers: dict[bytes, list[tuple[str, bytes]]]
+    ) -> list[tuple[int, Any]]:
+        """Futures with their partitions, in order: at least that of each batch's last record."""
+        if sender := self._batch_sender:
+            return sender.send(topic, pack_updates(updates, headers, sender.batch_bytes))
+        return [
+            (partition, self._producer.send(topic, record, item, headers.get(item), partition))
+            for _, partition, item, record in updates
+        ]
+
+    def _claim_headers(self, shipment: Shipment) -> dict[bytes, list[tuple[str, bytes]]]:
+        """By item: each partition's last list gets one, and so does its last tombstone."""
+        room = self._term.outputs.most_list_bytes - _FRAMING_BYTES - len(shipment.claim)
+        last = {
+            (partition, record is None): item
+            for _, partition, item, record in shipment.updates
+            if len(item) + len(record or b"") <= room
+        }
+        return {item: [(claims.HEADER, shipment.claim)] for item in last.values() if shipment.claim}
+
+    def _send_letter(self, letter: DeadLetter) -> Any:
+        headers = [
+            ("swingd.reason", letter.reason.encode(errors="backslashreplace")),
+            ("swingd.topic", letter.topic.encode()),
+            ("swingd.partition", b"%d" % letter.partition),
+            ("swingd.offset", b"%d" % letter.offset),
+        ]
+        outputs, key, value = self._term.outputs, letter.key, letter.value
+        room = outputs.most_letter_bytes - _FRAMING_BYTES - sum(len(text) for _, text in headers)
+        if (size := len(key or b"") + len(value or b"")) > room:
+            headers.append(("swingd.truncated_from", b"%d" % size))
+            key = key and key[: max(room // 2, 1)]
+            value = value and value[: max(room - len(key or b""), 0)]
+        if key is None and value is None:
+            value = b""  # the client sends no record that has neither
+        partition = letter.partition % outputs.letters.partitions
+        return self._producer.send(outputs.letters.name, value, key, headers, partition)

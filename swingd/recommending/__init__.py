@@ -1,0 +1,1 @@
+"""Lists, and the making of recommendations from them."""

@@ -1,0 +1,69 @@
+"""From the lists of the items in a user's history to one list for that user."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from swingd.recommending.neighbor import Neighbor
+
+POOLS = ("sum", "mean", "max")
+
+Lists = Callable[[str], Sequence[Neighbor]]
+Keep = Callable[[str], object]
+
+
+def weighted(history: Iterable[str], weights: Iterable[float] | None = None) -> dict[str, float]:
+    """Each item of the history with its weight. A repeat counts once, at its greatest weight."""
+    if isinstance(history, str | bytes):
+        raise TypeError("history is a collection of item ids; put a single id in a list")
+    if weights is None:
+        return dict.fromkeys(history, 1.0)
+    items, numbers = list(history), list(weights)
+    if len(items) != len(numbers):
+        raise ValueError(f"there are {len(numbers):,} weights for {len(items):,} items")
+    found: dict[str, float] = {}
+    for item, number in zip(items, numbers, strict=True):
+        if not (math.isfinite(number) and 0 <= number <= 1e100):
+            raise ValueError(f"a weight must be from 0 to 1e100, not {number}")
+        found[item] = max(found.get(item, 0.0), float(number))
+    return found
+
+
+def recommend(
+    lists: Lists, history: Iterable[str], n: int = 10, pool: str = "sum"
+) -> list[Neighbor]:
+    """As `best_of`, with equal weights."""
+    return best_of(lists, weighted(history), n, pool)
+
+
+def best_of(
+    lists: Lists, history: Mapping[str, float], n: int, pool: str, keep: Keep | None = None
+) -> list[Neighbor]:
+    """The `n` best items that are outside `history` and that `keep` accepts. Ties go by id.
+
+    Each list is scaled to sum to its item's weight, so that a hub's large scores do not drown the
+    others. An item's shares are then pooled. "mean" divides their sum by the lists' total weight,
+    so it ranks as "sum" does, with scores that compare between histories.
+    """
+    if pool not in POOLS:
+        raise ValueError(f"pool must be one of {', '.join(POOLS)}, not {pool!r}")
+    if n < 0:
+        raise ValueError(f"n must not be negative, but is {n}")
+
+    pooled: dict[str, float] = {}
+    total_weight = 0.0
+    # One order of summing, so that the order of the history cannot decide a near tie.
+    for source, weight in sorted(history.items()):
+        neighbors = lists(source) if weight else ()
+        total_weight += weight if neighbors else 0
+        total = sum(score for _, score in neighbors)
+        for item, score in neighbors:
+            if score > 0 and item not in history:
+                share, before = score / total * weight, pooled.get(item, 0.0)
+                pooled[item] = max(before, share) if pool == "max" else before + share
+
+    entries = pooled.items() if keep is None else [each for each in pooled.items() if keep(each[0])]
+    # Code points sort as their UTF-8 bytes do.
+    best = heapq.nsmallest(n, entries, key=lambda entry: (-entry[1], entry[0]))
+    divisor = total_weight if pool == "mean" else 1
+    return [Neighbor(item, score / divisor) for item, score in best]
