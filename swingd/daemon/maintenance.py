@@ -49,9 +49,9 @@ class Maintenance:
             self._too_old_log_at_s = time.monotonic() + _TOO_OLD_LOG_S
 
     def _purge_deleted_users(self) -> None:
-        meta, now_ms = self._engine.meta, self._engine.clock() // 10**6
+        deleted_at_ms, now_ms = self._engine.deleted_at_ms, self._engine.clock() // 10**6
         if self._purge is None:
-            if meta.deleted_at_ms and now_ms >= meta.deleted_at_ms + PURGE_AFTER_MS:
+            if deleted_at_ms and now_ms >= deleted_at_ms + PURGE_AFTER_MS:
                 self._begin_purge()
         elif self._purge.done():
             self._end_purge(self._purge)
@@ -67,12 +67,12 @@ class Maintenance:
         purge.result()
         self._purge = None
         more = self._engine.tally()["users_deleted"] != self._deleted_before_purge
-        self._engine.meta.deleted_at_ms = self._purge_began_ms if more else 0
+        self._engine.note_purge(self._purge_began_ms if more else 0)
 
     def finish(self) -> None:
         """At a clean stop: purge now, if that is quick."""
         self._log_too_old()
-        if self._engine.meta.deleted_at_ms and self._store.table.size_bytes() < _QUICK_PURGE_BYTES:
+        if self._engine.deleted_at_ms and self._store.table.size_bytes() < _QUICK_PURGE_BYTES:
             if self._purge:
                 wait([self._purge])
             self._end_purge(self._begin_purge())

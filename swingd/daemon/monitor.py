@@ -156,7 +156,7 @@ class Monitor:
         return [engine.shared_users(key, other.encode()) for other in others]
 
     def nearness_parts(self, item: str, neighbors: Sequence[Neighbor]) -> list[float] | None:
-        if self._live is None or not self._live[0].meta.list_settings["nearness.weight"]:
+        if self._live is None or not self._live[0].list_settings["nearness.weight"]:
             return None
         engine, key = self._live[0], item.encode(errors="surrogatepass")
         return [engine.nearness_part(key, other.encode(), score) for other, score in neighbors]

@@ -17,12 +17,13 @@ from swingd.engine.catalog import Catalog
 from swingd.engine.dormant import DormantItems
 from swingd.engine.facts import EngineFacts
 from swingd.engine.list_settings import differences, rules_of, scoring_options, spans_of
+from swingd.engine.origins import Origins, of_topics, with_new_file
 from swingd.engine.removal_sweep import RemovalSweep
 from swingd.events import Event, Op
 from swingd.kernels._events import EventBlock
 from swingd.kernels._live import Index, partition_of
 from swingd.kernels.live_types import Durations, Limits, Pace, Sizes, Update, Work
-from swingd.store import ListSettings, Numbered, Store
+from swingd.store import ListSettings, Numbered, Positions, Store
 from swingd.store.table import corrupt
 
 log = logging.getLogger(__name__)
@@ -176,6 +177,19 @@ class Engine:
         """
         self._progress_ns = max(self._progress_ns, progress_ns or 0)
         self._index.set_progress(_EVERYTHING if progress_ns is None else self._progress_ns)
+
+    def note_positions(self, positions: Positions) -> None:
+        """How far the input topics have been applied, to be committed with their events."""
+        self.meta.input = positions
+        self.meta.origins = self.meta.origins | of_topics(positions)
+
+    def note_new_file(self) -> None:
+        """Events have come from a file or a pipe, which no other worker has read."""
+        self.meta.origins = with_new_file(self.meta.origins)
+
+    def note_purge(self, still_deleted_at_ms: int) -> None:
+        """Deleted users' rows are gone, but for those deleted since this time, unless it is 0."""
+        self.meta.deleted_at_ms = still_deleted_at_ms
 
     def sweep_removals(self) -> None:
         """Stage the deletion of a few removals that are no longer remembered."""
@@ -335,6 +349,23 @@ class Engine:
         return self._index.nearness_part(item, target, score)
 
     # Questions
+
+    @property
+    def positions(self) -> Positions:
+        return self.meta.input
+
+    @property
+    def origins(self) -> Origins:
+        return self.meta.origins
+
+    @property
+    def list_settings(self) -> ListSettings:
+        return self.meta.list_settings
+
+    @property
+    def deleted_at_ms(self) -> int:
+        """Of the first deleted user whose old rows may remain in the store's files, or 0."""
+        return self.meta.deleted_at_ms
 
     def items(self) -> list[bytes]:
         return self._index.ids()

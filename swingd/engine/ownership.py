@@ -8,6 +8,7 @@ covers a crash, a lost acknowledgement, another worker's time as owner, and a re
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
+from copy import deepcopy
 
 from swingd.engine.engine import Engine, PartitionState, Update
 from swingd.kernels._live import partition_of
@@ -52,6 +53,22 @@ class Ownership:
         """Any thread may ask."""
         states = self._states
         return states[partition_of(item, len(states))]
+
+    def known_output(self) -> Output:
+        """A copy, for another thread."""
+        return deepcopy(self._meta.output)
+
+    def synced_to(self) -> list[int]:
+        """By partition, and 0 where it is unknown. Any thread may ask."""
+        return [offset or 0 for offset in self._meta.output.synced_to]
+
+    def resend_after_crash(self) -> None:
+        """Until `review_resending`, a restart sends each stale item's list, changed or not."""
+        self._meta.resend = True
+
+    def review_resending(self) -> None:
+        """A restart need send unchanged lists only if some wait to be sent again now."""
+        self._meta.resend = self._meta.resend and self._engine.resending()
 
     def own_file(self) -> None:
         """Publish everything to a file, which continues from the lists last published."""

@@ -55,7 +55,7 @@ class FileSink:
         self._ownership.own_file()
         # A file cannot be read back as a topic can. So, unless this run ends cleanly, the next
         # must assume that any stale item's list was written and never recorded.
-        self._engine.meta.resend = True
+        self._ownership.resend_after_crash()
         self._engine.commit(sync=True)
 
     def note(self, batch: Batch) -> None:
@@ -102,7 +102,7 @@ class FileSink:
         if self._writing:
             wait([self._writing], _FINISH_S)
         if self._take_receipt():
-            self._engine.meta.resend = self._engine.resending()
+            self._ownership.review_resending()
 
     def close(self) -> None:
         pass

@@ -7,7 +7,6 @@ import time
 from collections.abc import Iterator
 from typing import BinaryIO, cast
 
-from swingd.engine import origins
 from swingd.engine.engine import Engine
 from swingd.errors import SwingdError
 from swingd.events import Decoder, Event, Rejected, read_records
@@ -75,7 +74,7 @@ class FileSource:
         self._records_applied += batch.records
         if batch.events and not self._has_origin:
             self._has_origin = True
-            self._engine.meta.origins = origins.with_new_file(self._engine.meta.origins)
+            self._engine.note_new_file()
 
     def is_drained(self) -> bool:
         return self.feed.finished

@@ -105,4 +105,4 @@ def test_each_run_on_a_file_is_an_origin_of_its_own(rig):
     flags = ["run", "--input", "-", "--state", rig.folder.path]
     for lines in (as_lines(adds({"u1": "AB"})), b"", as_lines(adds({"u2": "AB"}))):
         swingd(*flags, stdin=lines)
-    assert len(rig.start().engine.meta.origins) == 2
+    assert len(rig.start().engine.origins) == 2

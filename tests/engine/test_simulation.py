@@ -123,10 +123,10 @@ class Worker:
         self.outgoing, self.receipt, self.cursors = [], None, None
         if self.share is None:
             self.ownership.own_file()
-            self.engine.meta.resend = True
+            self.ownership.resend_after_crash()
 
     def position(self):
-        known = self.engine.meta.input.topics.get("in")
+        known = self.engine.positions.topics.get("in")
         return list(known.offsets) if known else [0] * len(self.world.input)
 
     def read(self):
@@ -138,7 +138,7 @@ class Worker:
         self.engine.apply(events)
         if self.engine.work().lists_updated > updated and not self.engine.is_settled():
             self.has_unpublished_update = True
-        self.engine.meta.input = Positions("c", {"in": TopicPosition("id", tuple(offsets))})
+        self.engine.note_positions(Positions("c", {"in": TopicPosition("id", tuple(offsets))}))
         return len(events)
 
     def commit(self):
@@ -202,7 +202,7 @@ class Worker:
         if self.cursors is None:
             self.ownership.follow("out", self.world.topic_id, PARTITIONS)
             self.ownership.assign(self.share)
-            synced_to = self.engine.meta.output.synced_to
+            synced_to = self.ownership.known_output().synced_to
             cursors = {n: synced_to[n] for n in self.share}
             self.ownership.start_over([n for n, offset in cursors.items() if offset is None])
             self.cursors = {n: offset or 0 for n, offset in cursors.items()}

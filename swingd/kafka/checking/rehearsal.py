@@ -37,7 +37,7 @@ def rehearse(
     if folder.has_state():
         with folder.reading() as store:
             meta = store.meta
-            held = claimant.held_claim(store, settings, lists) if lists else None
+            held = claimant.held_claim(store, meta.output, settings, lists) if lists else None
     stored = plan.on_cluster(meta.input, cluster.id(), settings)
     ours = meta.origins | origins.of_topics(plan.in_topics(stored, inputs, cluster, settings))
     if lists:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from time import monotonic
 
 from swingd.config import Settings
+from swingd.engine.engine import Engine
 from swingd.events import Decoder, Event, Op, Rejected, Unavailable, reading_settings
 from swingd.events.catalog import CatalogDecoder
 from swingd.events.item_update import in_partition
@@ -18,7 +19,7 @@ from swingd.kafka.client.faults import RETRY_S, TransientError, Trouble
 from swingd.kernels._events import EventBlock
 from swingd.kernels._records import Records
 from swingd.kernels.record import Record
-from swingd.store import DeadLetter, Store
+from swingd.store import DeadLetter
 
 log = logging.getLogger(__name__)
 
@@ -44,15 +45,15 @@ def reading_differences(
     ]
 
 
-def note_reading_settings(store: Store, settings: Settings, replaying: bool) -> None:
+def note_reading_settings(engine: Engine, settings: Settings, replaying: bool) -> None:
     """Store how records are read, and warn if those so far were read in another way."""
-    now, before = reading_settings(settings), store.fact(_READING_FACT)
-    store.stage_fact(_READING_FACT, now)
-    if replaying or not any(any(topic.offsets) for topic in store.meta.input.topics.values()):
+    now, before = reading_settings(settings), engine.store.fact(_READING_FACT)
+    engine.store.stage_fact(_READING_FACT, now)
+    if replaying or not any(any(topic.offsets) for topic in engine.positions.topics.values()):
         return
     if before and (changes := reading_differences(now, before, "in the state")):
         news = f"the mapping has changed ({'; '.join(changes)}), and applies to new records only"
-    elif store.meta.counts == [0, 0, 0]:
+    elif engine.counts() == [0, 0, 0]:
         news = "the graph is empty, though input has been read"
     else:
         return

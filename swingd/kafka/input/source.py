@@ -10,7 +10,6 @@ from functools import partial
 from kafka import KafkaConsumer, TopicPartition, errors
 
 from swingd.config import Settings
-from swingd.engine import origins
 from swingd.engine.engine import Engine
 from swingd.errors import SwingdError
 from swingd.flow.background import Feed
@@ -47,7 +46,7 @@ class KafkaSource:
 
     def __init__(self, settings: Settings, engine: Engine, drain: bool) -> None:
         self.feed: Feed[Batch] = Feed("read", engine.wake)
-        self._engine, self._positions = engine, engine.meta.input
+        self._engine, self._positions = engine, engine.positions
         self._settings, self._stopping, self._drain = settings, self.feed.stopping, drain
         self._folder = Folder(settings.store.path)
         self._connected = False
@@ -62,17 +61,15 @@ class KafkaSource:
         self._log_holes_at_s = 0.0
         self._unread = 0
         self._ends = 0, -math.inf  # the sum of all partitions', and when Kafka last confirmed it
-        note_reading_settings(engine.store, settings, bool(self._new_replay()))
+        note_reading_settings(engine, settings, bool(self._new_replay()))
 
     def start(self) -> None:
         self.feed.start(self._batches())
 
     def note(self, batch: Batch) -> None:
         self._connected = True
-        meta = self._engine.meta
         if batch.positions:
-            meta.input = batch.positions
-            meta.origins = meta.origins | origins.of_topics(batch.positions)
+            self._engine.note_positions(batch.positions)
         if batch.replay:
             self._engine.commit(sync=True)
             finish_replay(self._folder, batch.replay)
@@ -85,7 +82,7 @@ class KafkaSource:
         ends, seen_s = self._ends
         if time.monotonic() - seen_s > _SILENT_S or self._trouble.text or not self._connected:
             return None
-        topics = self._engine.meta.input.topics
+        topics = self._engine.positions.topics
         applied = sum(sum(topics[name].offsets) for name in self._settings.topics_read)
         return max(ends - applied, 0)
 

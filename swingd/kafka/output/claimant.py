@@ -19,12 +19,13 @@ import orjson
 
 from swingd.config import Settings
 from swingd.engine import origins
+from swingd.engine.engine import Engine
 from swingd.errors import StateError
 from swingd.kafka.client.cluster import Topic
 from swingd.kafka.client.faults import TransientError
 from swingd.kafka.group.group import seeding_advice
 from swingd.kafka.output.claims import Claim, Evidence
-from swingd.store import Store
+from swingd.store import Output, Store
 
 log = logging.getLogger(__name__)
 
@@ -37,9 +38,9 @@ _ADVICE = (
 )
 
 
-def held_claim(store: Store, settings: Settings, topic: Topic) -> Claim | None:
+def held_claim(store: Store, output: Output, settings: Settings, topic: Topic) -> Claim | None:
     """The claim under which this state last published to the topic."""
-    stored, output = store.fact(_FACT), store.meta.output
+    stored = store.fact(_FACT)
     if stored and stored["topic"] == topic.identity:
         return Claim.of(stored["claim"])
     is_same = output.topic == topic.name and output.id in (topic.identity, "None")
@@ -49,20 +50,18 @@ def held_claim(store: Store, settings: Settings, topic: Topic) -> Claim | None:
 
 
 class Claimant:
-    def __init__(self, settings: Settings, store: Store, take_over: bool) -> None:
-        self._settings, self._store, self._take_over = settings, store, take_over
+    def __init__(self, settings: Settings, engine: Engine, take_over: bool) -> None:
+        self._settings, self._engine, self._take_over = settings, engine, take_over
+        self._store = engine.store
         self._claim = Claim(settings.kafka.group, 0, sorted(settings.input.topics), {})
         self._refuse_at_s: float | None = None
 
-    def held(self, topic: Topic) -> Claim | None:
-        return held_claim(self._store, self._settings, topic)
-
     def header(self) -> bytes:
-        return orjson.dumps(replace(self._claim, history=origins.brief(self._store.meta.origins)))
+        return orjson.dumps(replace(self._claim, history=origins.brief(self._engine.origins)))
 
     def judge(self, evidence: Evidence, shared_users: SharedUsers) -> bool:
         """Take the topic, or raise. Returns whether the topic must be told of a new claim."""
-        newest, ours = evidence.newest, self._store.meta.origins
+        newest, ours = evidence.newest, self._engine.origins
         found = objection(evidence, self._settings, ours) or self._doubt(evidence, shared_users)
         if found and not self._take_over:
             self._refuse(found, evidence)
@@ -79,7 +78,7 @@ class Claimant:
         return changes_hands or has_other_inputs or losses != told
 
     def _refuse(self, why: str, evidence: Evidence) -> None:
-        if evidence.is_running and is_successor(evidence, self._settings, self._store.meta.origins):
+        if evidence.is_running and is_successor(evidence, self._settings, self._engine.origins):
             # Its members may be dead, and only their sessions' end will tell.
             session_s = self._settings.kafka.session_timeout.total_seconds()
             self._refuse_at_s = self._refuse_at_s or time.monotonic() + session_s + 1

@@ -11,7 +11,7 @@ the group committed the first time says nothing of those letters, so it is not b
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice, takewhile
 
-from swingd.store import DeadLetter, Store
+from swingd.store import DeadLetter, Positions, Store
 
 Place = tuple[str, int]  # an input topic's id, and a partition
 
@@ -35,12 +35,12 @@ class Outbox:
             place = (letter.topic_id, letter.partition)
             self._first[place] = min(self._first.get(place, letter.offset), letter.offset)
 
-    def note_sent(self, offsets: Mapping[Place, int]) -> None:
+    def note_sent(self, offsets: Mapping[Place, int], positions: Positions) -> None:
         if not offsets:
             return
         reread_to = {
             (topic.id or name, partition): bookmark.reread_to
-            for name, topic in self._store.meta.input.topics.items()
+            for name, topic in positions.topics.items()
             for partition, bookmark in enumerate(topic.bookmarks)
         }
         for place, offset in offsets.items():

@@ -7,7 +7,6 @@ session finds out by reading the topic, as it would after a crash.
 import logging
 import time
 from concurrent.futures import Future, wait
-from copy import deepcopy
 from functools import partial
 from itertools import chain, islice
 
@@ -24,7 +23,7 @@ from swingd.kafka.client.faults import TransientError
 from swingd.kafka.group import group
 from swingd.kafka.group.member import Term
 from swingd.kafka.output import claims
-from swingd.kafka.output.claimant import Claimant
+from swingd.kafka.output.claimant import Claimant, held_claim
 from swingd.kafka.output.list_cap import ListCap
 from swingd.kafka.output.outbox import Outbox, Place
 from swingd.kafka.output.publisher import TRANSACTION_S, Publisher, Shipment, foreign_writes
@@ -59,13 +58,13 @@ class Session:
         self._settings, self._engine = settings, engine
         self._ownership, self._outbox, self._claimant = ownership, outbox, claimant
         lists = term.outputs.lists
-        held = claimant.held(lists)
+        held = held_claim(engine.store, ownership.known_output(), settings, lists)
         ownership.follow(lists.name, lists.identity, lists.partitions)
         self._publisher = Publisher(settings.kafka, term, settings.output.compression)
         most_lists = settings.output.max_lists_per_second
         self._cap = ListCap(most_lists) if most_lists else None
         self._findings: Feed[Finding] = Feed("reconcile", engine.wake)
-        known = deepcopy(engine.meta.output)
+        known = ownership.known_output()
         self._findings.start(
             reconcile(settings, term, known, held, self._publisher, self._findings.stopping)
         )
@@ -73,7 +72,7 @@ class Session:
         self._owned: set[int] = set()
         self._sending: tuple[Shipment, Future[dict[int, int]]] | None = None
         self._sent_at_s = 0.0
-        self._gathered_at = engine.meta.input
+        self._gathered_at = engine.positions
         self._committed: dict[TopicPartition, OffsetAndMetadata] = {}
         self.is_flushed = False  # every letter and offset of ours is in Kafka
 
@@ -96,7 +95,7 @@ class Session:
             self._ship(updates, hurry)
 
     def _gather(self) -> list[Update]:
-        gather, position = partial(self._size.take, self._engine.gather), self._engine.meta.input
+        gather, position = partial(self._size.take, self._engine.gather), self._engine.positions
         most = _MOST_UPDATES
         if position is not self._gathered_at:
             due = _UPDATES_A_SECOND_BESIDE_INPUT * (time.monotonic() - self._sent_at_s)
@@ -129,8 +128,9 @@ class Session:
             if (peer.started_ms, peer.worker) < (me.started_ms, me.worker)
         ]
         group.check_settings(me, elders, self._settings.kafka.group)
-        group.check_origins(found, me, self._engine.meta.origins, self._settings)
-        self._outbox.note_sent(group.letters_sent(found.notes, self.term.outputs.letters.name))
+        group.check_origins(found, me, self._engine.origins, self._settings)
+        sent = group.letters_sent(found.notes, self.term.outputs.letters.name)
+        self._outbox.note_sent(sent, self._engine.positions)
 
     def _claim_topic(self, evidence: claims.Evidence) -> None:
         """A claim travels with a list, so a new one has a list sent again to carry it."""
@@ -143,9 +143,9 @@ class Session:
 
     def _check_ends(self, ends: Offsets) -> None:
         """With nothing on its way, a partition holds what we know of, and then one marker."""
-        synced_to = self._engine.meta.output.synced_to
+        synced_to = self._ownership.synced_to()
         for at, end in ends.items():
-            if at.partition in self._owned and end > (synced_to[at.partition] or 0) + 1:
+            if at.partition in self._owned and end > synced_to[at.partition] + 1:
                 raise foreign_writes(at.topic)
 
     def _take_receipt(self) -> bool:
@@ -176,9 +176,9 @@ class Session:
         if not (updates or letters or (changed and courtesy_due)):
             self.is_flushed = not changed and not any(self._owns_input(at) for _, at in left)
             return
-        synced_to = self._engine.meta.output.synced_to
-        note = orjson.dumps({"history": origins.brief(self._engine.meta.origins)}).decode()
-        ends = {partition: synced_to[partition] or 0 for partition in self._owned}
+        synced_to = self._ownership.synced_to()
+        note = orjson.dumps({"history": origins.brief(self._engine.origins)}).decode()
+        ends = {partition: synced_to[partition] for partition in self._owned}
         claim = self._claimant.header() if updates else b""
         shipment = Shipment(updates, letters, changed, ends, note, claim)
         self._sent_at_s = time.monotonic()
@@ -189,7 +189,7 @@ class Session:
         """How far our input partitions are applied, with every rejection before that sent."""
         offsets = {}
         for name in self._settings.topics_read:
-            position = self._engine.meta.input.topics[name]
+            position = self._engine.positions.topics[name]
             identity = position.id or name
             note = {"topic_id": identity, "rejected_to": self.term.outputs.letters.name}
             text = orjson.dumps(note).decode()

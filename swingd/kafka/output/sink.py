@@ -43,7 +43,7 @@ class KafkaSink:
         self._worker, self._source, self._drain = worker, source, drain
         self._started_ms = time.time_ns() // 10**6
         self._outbox = Outbox(engine.store)
-        self._claimant = Claimant(settings, engine.store, take_over)
+        self._claimant = Claimant(settings, engine, take_over)
         self._size = ShipmentSize(settings.swing.k)
         self._reading = reading_settings(settings)
         self._knows_history = False
@@ -58,15 +58,14 @@ class KafkaSink:
         self._needed = self._reached = 0  # catch-up requests
 
     def _profile(self, output: Topic) -> Profile:
-        meta = self._engine.meta
-        shared = shared_settings(meta.list_settings, self._settings)
-        history = dict(meta.origins)
+        shared = shared_settings(self._engine.list_settings, self._settings)
+        history = dict(self._engine.origins)
         return Profile(self._worker, self._started_ms, output, shared, history, self._reading)
 
-    def _published_to(self) -> list[int | None]:
+    def _published_to(self) -> list[int]:
         """By output partition; nothing while that is in doubt. Any thread may ask."""
         session = self._session
-        return list(self._engine.meta.output.synced_to) if session and session.is_reconciled else []
+        return self._ownership.synced_to() if session and session.is_reconciled else []
 
     def start(self) -> None:
         """The member starts later, with the first batch."""
@@ -78,7 +77,7 @@ class KafkaSink:
         self._outbox.add(batch.letters)
         self._reached = batch.reached
         self._knows_history = self._knows_history or not is_first_reading(
-            self._engine.meta.input, self._settings.input.topics
+            self._engine.positions, self._settings.input.topics
         )
         if self._membership is None:  # only now is this known to be the right cluster
             self._membership = spawn("member", self._member.run, self._engine.wake)
@@ -111,7 +110,7 @@ class KafkaSink:
                 self._retry_at_s = time.monotonic() + RETRY_S
 
     def _step(self, session: Session) -> None:
-        self._outbox.note_sent(self._member.letters_sent)
+        self._outbox.note_sent(self._member.letters_sent, self._engine.positions)
         if self._member.output_shrank.is_set():
             self._member.output_shrank.clear()
             raise OutputLost(self._settings.output.topic)
@@ -120,9 +119,9 @@ class KafkaSink:
         if session.is_reconciled:
             self._trouble.clear()
             self._step_fallback(session)
-        if self._engine.meta.resend and time.monotonic() >= self._resend_check_at_s:
+        if time.monotonic() >= self._resend_check_at_s:
             self._resend_check_at_s = time.monotonic() + _RESEND_CHECK_S
-            self._engine.meta.resend = self._engine.resending()
+            self._ownership.review_resending()
 
     def _step_fallback(self, session: Session) -> None:
         if self._fallback:
@@ -167,7 +166,7 @@ class KafkaSink:
         if self._session:
             with suppress(TransientError):
                 self._session.finish(_FINISH_S)
-        self._engine.meta.resend = self._engine.resending()
+        self._ownership.review_resending()
 
     def close(self) -> None:
         self._member.stopping.set()
