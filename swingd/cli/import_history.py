@@ -20,7 +20,7 @@ from swingd.engine.engine import Engine
 from swingd.engine.list_settings import list_settings_over
 from swingd.errors import SwingdError, UsageError
 from swingd.events import Event
-from swingd.events.item_update import read_update
+from swingd.events.item_details import read_details
 from swingd.history import HistoryOptions, Tally, read_history, source_bytes, source_name
 from swingd.history.catalog_file import read_catalog
 from swingd.logs import configure_logging, printable
@@ -144,7 +144,7 @@ def _import_catalog(source: str, settings: Settings, options: HistoryOptions) ->
         importer = Importer(engine, threading.Event(), lambda: None)
         rows = importer.load_catalog(chain([first], events))
         importer.commit()
-    attributes = printable(", ".join(read_update(first[1]).attributes)) or "none"
+    attributes = printable(", ".join(read_details(first[1]).attributes)) or "none"
     print(
         f"imported {rows} catalog rows, of which {engine.catalog.counts['applied']} changed an "
         f"item. The first is the item {shown(first[2])}, with the attributes: {attributes}"

@@ -14,7 +14,7 @@ from swingd.events import Decoder, Event, Op, Rejected
 from swingd.events.catalog import CatalogDecoder
 from swingd.events.event import MAX_RECORD_BYTES
 from swingd.events.formats import configured_fields
-from swingd.events.item_update import read_update
+from swingd.events.item_details import read_details
 from swingd.events.mapping import OTHER_TYPES
 from swingd.events.sample import Sampled
 from swingd.events.suggest import RawRecord, documents_in, leaves_of, readable, suggest_mapping
@@ -156,7 +156,7 @@ def _event_text(event: Event, now_ns: int = 0) -> str:
     op, user, item, time_ns = event
     ids = [f"{role} {shown(name)}" for role, name in (("user", user), ("item", item)) if name]
     if op == Op.SET_ITEM:
-        attributes, available = read_update(user)
+        attributes, available = read_details(user)
         ids = [ids[1], shown(attributes), *([] if available else ["unavailable"])]
     when = "no time" if time_ns in (0, now_ns) else iso_text(time_ns)
     return f"{Op(op).name.lower()}, {', '.join(ids)}, {when}"

@@ -11,13 +11,13 @@ class Root(Enum):
     HEADER = "$header"
 
 
-Step = str | int | None  # an object's field, an array's element, or every element
-_STEP = re.compile(r'\.(?:"(?P<quoted>[^"]*)"|(?P<name>[^.\[\]"]+))|\[(?P<index>[0-9]{0,9})\]')
+Part = str | int | None  # an object's field, an array's element, or every element
+_PART = re.compile(r'\.(?:"(?P<quoted>[^"]*)"|(?P<name>[^.\[\]"]+))|\[(?P<index>[0-9]{0,9})\]')
 
 
 class FieldPath(NamedTuple):
     root: Root
-    steps: tuple[Step, ...]
+    parts: tuple[Part, ...]
 
 
 def parse_path(text: str) -> FieldPath:
@@ -30,27 +30,27 @@ def parse_path(text: str) -> FieldPath:
         root, rest = Root.KEY, text.removeprefix("$key")
     else:
         root, rest = Root.VALUE, text if text.startswith("[") else f".{text}"
-    steps: list[Step] = []
+    parts: list[Part] = []
     while rest:
-        step = _STEP.match(rest)
-        if step is None:
+        part = _PART.match(rest)
+        if part is None:
             raise ValueError("must be a path such as properties.products[].id")
-        if step["index"] is None:
-            steps.append(step["name"] or step["quoted"])
+        if part["index"] is None:
+            parts.append(part["name"] or part["quoted"])
         else:
-            steps.append(int(step["index"]) if step["index"] else None)
-        rest = rest[step.end() :]
-    return FieldPath(root, tuple(steps))
+            parts.append(int(part["index"]) if part["index"] else None)
+        rest = rest[part.end() :]
+    return FieldPath(root, tuple(parts))
 
 
-def path_text(steps: tuple[Step, ...]) -> str:
+def path_text(parts: tuple[Part, ...]) -> str:
     """The inverse of `parse_path`, for a path into the record's value."""
     text = ""
-    for step in steps:
-        if not isinstance(step, str):
-            text += f"[{'' if step is None else step}]"
-        elif re.fullmatch(r"[\w@-]+", step):
-            text += f".{step}"
+    for part in parts:
+        if not isinstance(part, str):
+            text += f"[{'' if part is None else part}]"
+        elif re.fullmatch(r"[\w@-]+", part):
+            text += f".{part}"
         else:
-            text += f'."{step}"'
+            text += f'."{part}"'
     return text.removeprefix(".")

@@ -10,7 +10,7 @@ import orjson
 
 from swingd.attributes import TITLE, Attributes, Rules
 from swingd.events import Event
-from swingd.events.item_update import read_placed_update
+from swingd.events.item_details import read_placed_details
 from swingd.kernels._live import UNAVAILABLE
 from swingd.store import CatalogEntry, Store
 
@@ -93,9 +93,9 @@ class Catalog:
         entries = dict(zip(items, self._store.entries(items), strict=True))
         changed = {}
         for _, text, name, time_ns in events:
-            item, (update, partition) = name.encode(), read_placed_update(text)
+            item, (details, partition) = name.encode(), read_placed_details(text)
             new = CatalogEntry(
-                time_ns, update.available, orjson.dumps(update.attributes), partition
+                time_ns, details.available, orjson.dumps(details.attributes), partition
             )
             before = entries[item]
             entry = entries[item] = _joined(before, new)

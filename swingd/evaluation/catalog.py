@@ -7,7 +7,7 @@ from itertools import islice
 from swingd.attributes import TITLE, Attributes, Rules
 from swingd.config import Settings
 from swingd.events import Event
-from swingd.events.item_update import read_update
+from swingd.events.item_details import read_details
 from swingd.recommending.neighbor import Neighbor
 
 _DEEPER = 4  # a list that falls short is made again from so many times the candidates
@@ -30,7 +30,7 @@ class Catalog:
         self._kind_of: dict[str, int] = {}
         kinds: dict[tuple[tuple[str, ...], ...], int] = {((),) * len(names): 0}
         for _, text, item, _ in events:
-            attributes, available = read_update(text)
+            attributes, available = read_details(text)
             self.titles[item] = ", ".join(attributes.get(TITLE, ()))
             values = tuple(tuple(attributes.get(name, ())) for name in names)
             self._kind_of[item] = kinds.setdefault(values, len(kinds))

@@ -93,7 +93,7 @@ def validation_users(training: Adds, least: int) -> int:
     return max(least, _VALIDATION_EDGES * len(np.unique(users)) // len(users))
 
 
-def _steps(choices: Sequence[Choice]) -> list[Choice]:
+def _stages(choices: Sequence[Choice]) -> list[Choice]:
     """Two rounds, since each choice depends on those after it.
 
     The first takes the blend and the discount together: a discount that suits Swing is too strong
@@ -106,7 +106,7 @@ def _steps(choices: Sequence[Choice]) -> list[Choice]:
 
 
 def most_trials(choices: Sequence[Choice]) -> int:
-    return 1 + sum(len(step) - 1 for step in _steps(choices))
+    return 1 + sum(len(stage) - 1 for stage in _stages(choices))
 
 
 def _winner(trials: Sequence[Trial]) -> Trial:
@@ -141,8 +141,8 @@ def search(
         return [next(trial for trial in trials if trial.changes == each) for each in candidates]
 
     [best] = trials_of([defaults])
-    for step in _steps(choices):
-        best = _winner(trials_of([without_idle({**best.changes, **each}) for each in step]))
+    for stage in _stages(choices):
+        best = _winner(trials_of([without_idle({**best.changes, **each}) for each in stage]))
     return best
 
 

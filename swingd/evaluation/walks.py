@@ -19,10 +19,10 @@ _RESTART = 0.15  # the usual values
 _DECAY = 0.6
 # Longer walks hold under 1% of the weight.
 _ROUND_TRIPS = 15
-_SIMRANK_STEPS = 10
+_SIMRANK_HOPS = 10
 
 
-def _steps(edges: Any) -> tuple[Any, Any]:
+def _transitions(edges: Any) -> tuple[Any, Any]:
     """The matrices that take a distribution from items to users, and from users to items."""
     to_users = edges.multiply(1 / np.maximum(edges.sum(axis=0), 1))
     to_items = edges.T.multiply(1 / np.maximum(edges.sum(axis=1), 1))
@@ -31,7 +31,7 @@ def _steps(edges: Any) -> tuple[Any, Any]:
 
 def personalized_pagerank(edges: Any) -> Walk:
     """How often a walk that keeps restarting from the history is at each item."""
-    to_users, to_items = _steps(edges)
+    to_users, to_items = _transitions(edges)
     stays = (1 - _RESTART) ** 2
 
     def walk(histories: Scores) -> Scores:
@@ -47,7 +47,7 @@ def personalized_pagerank(edges: Any) -> Walk:
 def _never_meet(edges: Any, walks: int) -> tuple[Scores, Scores]:
     """For each item and each user, the chance that two walks from there never meet again.
 
-    Each further step is taken with the chance `_DECAY`.
+    Each further hop is taken with the chance `_DECAY`.
     """
     from scipy.sparse import block_array
 
@@ -60,7 +60,7 @@ def _never_meet(edges: Any, walks: int) -> tuple[Scores, Scores]:
         while len(origins):
             places = graph.indices[graph.indptr[places] + random.integers(degrees[places])]
             together = places[0] == places[1]
-            met[origins[together]] += _DECAY  # the chance of the first step, which was not drawn
+            met[origins[together]] += _DECAY  # the chance of the first hop, which was not drawn
             goes_on = ~together & (random.random(len(origins)) < _DECAY)
             origins, places = origins[goes_on], places[:, goes_on]
     apart = (1 - met / walks).astype(np.float32)[:, None]
@@ -68,17 +68,17 @@ def _never_meet(edges: Any, walks: int) -> tuple[Scores, Scores]:
 
 
 def simrank_sums(edges: Any, walks: int = 100) -> Walk:
-    """Sums of columns of the SimRank matrix, from its series over the steps at which walks meet."""
-    steps, apart = _steps(edges), _never_meet(edges, walks)
-    back = [step.T.tocsr() for step in steps]
+    """Sums of columns of the SimRank matrix, from its series over the hops at which walks meet."""
+    forth, apart = _transitions(edges), _never_meet(edges, walks)
+    back = [matrix.T.tocsr() for matrix in forth]
 
     def sums(start: Scores) -> Scores:
         reached = [start]
-        for step in range(_SIMRANK_STEPS):
-            reached.append(steps[step % 2] @ reached[-1])
-        total = apart[_SIMRANK_STEPS % 2] * reached.pop()
-        for step in reversed(range(_SIMRANK_STEPS)):
-            total = apart[step % 2] * reached.pop() + _DECAY * (back[step % 2] @ total)
+        for hop in range(_SIMRANK_HOPS):
+            reached.append(forth[hop % 2] @ reached[-1])
+        total = apart[_SIMRANK_HOPS % 2] * reached.pop()
+        for hop in reversed(range(_SIMRANK_HOPS)):
+            total = apart[hop % 2] * reached.pop() + _DECAY * (back[hop % 2] @ total)
         return np.asarray(total)
 
     return sums

@@ -15,7 +15,7 @@ from swingd.events.event import (
     record_too_large,
     rejection_for,
 )
-from swingd.events.item_update import is_attribute_value, item_update, read_availability
+from swingd.events.item_details import details_text, is_attribute_value, read_availability
 from swingd.events.mapping import Key, Record
 from swingd.events.payload import Parsed, parse_payload, with_whole_floats
 from swingd.events.schemas import schemas_of
@@ -38,7 +38,7 @@ class CatalogMapper:
         self._item, self._available = _parsed(settings.item), _parsed(settings.available)
         self._attributes = {name: _parsed(paths) for name, paths in settings.attributes.items()}
         self.paths = [*self._item, *self._available, *sum(self._attributes.values(), ())]
-        self._taken = {path.steps[0] for path in self.paths if path.root is Root.VALUE}
+        self._taken = {path.parts[0] for path in self.paths if path.root is Root.VALUE}
         # The settings whose paths no record has had a value for.
         self.unmatched = {f"catalog.attributes.{name}" for name in self._attributes}
         if self._available:
@@ -55,12 +55,12 @@ class CatalogMapper:
             raise Rejected("no item", f"catalog.item is {where}, which gives {len(items)} values")
         item = read_id(with_whole_floats(items[0]), "item")
         if document is None:
-            return Op.SET_ITEM, item_update({}), item, time_ns
+            return Op.SET_ITEM, details_text({}), item, time_ns
         stock = _values(record, self._available)
         if stock:
             self.unmatched.discard("catalog.available")
         available = not stock or any(map(read_availability, stock))
-        return Op.SET_ITEM, item_update(self._attributes_in(record), available), item, time_ns
+        return Op.SET_ITEM, details_text(self._attributes_in(record), available), item, time_ns
 
     def _attributes_in(self, record: Record) -> dict[str, Any]:
         if not self._attributes:
@@ -86,7 +86,7 @@ class CatalogDecoder:
 
     def __init__(self, settings: CatalogSettings, input_settings: InputSettings) -> None:
         self.mapper = CatalogMapper(settings)
-        names = {step for path in self.mapper.paths for step in path.steps if type(step) is str}
+        names = {part for path in self.mapper.paths for part in path.parts if type(part) is str}
         self._schemas = schemas_of(replace(input_settings, schema_file=None), names)
         self._needs_every_field = not settings.attributes
 

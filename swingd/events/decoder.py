@@ -49,7 +49,7 @@ class Decoder:
         self.flat_names = _flat_names(fields) if settings.format == "swingd" else None
         paths = fields.paths()
         self._reads_key = any(path.root is Root.KEY for path in paths)
-        names = {step for path in paths for step in path.steps if isinstance(step, str)}
+        names = {part for path in paths for part in path.parts if isinstance(part, str)}
         self.schemas = schemas_of(settings, names)
 
     def decode(

@@ -28,7 +28,7 @@ class Op(IntEnum):
     DELETE_ITEM = 3
     HIDE_ITEM = 4
     SHOW_ITEM = 5
-    SET_ITEM = 6  # in the place of a user, it has what item_update.py makes
+    SET_ITEM = 6  # in the place of a user, it has what item_details.py makes
 
 
 OPS_BY_NAME = {op.name.lower(): op for op in Op}

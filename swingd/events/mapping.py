@@ -24,7 +24,7 @@ from swingd.events.event import (
     read_id,
     too_many_edges,
 )
-from swingd.events.item_update import item_update
+from swingd.events.item_details import details_text
 from swingd.events.lists import split_items
 from swingd.events.logical import UNSET_ZERO
 from swingd.events.payload import Parsed, embedded, plain_text, read_key
@@ -142,22 +142,22 @@ class Record:
             if isinstance(self.key, Parsed):
                 return self.key.document
             return self.key and read_key(self.key)
-        name = str(path.steps[0])
+        name = str(path.parts[0])
         value = next((value for header, value in reversed(self.headers) if header == name), None)
         return {name: plain_text(value, f"the header {name}")} if value else None
 
     def _walk(self, path: FieldPath, node: Any, at: int, scope: _Scope) -> list[tuple[Any, _Scope]]:
-        for step in path.steps[at:]:
+        for part in path.parts[at:]:
             at += 1
             if type(node) is str:
                 node = self._inside(node)
-            if type(step) is str:
-                node = node.get(step) if type(node) is dict else None
+            if type(part) is str:
+                node = node.get(part) if type(node) is dict else None
             elif type(node) is not list:
                 node = None
-            elif type(step) is int:
-                node = node[step] if step < len(node) else None
-            elif (array := (path.root, path.steps[:at])) in scope:
+            elif type(part) is int:
+                node = node[part] if part < len(node) else None
+            elif (array := (path.root, path.parts[:at])) in scope:
                 node = scope[array]
             else:
                 self._elements_left -= len(node)
@@ -221,7 +221,7 @@ class Mapper:
                     continue
                 raise _missing("item", self._fields.item)
             if op is Op.SET_ITEM:
-                yield self._item_update(record, item, of_item)
+                yield self._set_item(record, item, of_item)
                 continue
             if self._positive and op is Op.ADD and not self._is_wanted(record, of_item):
                 continue
@@ -236,13 +236,13 @@ class Mapper:
                     else:
                         yield op, read_id(user, "user"), read_id(item, "item"), time_ns
 
-    def _item_update(self, record: Record, item: object, scope: _Scope) -> Event:
+    def _set_item(self, record: Record, item: object, scope: _Scope) -> Event:
         (attributes, _), *_ = record.find(_ATTRIBUTES, scope)
         if attributes is None:
             raise Rejected("no attributes", "give an object, or {} to clear them")
         (time, _), *_ = record.find(self._time, scope)
         time_ns = 0 if time is None else self._read_time(time)
-        return Op.SET_ITEM, item_update(embedded(attributes)), read_id(item, "item"), time_ns
+        return Op.SET_ITEM, details_text(embedded(attributes)), read_id(item, "item"), time_ns
 
     def _is_wanted(self, record: Record, scope: _Scope) -> bool:
         return any(is_positive(value) for value, _ in record.find(self._positive, scope))

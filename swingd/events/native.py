@@ -5,12 +5,12 @@ about. A change to a format that is listed here needs the same change in native/
 """
 
 from swingd.config import InputSettings
-from swingd.config.paths import Root, Step, parse_path
+from swingd.config.paths import Part, Root, parse_path
 from swingd.events.event import Op, Rejected
 from swingd.events.formats import configured_fields
 from swingd.events.mapping import TypeTable
 from swingd.kernels._events import EventReader
-from swingd.kernels.mapping_types import Layout, Mapping, Meaning, PathStep, StepKind
+from swingd.kernels.mapping_types import Layout, Mapping, Meaning, PartKind, PathPart
 
 _LAYOUTS = {
     "swingd": Layout(),
@@ -23,7 +23,7 @@ _LAYOUTS = {
 _ANY_CASE_FORMATS = ("swingd", "gorse")
 _SEGMENT_NAMES = ("product_id", "sku", "products", "id")
 
-_Steps = tuple[Step, ...]
+_Parts = tuple[Part, ...]
 
 
 def native_reader(settings: InputSettings) -> EventReader | None:
@@ -42,36 +42,36 @@ def native_reader(settings: InputSettings) -> EventReader | None:
             return None
         return Meaning(op, fields.mixed and kind is not None and not table.lists(kind))
 
-    arrays: dict[_Steps, int] = {}
+    arrays: dict[_Parts, int] = {}
     roles = (fields.type if fields.types else (), fields.op, fields.item, fields.user, fields.time)
     paths = [[_native_path(text, settings.format, arrays) for text in texts] for texts in roles]
     return EventReader(Mapping(paths, fields.placeholders, _LAYOUTS[settings.format]), meaning_of)
 
 
-def _native_path(text: str, format_name: str, arrays: dict[_Steps, int]) -> list[PathStep]:
+def _native_path(text: str, format_name: str, arrays: dict[_Parts, int]) -> list[PathPart]:
     """`arrays` numbers each array that a path fans out over."""
-    root, steps = parse_path(text)
+    root, parts = parse_path(text)
     if root is not Root.VALUE:
-        return [PathStep(StepKind.ELSEWHERE)]
+        return [PathPart(PartKind.ELSEWHERE)]
     path = []
-    for at, step in enumerate(steps):
-        if step is None:
-            number = arrays.setdefault(steps[:at], len(arrays))
-            path.append(PathStep(StepKind.EVERY_ELEMENT, number=number))
-        elif isinstance(step, int):
-            path.append(PathStep(StepKind.INDEX, number=step))
+    for at, part in enumerate(parts):
+        if part is None:
+            number = arrays.setdefault(parts[:at], len(arrays))
+            path.append(PathPart(PartKind.EVERY_ELEMENT, number=number))
+        elif isinstance(part, int):
+            path.append(PathPart(PartKind.INDEX, number=part))
         else:
-            path.append(PathStep(_spelling(format_name, steps[:at], step), step))
+            path.append(PathPart(_spelling(format_name, parts[:at], part), part))
     return path
 
 
-def _spelling(format_name: str, parents: _Steps, name: str) -> StepKind:
+def _spelling(format_name: str, parents: _Parts, name: str) -> PartKind:
     if format_name in _ANY_CASE_FORMATS and not parents:
-        return StepKind.NAME_IN_ANY_CASE
+        return PartKind.NAME_IN_ANY_CASE
     if format_name == "segment" and name in _SEGMENT_NAMES:
         match parents:
             case ("properties",):
-                return StepKind.SEGMENT_PROPERTY
+                return PartKind.SEGMENT_PROPERTY
             case ("properties", "products", None | int()):
-                return StepKind.SEGMENT_PRODUCT
-    return StepKind.NAME
+                return PartKind.SEGMENT_PRODUCT
+    return PartKind.NAME

@@ -1,4 +1,4 @@
-"""A file's bytes as blocks: decompressed, then in UTF-8. No step waits for more than it needs."""
+"""A file's bytes as blocks: decompressed, then in UTF-8. Nothing waits for more than it needs."""
 
 import bz2
 import codecs

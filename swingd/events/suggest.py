@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from swingd.config import InputSettings
-from swingd.config.paths import Step, parse_path, path_text
+from swingd.config.paths import Part, parse_path, path_text
 from swingd.events.decoder import Decoder
 from swingd.events.event import OPS_BY_NAME, Headers, Rejected
 from swingd.events.mapping import Key
@@ -63,19 +63,19 @@ def documents_in(values: Iterable[bytes | Parsed | None]) -> list[Any]:
 def leaves_of(documents: Iterable[Any]) -> Leaves:
     leaves: Leaves = {}
 
-    def visit(node: Any, steps: tuple[Step, ...]) -> None:
-        if len(steps) > _DEEPEST:
+    def visit(node: Any, parts: tuple[Part, ...]) -> None:
+        if len(parts) > _DEEPEST:
             return
         if type(node) is dict:
             for name, child in node.items():
                 # No path can spell these names.
                 if name and name.isprintable() and not {'"', "|"} & set(name):
-                    visit(child, (*steps, name))
+                    visit(child, (*parts, name))
         elif type(node) is list:
             for child in node[:_ELEMENTS]:
-                visit(child, (*steps, None))
-        elif node is not None and steps:
-            leaves.setdefault(path_text(steps), []).append(node)
+                visit(child, (*parts, None))
+        elif node is not None and parts:
+            leaves.setdefault(path_text(parts), []).append(node)
 
     for document in documents:
         visit(document, ())
@@ -183,7 +183,7 @@ def time_path(leaves: Leaves, guess: bool = False) -> tuple[str, ...]:
 
 def last_name(path: str) -> str:
     """`product.id` and `products[]` are both named as product_id is."""
-    *outer, last = ["", *(step for step in parse_path(path).steps if isinstance(step, str))]
+    *outer, last = ["", *(part for part in parse_path(path).parts if isinstance(part, str))]
     if path.endswith("[]"):
         return last.removesuffix("s")
     if plain_name(last) == "id" and outer:

@@ -129,7 +129,7 @@ def _read_as_records(file: ColumnarFile, first: Any, reading: Reading) -> Iterat
     records = RecordReader(list(map(Parsed, nested.documents(first))), reading)
     names = first.schema.names
     if records.settings.format in ("swingd", "ga4"):  # the others look beyond their paths
-        starts = {str(path.steps[0]).lower() for path in records.fields.paths() if path.steps}
+        starts = {str(path.parts[0]).lower() for path in records.fields.paths() if path.parts}
         names = [name for name in names if name.lower() in starts]
     in_bulk = nested.BulkReader.of(records, first.schema)
     for batch in file.batches(_NESTED_BATCH_ROWS, names):

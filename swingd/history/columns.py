@@ -153,7 +153,7 @@ class _Chooser:
             return []
         names = []
         for path in getattr(FORMATS[self._options.input.format].fields, role):
-            last = str(parse_path(path).steps[-1])
+            last = str(parse_path(path).parts[-1])
             if fit.is_plain(path) or (role != "type" and usual_among(role, [last])):
                 names.append(last)
         return _by_name(names, self._names)

@@ -35,7 +35,7 @@ class RecordReader:
         self._description = chosen.description
         reading.note(*chosen.notes)
         reading.settle(chosen.ids, chosen.description)
-        starts = {str(path.steps[0]) for path in self.fields.paths() if path.steps}
+        starts = {str(path.parts[0]) for path in self.fields.paths() if path.parts}
         if starts.isdisjoint(self._partition):
             self._partition = {}
         self._decoder = Decoder(self.settings, reading.clock.read, self.fields)

@@ -24,8 +24,8 @@ class Misfit(UsageError):
 
 def is_plain(path: str) -> bool:
     """Whether it could be the name of a table's column."""
-    root, steps = parse_path(path)
-    return root is Root.VALUE and len(steps) == 1
+    root, parts = parse_path(path)
+    return root is Root.VALUE and len(parts) == 1
 
 
 def id_settings(options: HistoryOptions) -> dict[str, tuple[str, ...]]:

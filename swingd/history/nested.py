@@ -9,7 +9,7 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from swingd.config.paths import Root, Step, parse_path
+from swingd.config.paths import Part, Root, parse_path
 from swingd.events.event import MAX_RECORD_EDGES
 from swingd.events.logical import Moment, exact_number
 from swingd.history.chunks import IGNORED, HistoryChunk
@@ -17,7 +17,7 @@ from swingd.history.clock import UNIT_NS
 from swingd.history.documents import RecordReader
 from swingd.history.tables import TableReader
 
-Steps = tuple[Step, ...]
+Parts = tuple[Part, ...]
 
 
 def plain(column: Any) -> Any:
@@ -76,7 +76,7 @@ def _values(column: Any) -> list[Any]:
 class BulkReader:
     """A short cut for one path for each role, through structs and one chain of lists."""
 
-    def __init__(self, paths: Mapping[str, Steps], reader: TableReader) -> None:
+    def __init__(self, paths: Mapping[str, Parts], reader: TableReader) -> None:
         self._paths, self._reader = paths, reader
 
     @classmethod
@@ -91,26 +91,26 @@ class BulkReader:
         if fields.positive or fields.item_list or any(len(each) > 1 for each in by_role.values()):
             return None
         parsed = {role: parse_path(paths[0]) for role, paths in by_role.items() if paths}
-        paths = {role: path.steps for role, path in parsed.items() if path.root is Root.VALUE}
-        lists = [_through_last_list(steps) for steps in paths.values()]
+        paths = {role: path.parts for role, path in parsed.items() if path.root is Root.VALUE}
+        lists = [_through_last_list(parts) for parts in paths.values()]
         deepest = _through_last_list(paths.get("item", ()))
         if (
             len(paths) < len(parsed)
             or None in paths["user"]
             or any(deepest[: len(each)] != each for each in lists)
-            or not all(_leads_to_a_value(pa.struct(schema), steps) for steps in paths.values())
+            or not all(_leads_to_a_value(pa.struct(schema), parts) for parts in paths.values())
         ):
             return None
         return cls(paths, records.table_reader())
 
     def chunk(self, batch: Any) -> HistoryChunk | None:
         """None if a row has a fault that only the decoder can judge."""
-        places = {role: (batch[steps[0]], steps[1:]) for role, steps in self._paths.items()}
+        places = {role: (batch[parts[0]], parts[1:]) for role, parts in self._paths.items()}
         skipped, origins = Counter[str](), None
         while True:
             places = {role: _through_structs(*place) for role, place in places.items()}
-            lists, steps = places["item"]
-            if not steps:
+            lists, parts = places["item"]
+            if not parts:
                 break
             lengths = pc.list_value_length(lists).fill_null(0)
             empty = pc.sum(pc.equal(lengths, 0)).as_py() or 0
@@ -135,24 +135,24 @@ class BulkReader:
         return chunk
 
 
-def _through_last_list(steps: Steps) -> Steps:
-    while steps and steps[-1] is not None:
-        steps = steps[:-1]
-    return steps
+def _through_last_list(parts: Parts) -> Parts:
+    while parts and parts[-1] is not None:
+        parts = parts[:-1]
+    return parts
 
 
-def _leads_to_a_value(kind: Any, steps: Steps) -> bool:
-    for step in steps:
-        if step is None and _is_list(kind):
+def _leads_to_a_value(kind: Any, parts: Parts) -> bool:
+    for part in parts:
+        if part is None and _is_list(kind):
             kind = kind.value_type
-        elif isinstance(step, str) and pa.types.is_struct(kind) and kind.get_field_index(step) >= 0:
-            kind = kind.field(step).type
+        elif isinstance(part, str) and pa.types.is_struct(kind) and kind.get_field_index(part) >= 0:
+            kind = kind.field(part).type
         else:
             return False
     return not pa.types.is_nested(kind)
 
 
-def _through_structs(column: Any, steps: Steps) -> tuple[Any, Steps]:
-    while steps and steps[0] is not None:
-        column, steps = pc.struct_field(column, [steps[0]]), steps[1:]
-    return column, steps
+def _through_structs(column: Any, parts: Parts) -> tuple[Any, Parts]:
+    while parts and parts[0] is not None:
+        column, parts = pc.struct_field(column, [parts[0]]), parts[1:]
+    return column, parts

@@ -35,16 +35,16 @@ def is_part(path: str, pattern: str | None) -> bool:
                 f"it is {name} table, whose files include deleted rows; "
                 "export the table to plain Parquet first"
             )
-    steps = PurePosixPath(path).parts
-    if not steps or any(step.startswith(("_", ".")) and "=" not in step for step in steps):
+    names = PurePosixPath(path).parts
+    if not names or any(name.startswith(("_", ".")) and "=" not in name for name in names):
         return False
     if pattern is not None:
-        return fnmatchcase(path, pattern) or fnmatchcase(steps[-1], pattern)
-    return not _NOT_DATA.fullmatch(steps[-1])
+        return fnmatchcase(path, pattern) or fnmatchcase(names[-1], pattern)
+    return not _NOT_DATA.fullmatch(names[-1])
 
 
 def partition_of(path: str) -> dict[str, str]:
-    pairs = (step.partition("=") for step in PurePosixPath(path).parts[:-1])
+    pairs = (folder.partition("=") for folder in PurePosixPath(path).parts[:-1])
     return {
         unquote(name): "" if value == _HIVE_NULL else unquote(value)
         for name, equals, value in pairs

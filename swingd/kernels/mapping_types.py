@@ -4,7 +4,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 
-class StepKind(IntEnum):
+class PartKind(IntEnum):
     NAME = 0
     NAME_IN_ANY_CASE = 1
     SEGMENT_PROPERTY = 2
@@ -14,8 +14,8 @@ class StepKind(IntEnum):
     ELSEWHERE = 6  # the record's key or headers
 
 
-class PathStep(NamedTuple):
-    kind: StepKind
+class PathPart(NamedTuple):
+    kind: PartKind
     name: str = ""
     number: int = 0  # an index; or the array's own number, which paths through it share
 
@@ -30,7 +30,7 @@ class Layout(NamedTuple):
 
 
 class Mapping(NamedTuple):
-    paths: list[list[list[PathStep]]]  # for the type, op, item, user and time: those to try in turn
+    paths: list[list[list[PathPart]]]  # for the type, op, item, user and time: those to try in turn
     placeholders: tuple[str, ...]
     layout: Layout
 

@@ -71,7 +71,7 @@ class Importer:
         """Gives the number of rows. It commits none of them."""
         count, content, remaining = 0, hashlib.sha256(), iter(events)
         while some := list(islice(remaining, _CATALOG_ROWS)):
-            content.update(orjson.dumps([(item, update) for _, update, item, _ in some]))
+            content.update(orjson.dumps([(item, details) for _, details, item, _ in some]))
             self._engine.apply(some)
             count += len(some)
         self._engine.meta.origins[f"import:{content.hexdigest()[:16]}"] = 0

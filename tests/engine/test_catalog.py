@@ -5,7 +5,7 @@ import random
 import pytest
 
 from swingd.events import Op
-from swingd.events.item_update import in_partition
+from swingd.events.item_details import in_partition
 from tests.support.reference import EPOCH, SECOND, adds, assert_same_lists, rebuild, set_item
 
 BASKETS = adds({"u1": "ABCD", "u2": "ABCD", "u3": "AB", "u4": "ABC"})

@@ -9,7 +9,7 @@ import orjson
 import pytest
 
 from swingd.events import Op
-from swingd.events.item_update import item_update, read_update
+from swingd.events.item_details import details_text, read_details
 
 SECOND = 10**9
 EPOCH = 1_700_000_000 * SECOND
@@ -49,7 +49,7 @@ def skewed_events(rng, count, users, items):
 
 
 def set_item(item, second=0, available=True, **attributes):
-    return (int(Op.SET_ITEM), item_update(attributes, available), item, EPOCH + second * SECOND)
+    return (int(Op.SET_ITEM), details_text(attributes, available), item, EPOCH + second * SECOND)
 
 
 def with_attributes(rng, events, items):
@@ -59,8 +59,8 @@ def with_attributes(rng, events, items):
         mixed.append(event)
         if rng.random() < 0.12:
             kinds = {"kind": rng.sample("ab", rng.choice([0, 1, 1, 2])), "make": rng.choice("xyz")}
-            update = item_update(kinds if rng.random() < 0.9 else {}, rng.random() < 0.9)
-            mixed.append((int(Op.SET_ITEM), update, f"é{rng.randrange(items)}", event[3]))
+            details = details_text(kinds if rng.random() < 0.9 else {}, rng.random() < 0.9)
+            mixed.append((int(Op.SET_ITEM), details, f"é{rng.randrange(items)}", event[3]))
     return mixed
 
 
@@ -139,7 +139,7 @@ def as_record(event):
     op, user, item, time_ns = event
     fields = {"op": OP_NAMES[op], "user": user, "item": item, "time": time_ns // 10**6}
     if op == Op.SET_ITEM:
-        fields |= {"user": "", "attributes": read_update(user).attributes}
+        fields |= {"user": "", "attributes": read_details(user).attributes}
     return {name: value for name, value in fields.items() if value != ""}
 
 
@@ -166,7 +166,7 @@ def final_graph(events, window_s=None):
 
 def final_catalog(events):
     in_order = sorted((each for each in events if each[0] == Op.SET_ITEM), key=lambda e: e[3])
-    latest = {item: read_update(update) for _, update, item, _ in in_order}
+    latest = {item: read_details(text) for _, text, item, _ in in_order}
     return defaultdict(lambda: ({}, True), latest)
 
 

@@ -10,7 +10,7 @@ from swingd.config import Settings
 from swingd.engine.engine import Engine
 from swingd.events import Decoder, Event, Op, Rejected, Unavailable, reading_settings
 from swingd.events.catalog import CatalogDecoder
-from swingd.events.item_update import in_partition
+from swingd.events.item_details import in_partition
 from swingd.events.native import native_reader
 from swingd.flow.batch import Batch, Rejection
 from swingd.kafka.client.cluster import Topic

@@ -21,27 +21,27 @@ _OUT_OF_STOCK = ("false", "f", "no", "n", "out of stock")
 _PLAIN = (str, int, float, bool, Decimal)
 
 
-class ItemUpdate(NamedTuple):
+class ItemDetails(NamedTuple):
     attributes: Attributes
     available: bool
 
 
-def read_update(text: str) -> ItemUpdate:
-    return ItemUpdate(*orjson.loads(text)[:2])
+def read_details(text: str) -> ItemDetails:
+    return ItemDetails(*orjson.loads(text)[:2])
 
 
 def in_partition(text: str, partition: int) -> str:
-    """The update as a record of the catalog topic, where it replaces the one before it."""
+    """The details as a record of the catalog topic, which replaces the one before it."""
     return f"{text[:-1]},{partition}]"
 
 
-def read_placed_update(text: str) -> tuple[ItemUpdate, int | None]:
+def read_placed_details(text: str) -> tuple[ItemDetails, int | None]:
     """With its partition, if it has one."""
     attributes, available, *partition = orjson.loads(text)
-    return ItemUpdate(attributes, available), partition[0] if partition else None
+    return ItemDetails(attributes, available), partition[0] if partition else None
 
 
-def item_update(attributes: object, available: bool = True) -> str:
+def details_text(attributes: object, available: bool = True) -> str:
     if type(attributes) is not dict:
         raise Rejected("the attributes are not an object", shown(attributes))
     texts = {name: _texts(name, value) for name, value in sorted(attributes.items())}
