@@ -83,7 +83,7 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "worker", f"{daemon['worker']}, on partitions {daemon['partitions']}"
     counts = [f"{count} {outcome}" for outcome, count in daemon["events"].items()]
     yield "events", ", ".join([*counts, lag_in_words(daemon["lag"])])
-    for reason in daemon.get("held_up", ()):  # a daemon of an earlier version does not say
+    for reason in daemon.get("held_up", ()):  # status.json may lack this key, and the two below
         yield "held up", reason
     overdue = ", which is longer than refresh.max_age" if daemon["overdue"] else ""
     yield "refresh", f"the oldest stale item has waited {daemon['oldest_stale_s']:.1f} s{overdue}"

@@ -14,14 +14,14 @@ from swingd.weights import fault_in_weights, usual_common_users
 
 _MOST_NS = 2**62  # a longer duration is for ever, and must not overflow when subtracted
 
-# Settings that a release lacks, with the values that give its lists.
+# Keys that a state or a worker's profile may lack, with the values that they then have.
 SHOP_SETTINGS: ListSettings = {
     "swing.popularity_discount": 0.0,
     "swing.same": [],
     "swing.different": [],
 }
 WEIGHT_SETTINGS: ListSettings = {"swing.weight": 1.0, "nearness.weight": 0.0}
-ADDED_SETTINGS = SHOP_SETTINGS | WEIGHT_SETTINGS
+_OPTIONAL_SETTINGS = SHOP_SETTINGS | WEIGHT_SETTINGS
 
 
 def _seconds(length: timedelta | None) -> float | None:
@@ -74,7 +74,7 @@ def _option_name(key: str) -> str:
 
 
 def rules_of(list_settings: ListSettings) -> Rules:
-    known = {**ADDED_SETTINGS, **list_settings}
+    known = {**_OPTIONAL_SETTINGS, **list_settings}
     return Rules(tuple(known["swing.same"]), tuple(known["swing.different"]))
 
 
@@ -91,8 +91,8 @@ def spans_of(list_settings: ListSettings) -> Spans:
 
 
 def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any], where: str) -> list[str]:
-    """In words, one for each key. Any but an added key counts only if both sides know it."""
-    theirs = {**ADDED_SETTINGS, **theirs} if theirs else theirs
+    """In words, one for each key. A key that they lack counts only if it is an optional one."""
+    theirs = {**_OPTIONAL_SETTINGS, **theirs} if theirs else theirs
     return [
         f"{key} is {_spelled(value)} here and {_spelled(theirs[key])} {where}"
         for key, value in ours.items()

@@ -18,7 +18,7 @@ from swingd.store import Positions
 
 Origins = dict[str, int]
 
-_NO_ID = "None"  # for a topic that has no id. Workers of every version spell it so
+_NO_ID = "None"  # for a topic that has no id, as it is spelled in states and in the group
 _BRIEF_BYTES = 3000  # Kafka allows 4,096 beside a committed offset
 _MOST_FILES = 1000  # several times what a message to the group can name
 
@@ -63,7 +63,7 @@ def lacking(ours: Origins, theirs: Mapping[str, int], topics: Collection[str]) -
         if kind != "topic":
             if source not in ours:
                 command = "swingd import" if kind == "import" else "swingd run --input"
-                return f"history that was loaded by `{command}`"
+                return f"events that were loaded by `{command}`"
         elif name in topics:
             our_missed = _missed(ours, name, source)
             if our_missed is None:

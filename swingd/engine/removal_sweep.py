@@ -51,8 +51,8 @@ class RemovalSweep:
         gap_ns = shortest_ns // _SWEEPS_IN_SPAN + 1
         self._removals = _Passes(store.scan_removals, _SLICE_REMOVALS, gap_ns)
         self._entries = _Passes(store.scan_entries, _SLICE_ENTRIES, gap_ns)
-        # Earlier versions stored a deletion like any other removal. So all that they stored, up to
-        # the time of their last deletion, is kept for as long as deletions are.
+        # In a store without this fact, deletions have no mark and look like other removals. So all
+        # that it holds, up to the time of its last deletion, is kept for as long as deletions are.
         unmarked = store.fact(_UNMARKED)
         if unmarked is None:
             greatest, _, _, newest_user, newest_item, _ = store.meta.clocks

@@ -74,7 +74,7 @@ def test_a_state_keeps_its_topic_under_a_new_group_and_input(topics, first):
     assert_same_lists(topics.lists(), rebuild(FIRST + SECOND))
 
 
-def test_the_history_guard_outlives_the_groups_offsets(topics, first, daemons):
+def test_the_guard_of_origins_outlives_the_groups_offsets(topics, first, daemons):
     first.drain()
     topics.expire_input()
     topics.forget_group()

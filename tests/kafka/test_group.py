@@ -157,7 +157,7 @@ def test_a_lone_worker_that_was_killed_may_change_its_settings(topics, daemons):
 
 
 @pytest.mark.parametrize("lack", ["import", "expired"])
-def test_a_worker_that_lacks_history_is_told_to_seed_from_a_backup(topics, daemons, tmp_path, lack):
+def test_a_worker_that_lacks_events_is_told_to_seed_from_a_backup(topics, daemons, tmp_path, lack):
     topics.create_input()
     first, second, seeded = (daemons(*topics.flags()) for _ in range(3))
     if lack == "import":

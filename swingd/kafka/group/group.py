@@ -6,7 +6,7 @@ and a note beside each committed offset, which outlives the members.
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import orjson
@@ -24,6 +24,8 @@ from swingd.store.folder import WORKER_DIGITS
 
 Notes = dict[TopicPartition, tuple[int, dict[str, Any]]]  # committed offsets, with what is beside
 
+ORIGINS_KEY = "history"  # in the JSON of profiles, notes and claims
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -31,17 +33,23 @@ class Profile:
     started_ms: int
     output: Topic
     settings: dict[str, Any]  # those that all workers must share
-    history: Origins  # named as it is in the JSON that workers exchange
-    reading: dict[str, str] | None = None  # how it reads records; earlier versions do not say
+    origins: Origins
+    reading: dict[str, str] = field(default_factory=dict)  # how it reads records
+
+
+def json_fields(profile_or_claim: object) -> dict[str, Any]:
+    fields = vars(profile_or_claim).items()
+    return {ORIGINS_KEY if name == "origins" else name: value for name, value in fields}
 
 
 def _profile(fields: dict[str, Any]) -> Profile:
     known = {name: fields[name] for name in Profile.__annotations__ if name in fields}
-    return Profile(**{**known, "output": Topic(**fields["output"])})
+    return Profile(**{**known, "output": Topic(**fields["output"]), "origins": fields[ORIGINS_KEY]})
 
 
 def shared_settings(list_settings: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
-    # A release passes over settings that it does not know, so one that it knows tells it of them.
+    # A worker passes over keys that it does not know, so the method, which all compare, says which
+    # kinds are in use. These words are part of the profile's format.
     method = list_settings["swing.method"]
     for added, words in ((SHOP_SETTINGS, "a discount or rules"), (WEIGHT_SETTINGS, "weights")):
         if any(list_settings[key] != unset for key, unset in added.items()):
@@ -67,7 +75,7 @@ class ProfiledAssignor(StickyPartitionAssignor):  # type: ignore[misc]
     def metadata(self, topics: Iterable[str]) -> Any:
         subscription = super().metadata(topics)
         sticky = subscription.user_data and subscription.user_data.encode()
-        subscription.user_data = orjson.dumps(self._profile) + b"\n" + bytes(sticky)
+        subscription.user_data = orjson.dumps(json_fields(self._profile)) + b"\n" + bytes(sticky)
         return subscription
 
     def assign(self, cluster: Any, members: list[Any]) -> Any:
@@ -139,8 +147,7 @@ def check_settings(me: Profile, others: Iterable[Profile], group: str) -> None:
     for other in others:
         where = f"on worker {other.worker}"
         found = differences(me.settings, other.settings, where)
-        if me.reading is not None and other.reading is not None:
-            found += reading_differences(me.reading, other.reading, where)
+        found += reading_differences(me.reading, other.reading, where)
         if found:
             raise UsageError(
                 f"these settings differ from those of the group {group}: {'; '.join(found)}. "
@@ -149,8 +156,8 @@ def check_settings(me: Profile, others: Iterable[Profile], group: str) -> None:
 
 
 def check_origins(found: Survey, me: Profile, ours: Origins, settings: Settings) -> None:
-    theirs = [peer.history for peer in peers(found, me)] + [
-        note.get("history", {})
+    theirs = [peer.origins for peer in peers(found, me)] + [
+        note.get(ORIGINS_KEY, {})
         for at, (_, note) in found.notes.items()
         if at.topic == settings.output.topic
     ]
@@ -162,9 +169,9 @@ def check_origins(found: Survey, me: Profile, ours: Origins, settings: Settings)
 def seeding_advice(group: str, lack: str) -> str:
     return (
         f"this worker will not publish: the lists of the group {group} rest on {lack}, which it "
-        "lacks. Seed it: run `swingd backup DIR` on a worker that has the history, then "
-        "`swingd restore DIR` into an empty state folder here. Or, to start over without that "
-        "history, use a new kafka.group"
+        "lacks. Seed it: run `swingd backup DIR` on a worker that has those events, then "
+        "`swingd restore DIR` into an empty state folder here. Or, to start over without "
+        "them, use a new kafka.group"
     )
 
 

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 _HEARTBEAT_MS = 500  # also how soon a worker hears that another has left
 _POLL_MS = 200
 _CHECK_S = 2.0
-_HISTORY_POLL_S = 0.02
+_ORIGINS_POLL_S = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +62,11 @@ class Member:
         settings: Settings,
         profile: Callable[[Topic], group.Profile],
         wake: Callable[[], None],
-        knows_history: Callable[[], bool] = lambda: True,
+        knows_origins: Callable[[], bool] = lambda: True,
         published_to: Callable[[], Sequence[int | None]] = tuple,
     ) -> None:
         self._settings, self._group = settings, settings.kafka.group
-        self._profile, self._wake, self._knows_history = profile, wake, knows_history
+        self._profile, self._wake, self._knows_origins = profile, wake, knows_origins
         self._published_to = published_to
         self._session_s = settings.kafka.session_timeout.total_seconds()
         self._term: Term | None = None
@@ -120,7 +120,7 @@ class Member:
         # One that differs may be dead, and only its session's end will tell.
         deadline_s = time.monotonic() + self._session_s + 1
         while not self.stopping.is_set():
-            knows_history = self._knows_history()
+            knows_origins = self._knows_origins()
             me = self._profile(lists)
             found = group.survey(cluster, self._group)
             try:
@@ -131,10 +131,10 @@ class Member:
                 self.trouble.note(TransientError(difference))
                 self.stopping.wait(RETRY_S)
                 continue
-            group.check_origins(found, me, me.history, self._settings)
-            if not knows_history:  # the others would take our word that we have missed less
+            group.check_origins(found, me, me.origins, self._settings)
+            if not knows_origins:  # the others would take our word that we have missed less
                 self.trouble.clear()
-                self._await_history()
+                self._await_origins()
                 deadline_s = time.monotonic() + self._session_s + 1
                 continue
             # Taking our own old place would bring back its assignment, made for another topic.
@@ -143,8 +143,8 @@ class Member:
             return me
         return None
 
-    def _await_history(self) -> None:
-        while not self._knows_history() and not self.stopping.wait(_HISTORY_POLL_S):
+    def _await_origins(self) -> None:
+        while not self._knows_origins() and not self.stopping.wait(_ORIGINS_POLL_S):
             pass
 
     def _open_consumer(self, me: group.Profile) -> KafkaConsumer:

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 Topics = Mapping[str, Topic]
 
-_NO_IDS = ("", "None")  # the second is in states that earlier versions wrote
+_NO_IDS = ("", "None")  # a stored position may spell it either way
 
 
 def offsets_in(positions: Positions, topics: Topics) -> Offsets:

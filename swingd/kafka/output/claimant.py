@@ -2,7 +2,7 @@
 
 Publishing makes the topic match this worker's graph, which erases every other list. So:
 
-- A worker carries on its own group's lists if it has their inputs and their history.
+- A worker carries on its own group's lists if it has their inputs and their origins.
 - It succeeds another group if it has that group's inputs, and the group has stopped.
 - It gives way to a group that has succeeded its own.
 - Lists that nobody claims must be ones that its graph bears out.
@@ -23,7 +23,7 @@ from swingd.engine.engine import Engine
 from swingd.errors import StateError
 from swingd.kafka.client.cluster import Topic
 from swingd.kafka.client.faults import TransientError
-from swingd.kafka.group.group import seeding_advice
+from swingd.kafka.group.group import json_fields, seeding_advice
 from swingd.kafka.output.claims import Claim, Evidence
 from swingd.store import Output, Store
 
@@ -44,7 +44,7 @@ def held_claim(store: Store, output: Output, settings: Settings, topic: Topic) -
     if stored and stored["topic"] == topic.identity:
         return Claim.of(stored["claim"])
     is_same = output.topic == topic.name and output.id in (topic.identity, "None")
-    if is_same and any(output.synced_to):  # by a version that made no claims
+    if is_same and any(output.synced_to):  # it has published there, and stored no claim
         return Claim(settings.kafka.group, 0, sorted(settings.input.topics), {})
     return None
 
@@ -57,7 +57,8 @@ class Claimant:
         self._refuse_at_s: float | None = None
 
     def header(self) -> bytes:
-        return orjson.dumps(replace(self._claim, history=origins.brief(self._engine.origins)))
+        claim = replace(self._claim, origins=origins.brief(self._engine.origins))
+        return orjson.dumps(json_fields(claim))
 
     def judge(self, evidence: Evidence, shared_users: SharedUsers) -> bool:
         """Take the topic, or raise. Returns whether the topic must be told of a new claim."""
@@ -72,7 +73,8 @@ class Claimant:
         self._claim = replace(self._claim, epoch=epoch)
         self._take_over, self._refuse_at_s = False, None
         losses, told = origins.losses(ours), (self._store.fact(_FACT) or {}).get("losses", {})
-        fact = {"topic": evidence.topic.identity, "claim": self._claim, "losses": losses}
+        claim = json_fields(self._claim)
+        fact = {"topic": evidence.topic.identity, "claim": claim, "losses": losses}
         self._store.stage_fact(_FACT, fact)
         has_other_inputs = newest is not None and newest.inputs != self._claim.inputs
         return changes_hands or has_other_inputs or losses != told
@@ -102,8 +104,8 @@ class Claimant:
         return (
             f"this worker will not publish: the output topic {evidence.topic.name} holds lists "
             f"that rest on events which it lacks ({unknown} of the {len(pairs)} that it looked "
-            "at), from another deployment or from history that has expired. To keep that "
-            "history, seed this worker with `swingd backup` and `swingd restore`. " + _ADVICE
+            "at), from another deployment or from input that has expired. To keep those "
+            "events, seed this worker with `swingd backup` and `swingd restore`. " + _ADVICE
         )
 
 
@@ -138,7 +140,7 @@ def objection(evidence: Evidence, settings: Settings, ours: origins.Origins) -> 
         return None
     has_inputs = _has_inputs(newest, settings, ours)
     if has_inputs and newest.group == settings.kafka.group:
-        lack = origins.lacking(ours, newest.history, settings.topics_read)
+        lack = origins.lacking(ours, newest.origins, settings.topics_read)
         return lack and seeding_advice(newest.group, lack)
     other = f"the group {newest.group}, which reads {', '.join(newest.inputs)}"
     if _was_displaced(evidence):

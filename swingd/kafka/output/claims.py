@@ -1,7 +1,7 @@
 """Whose lists the output topic holds, as the topic itself tells.
 
 Committed offsets expire, and ACLs hide one group from another. So the last list of each shipment
-to each partition has a header that names the deployment and its history. It lasts as long as the
+to each partition has a header that names the deployment and its origins. It lasts as long as the
 list does, anyone who may publish can read it, and subscribers pass it over.
 """
 
@@ -19,6 +19,7 @@ from swingd.kafka.client.cluster import UNSUPPORTED, Cluster, Offsets, Topic, lo
 from swingd.kafka.client.polling import Poller
 from swingd.kafka.client.spans import records_in
 from swingd.kafka.group import group
+from swingd.kafka.group.group import ORIGINS_KEY
 
 HEADER = "swingd.claim"
 
@@ -32,19 +33,19 @@ class Claim:
     group: str
     epoch: int  # goes up by one whenever the topic changes hands
     inputs: list[str]
-    history: Origins
+    origins: Origins
 
     @classmethod
     def of(cls, fields: dict[str, Any]) -> "Claim":
-        """Later versions may add fields."""
-        history = {str(source): int(missed) for source, missed in dict(fields["history"]).items()}
-        if not all(":" in source for source in history):
+        """Unknown fields are passed over."""
+        origins = {str(source): int(missed) for source, missed in dict(fields[ORIGINS_KEY]).items()}
+        if not all(":" in source for source in origins):
             raise ValueError("a source of events has no kind")
         return cls(
             str(fields["group"]),
             int(fields["epoch"]),
             [str(name) for name in fields["inputs"]],
-            history,
+            origins,
         )
 
 
@@ -117,9 +118,8 @@ def _claim_on(record: Any) -> Claim | None:
 
 
 def _from_notes(name: str, notes: group.Notes, topic: Topic) -> Claim | None:
-    """Earlier versions make no claims, but leave as much beside their group's offsets."""
-    histories = [note.get("history") for at, (_, note) in notes.items() if at.topic == topic.name]
-    if not any(histories):
+    """For lists that carry no claim: the notes beside their group's offsets say as much."""
+    if not any(note.get(ORIGINS_KEY) for at, (_, note) in notes.items() if at.topic == topic.name):
         return None
     inputs = sorted({at.topic for at, (_, note) in notes.items() if "topic_id" in note})
     return Claim(name, 0, inputs, {})
@@ -133,7 +133,7 @@ def _from_groups(cluster: Cluster, topic: Topic) -> Claim | None:
         wanted = dict.fromkeys(names, topic.each_partition())
         committed = cluster.admin.list_group_offsets(wanted) if wanted else {}
         reached = {
-            name: sum(offset for offset, note in group.notes_in(at).values() if "history" in note)
+            name: sum(offset for offset, note in group.notes_in(at).values() if ORIGINS_KEY in note)
             for name, at in committed.items()
         }
         if any(reached.values()):

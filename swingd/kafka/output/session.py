@@ -177,7 +177,7 @@ class Session:
             self.is_flushed = not changed and not any(self._owns_input(at) for _, at in left)
             return
         synced_to = self._ownership.synced_to()
-        note = orjson.dumps({"history": origins.brief(self._engine.origins)}).decode()
+        note = orjson.dumps({group.ORIGINS_KEY: origins.brief(self._engine.origins)}).decode()
         ends = {partition: synced_to[partition] for partition in self._owned}
         claim = self._claimant.header() if updates else b""
         shipment = Shipment(updates, letters, changed, ends, note, claim)

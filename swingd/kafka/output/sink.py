@@ -46,9 +46,9 @@ class KafkaSink:
         self._claimant = Claimant(settings, engine, take_over)
         self._size = ShipmentSize(settings.swing.k)
         self._reading = reading_settings(settings)
-        self._knows_history = False
+        self._knows_origins = False
         self._member = Member(
-            settings, self._profile, engine.wake, lambda: self._knows_history, self._published_to
+            settings, self._profile, engine.wake, lambda: self._knows_origins, self._published_to
         )
         self._membership: Future[None] | None = None
         self._session: Session | None = None
@@ -59,8 +59,8 @@ class KafkaSink:
 
     def _profile(self, output: Topic) -> Profile:
         shared = shared_settings(self._engine.list_settings, self._settings)
-        history = dict(self._engine.origins)
-        return Profile(self._worker, self._started_ms, output, shared, history, self._reading)
+        origins = dict(self._engine.origins)
+        return Profile(self._worker, self._started_ms, output, shared, origins, self._reading)
 
     def _published_to(self) -> list[int]:
         """By output partition; nothing while that is in doubt. Any thread may ask."""
@@ -76,7 +76,7 @@ class KafkaSink:
             self._outbox.forget_sent()
         self._outbox.add(batch.letters)
         self._reached = batch.reached
-        self._knows_history = self._knows_history or not is_first_reading(
+        self._knows_origins = self._knows_origins or not is_first_reading(
             self._engine.positions, self._settings.input.topics
         )
         if self._membership is None:  # only now is this known to be the right cluster
@@ -153,7 +153,7 @@ class KafkaSink:
         troubles = (self._member.trouble.text, self._trouble.text, fallback)
         if any(troubles) or self._source.not_ready():
             return list(dict.fromkeys(filter(None, troubles)))
-        if self._session is None and self._knows_history:
+        if self._session is None and self._knows_origins:
             return ["joining the group"]
         if self._session is None or self._reached < self._needed:
             return ["catching up on input"]
