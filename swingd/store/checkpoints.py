@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 _NOTE = "checkpoint.json"
 MOST_KEPT = 3  # each may come to hold as much disk as the store did
-# A replay of sparse events drops most of the graph again and again. What came within this time of
+# Replaying sparse input drops most of the graph again and again. What came within this time of
 # the last checkpoint is still in the input.
 _LEAST_GAP_S = 600.0
 _CLOCK_SLACK_S = 3600

@@ -15,6 +15,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from swingd.errors import StateError, SwingdError, UsageError
@@ -22,8 +23,7 @@ from swingd.store.meta import Meta
 from swingd.store.rows import Store
 from swingd.store.table import Table, corrupt
 
-FORMAT = 3  # the newest that can be read; see rows.py
-_FIRST_FORMAT = 1
+FORMAT = 3  # the one that is written, and the highest that is read; see rows.py
 WORKER_DIGITS = 12
 _LOCK_WAIT_S = 0.5  # `is_locked` takes the lock for an instant
 _READ_ATTEMPTS = 50
@@ -82,10 +82,10 @@ class Folder:
             )
         return version
 
-    def _raise_format(self, version: int) -> None:
+    def _raise_format(self) -> None:
         """From here on a swingd that would misread the new rows refuses the store."""
-        if self.check_format() < version:
-            replace_file(self.database / "FORMAT", b"%d\n" % version)
+        if self.check_format() < FORMAT:
+            replace_file(self.database / "FORMAT", b"%d\n" % FORMAT)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -142,7 +142,8 @@ class Folder:
             self.check_format()
             self.status_file.unlink(missing_ok=True)
             with closing(Table(self.database, "write")) as table:
-                yield Store(table, raise_format=self._raise_format)
+                # Not at once: a backup opens the store too, and must keep its format.
+                yield Store(table, on_write=cache(self._raise_format))
 
     @contextmanager
     def reading(self) -> Iterator[Store]:
@@ -174,7 +175,7 @@ class Folder:
         shutil.rmtree(draft, ignore_errors=True)
         try:
             yield draft
-            version = copy_of.check_format() if copy_of else _FIRST_FORMAT
+            version = copy_of.check_format() if copy_of else FORMAT
             replace_file(draft / "FORMAT", b"%d\n" % version)
             draft.rename(self.database)
             sync(self.path)

@@ -1,6 +1,6 @@
 """The one row that describes all the others. It is JSON, and part of the store's format."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import orjson
@@ -58,21 +58,16 @@ class Positions:
     cluster: str = ""
     topics: dict[str, TopicPosition] = field(default_factory=dict)
 
-    def with_bookmarks(self, stored: dict[str, Any]) -> "Positions":
-        """`stored` is a whole `topics`, from the row that keeps what the meta row cannot.
 
-        A version of swingd that knows no bookmarks may have read on since, and left them behind.
-        """
-        topics = dict(self.topics)
-        for name, position in self.topics.items():
-            kept = stored.get(name)
-            if kept and (kept["id"], tuple(kept["offsets"])) == (position.id, position.offsets):
-                bookmarks = tuple(
-                    Bookmark(**{**fields, "last": fields["last"] and LastRecord(**fields["last"])})
-                    for fields in kept["bookmarks"]
-                )
-                topics[name] = replace(position, bookmarks=bookmarks)
-        return Positions(self.cluster, topics)
+def _position(fields: dict[str, Any], bookmarked: dict[str, Any]) -> TopicPosition:
+    """Formats 1 and 2 keep bookmarks in a copy of the position, which counts if it is current."""
+    if all(bookmarked.get(key) == fields[key] for key in fields):
+        fields = bookmarked
+    bookmarks = tuple(
+        Bookmark(**{**each, "last": each["last"] and LastRecord(**each["last"])})
+        for each in fields.get("bookmarks", ())
+    )
+    return TopicPosition(fields["id"], tuple(fields["offsets"]), fields["missed"], bookmarks)
 
 
 @dataclass
@@ -102,19 +97,14 @@ class Meta:
     def encode(self) -> bytes:
         fields = _renamed(vars(self), _STORED_NAMES)
         fields["output"] = _renamed(vars(self.output), _STORED_NAMES)
-        topics = {
-            name: {"id": topic.id, "offsets": topic.offsets, "missed": topic.missed}
-            for name, topic in self.input.topics.items()
-        }
-        fields["input"] = {"cluster": self.input.cluster, "topics": topics}
         return orjson.dumps(fields)
 
     @classmethod
-    def decode(cls, stored: bytes) -> "Meta":
+    def decode(cls, stored: bytes, bookmarked: dict[str, Any]) -> "Meta":
         """Raises ValueError, KeyError or TypeError if the bytes are not a meta row."""
         fields = _renamed(orjson.loads(stored), _FIELD_NAMES)
         topics = {
-            name: TopicPosition(topic["id"], tuple(topic["offsets"]), topic["missed"])
+            name: _position(topic, bookmarked.get(name, {}))
             for name, topic in fields["input"]["topics"].items()
         }
         fields["input"] = Positions(fields["input"]["cluster"], topics)

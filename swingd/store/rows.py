@@ -13,8 +13,8 @@
     x  name                        a fact in JSON, for which the meta row has no key
 
 Numbers in keys are big-endian, so rows load in order. The kernels encode the values of numbered
-rows. Format 2 is format 1 with `p` rows. Format 3 adds `h` rows, and `a` rows that name a
-partition. A store takes on a format only when it first needs one of those.
+rows. This is format 3. Format 2 has no `h` rows and no `a` rows that name a partition, and format 1
+has no `p` rows either. Both are read as they are, and become format 3 with their next commit.
 """
 
 import struct
@@ -36,7 +36,7 @@ _ITEM_HEAD = struct.Struct("<qB")  # a time, and these flags
 _IS_AVAILABLE, _HAS_PARTITION = 1, 2
 _PARTITION = struct.Struct("<I")
 _TIME = struct.Struct("<q")
-_BOOKMARKS = "input"
+_BOOKMARKED = "input"  # a fact that is only read; see meta.py
 _MEMO = struct.Struct("<qq")
 _PLACE = struct.Struct(">IQ")
 
@@ -123,23 +123,17 @@ class Store:
     """
 
     def __init__(
-        self,
-        table: Table,
-        meta: Meta | None = None,
-        raise_format: Callable[[int], None] = lambda version: None,
+        self, table: Table, meta: Meta | None = None, on_write: Callable[[], None] = lambda: None
     ) -> None:
-        """`raise_format` is called before a commit with rows that need a later format."""
-        self.table, self._raise_format = table, raise_format
-        self._format_needed = self._format_raised = 1
+        """`on_write` is called before each write to the table."""
+        self.table, self._on_write = table, on_write
         self._staged: dict[bytes, bytes | None] = {}
         self._failed = False
         self._stored_meta = table.get([_META])[0]
         try:
-            self.meta = meta or Meta.decode(self._stored_meta or b"")
-            self.meta.input = self.meta.input.with_bookmarks(self.fact(_BOOKMARKS) or {})
+            self.meta = meta or Meta.decode(self._stored_meta or b"", self.fact(_BOOKMARKED) or {})
         except (ValueError, KeyError, TypeError):
             raise corrupt(table.path, "its meta row is missing or unreadable") from None
-        self._stored_input = self.meta.input
 
     @property
     def staged_rows(self) -> int:
@@ -151,23 +145,14 @@ class Store:
         meta = self.meta.encode()
         if meta != self._stored_meta:
             self._staged[_META] = meta
-        if self.meta.input is not self._stored_input:
-            self.stage_fact(_BOOKMARKS, self.meta.input.topics)
-            self._stored_input = self.meta.input
         if self._staged:
             self._failed = True
-            if self._format_needed > self._format_raised:
-                self._raise_format(self._format_needed)
-                self._format_raised = self._format_needed
+            self._on_write()
             self.table.write(self._staged, sync)
             self._failed, self._staged, self._stored_meta = False, {}, meta
 
     def fact(self, name: str) -> Any:
-        """None if there is no such fact.
-
-        Earlier versions of swingd open this format too, and leave facts as they are. So a fact may
-        be missing, or older than the other rows.
-        """
+        """None if there is no such fact."""
         key = _FACT + name.encode()
         stored = self._staged.get(key, self.table.get([key])[0])
         return None if stored is None else orjson.loads(stored)
@@ -183,8 +168,6 @@ class Store:
             yield zip(map(int.from_bytes, keys), values, strict=True)
 
     def stage_numbered(self, kind: Numbered, rows: Sequence[tuple[int, bytes | None]]) -> None:
-        if kind is Numbered.PART and any(value for _, value in rows):
-            self._format_needed = max(self._format_needed, 2)
         prefix, size = kind.value, kind.key_bytes
         self._staged.update({prefix + number.to_bytes(size): value for number, value in rows})
 
@@ -231,8 +214,6 @@ class Store:
         return ((item, _decode_entry(stored)) for item, stored in rows)
 
     def stage_entry(self, item: bytes, entry: CatalogEntry | None) -> None:
-        if entry and entry.partition is not None:
-            self._format_needed = 3
         self._staged[_ATTRIBUTES + item] = None if entry is None else _encode_entry(entry)
 
     def hides(self, items: Sequence[bytes]) -> list[int | None]:
@@ -241,7 +222,6 @@ class Store:
         return [None if stored is None else _TIME.unpack(stored)[0] for stored in found]
 
     def stage_hide(self, item: bytes, time_ns: int | None) -> None:
-        self._format_needed = 3
         self._staged[_HIDE + item] = None if time_ns is None else _TIME.pack(time_ns)
 
     def scan_letters(self, topic_id: str, partition: int, offset: int) -> Iterator[DeadLetter]:

@@ -113,7 +113,7 @@ def test_a_limit_on_remembering_deletions_applies_to_those_already_stored(rig, d
     assert set(rig.lists) == {"A", "B"}
 
 
-def test_a_deletion_that_an_earlier_version_stored_is_kept_too(rig):
+def test_a_deletion_that_was_stored_with_no_mark_is_kept_too(rig):
     rig.start().settle([DELETIONS[0]])
     ((key, (time_ns, since_ns)),) = rig.store.scan_removals(b"")
     rig.store.stage_removals([(key, (time_ns, since_ns - DELETION_MARK))])

@@ -7,7 +7,6 @@ import pytest
 from swingd.events import Op
 from swingd.kernels.live_types import Limits
 from swingd.store import Folder, Numbered
-from swingd.store.backup import back_up, restore
 from tests.support.processes import swingd
 from tests.support.reference import (
     EPOCH,
@@ -68,7 +67,7 @@ def test_split_rows_and_steps_with_crashes_between_them_end_at_a_rebuild(rig, se
     rig.limits = Limits(rng.choice([4, 16, 32]), step_edges=rng.choice([1, 30]))
     rig.start(*settings).settle(events[:400])
     unread = sorted(events[400:], key=lambda each: each[3] + rng.randrange(60 * SECOND))
-    read, batch, pauses = events[:400], [], 0
+    read, batch, pauses, has_split = events[:400], [], 0, False
     while unread:
         batch = batch or unread[: rng.randint(1, 30)]
         for _ in rig.engine.steps(batch):
@@ -80,13 +79,14 @@ def test_split_rows_and_steps_with_crashes_between_them_end_at_a_rebuild(rig, se
         else:
             read, unread, batch = read + batch, unread[len(batch) :], []
             rig.settle()
+            has_split |= any(rig.store.numbered(Numbered.PART))
             if rng.random() < 0.1:
                 assert_same_lists(rig.lists, rebuild(read, 3, window_s, max_user_items=most))
                 rig.engine.reorder()
                 rig.engine.commit()
     rig.start(*settings).settle()
     assert pauses > 0
-    assert rig.folder.check_format() == 2
+    assert has_split
     assert rig.engine.sizes().edges == sum(map(len, final_graph(events, window_s)[0].values()))
     assert_same_lists(rig.lists, rebuild(events, 3, window_s, max_user_items=most))
 
@@ -122,39 +122,29 @@ def test_an_event_writes_little_whatever_its_user_holds(rig, monkeypatch, most):
     assert max(sizes) < 8000
 
 
-def test_a_store_keeps_format_1_until_a_long_row_changes(rig, monkeypatch):
+def test_a_long_row_that_was_stored_whole_is_split_when_it_changes(rig, monkeypatch):
     rig.limits = NOTHING_IS_SPLIT
     rig.start().engine.apply(bot(5000))
     rig.engine.commit()
     rig.limits = None
     rig.start().engine.apply(PAIR)
     rig.engine.commit()
-    assert rig.folder.check_format() == 1
+    assert list(rig.store.numbered(Numbered.PART)) == []
 
     rig.engine.apply([event(Op.ADD, "bot", "new")])
     monkeypatch.setattr(rig.store.table, "write", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         rig.engine.commit()
-    assert rig.folder.check_format() == 2
     assert rig.start().engine.sizes().edges == 5004
 
     rig.engine.apply([event(Op.ADD, "bot", "new")])
     rig.engine.commit()
+    assert list(rig.store.numbered(Numbered.PART))
     rig.start().engine.apply([event(Op.DELETE_USER, "bot", second=3000)])
     assert rig.engine.sizes().edges == 2004  # so each edge has kept its time
     rig.engine.apply([event(Op.DELETE_USER, "bot", second=5000)])
     rig.engine.commit()
     assert list(rig.store.numbered(Numbered.PART)) == []
-
-
-@pytest.mark.parametrize(("items", "version"), [(10, 1), (5000, 2)])
-def test_a_copy_has_the_format_of_its_store(rig, tmp_path, items, version):
-    rig.start().engine.apply(bot(items))
-    rig.engine.commit()
-    rig.close()
-    back_up(rig.folder, tmp_path / "backup")
-    restore(tmp_path / "backup", restored := Folder(tmp_path / "new"))
-    assert restored.check_format() == version
 
 
 CROWD = adds({f"v{n}": ["hub", f"own{n % 50}"] for n in range(3000)})

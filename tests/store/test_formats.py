@@ -5,12 +5,15 @@ the lists of `UNPUBLISHED` stale, a dead letter unsent, and its last commit only
 """
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+import orjson
 import pytest
 
 from swingd.events import Op
-from swingd.store import DeadLetter, Positions, TopicPosition
+from swingd.store import FORMAT, Bookmark, DeadLetter, Folder, LastRecord, Positions, TopicPosition
+from swingd.store.backup import back_up, restore
 from tests.support.processes import swingd
 from tests.support.reference import EPOCH, SECOND, adds, assert_same_lists, lists_of, rebuild
 
@@ -59,3 +62,34 @@ def test_format_1_opens_whole(old):
 def test_the_commands_read_format_1(old):
     exported = swingd("export", "--state", old.folder.path).stdout
     assert_same_lists(lists_of(exported.splitlines()), rebuild(PUBLISHED + UNPUBLISHED, k=3))
+
+
+def test_a_backup_leaves_the_format_alone_and_its_copy_keeps_it(old, tmp_path):
+    back_up(old.folder, tmp_path / "backup")
+    restore(tmp_path / "backup", restored := Folder(tmp_path / "new"))
+    assert (old.folder.check_format(), restored.check_format()) == (1, 1)
+
+
+def test_the_format_is_raised_before_the_first_write(old, monkeypatch):
+    with old.folder.writing() as store:
+        store.stage_hide(b"Z", EPOCH)
+        monkeypatch.setattr(store.table, "write", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            store.commit(sync=True)
+    assert old.folder.check_format() == FORMAT
+
+
+@pytest.mark.parametrize("is_current", [True, False])
+def test_bookmarks_that_are_stored_apart_count_only_for_their_own_offsets(old, is_current):
+    plain = POSITIONS.topics["interactions"]
+    marked = replace(plain, bookmarks=(Bookmark(LastRecord(6, 1, 99), 2), Bookmark(), Bookmark()))
+    apart = marked if is_current else replace(marked, offsets=(7, 0, 5))
+    with old.folder.writing() as store:
+        store.table.write({b"xinput": orjson.dumps({"interactions": apart})}, sync=True)
+    with old.folder.writing() as store:
+        assert store.meta.input.topics["interactions"] == (marked if is_current else plain)
+        moved = replace(plain, bookmarks=(Bookmark(LastRecord(6, 2, 5), 1, 9),) * 3)
+        store.meta.input = Positions("cluster", {"interactions": moved})
+        store.commit(sync=True)
+    with old.folder.reading() as store:
+        assert store.meta.input.topics["interactions"] == moved

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from swingd.store import Bookmark, Folder, LastRecord, Positions, TopicPosition
+from swingd.store import Folder
 from tests.support.kafka import wait_until
 from tests.support.processes import COMMAND, swingd
 from tests.support.reference import adds, as_lines, assert_same_lists, lists_of, rebuild
@@ -67,7 +67,7 @@ def test_roots_commands_leave_a_state_that_its_own_user_can_run(open_folder):
     assert {path.stat().st_uid for path in state.rglob("*")} == {NOBODY}
     assert_same_lists(exported(open_folder / "running"), rebuild(PAIR))
 
-    os.chown(state / "requests", 0, 0)  # as an earlier version left it
+    os.chown(state / "requests", 0, 0)
     (state / "requests" / "republish").touch()
     with unprivileged(*command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE) as daemon:
         assert b"requests are ignored" in daemon.stderr.read()
@@ -118,15 +118,3 @@ def test_closing_a_store_frees_it_though_a_scan_is_unfinished(state):
         assert next(unfinished)[0] == b"A"
     with Folder(state).writing() as store:
         assert len(list(store.scan_lists())) == 2
-
-
-def test_bookmarks_are_kept_unless_an_earlier_version_has_read_on(state):
-    marked = TopicPosition("id", (4,), 0, (Bookmark(LastRecord(3, 1, 99), 2, 0),))
-    with Folder(state).writing() as store:
-        store.meta.input = Positions("cluster", {"in": marked})
-        store.commit(sync=True)
-    with Folder(state).writing() as store:
-        assert store.meta.input.topics["in"] == marked
-        store.table.write({b"m": store.meta.encode().replace(b"[4]", b"[8]")}, sync=True)
-    with Folder(state).reading() as store:
-        assert store.meta.input.topics["in"] == TopicPosition("id", (8,))
