@@ -1,13 +1,13 @@
-"""The first release leaves no claim on its lists, and today's must still not erase them."""
+"""A release's lists stay its deployment's, though the first release leaves no claim on them."""
 
 import pytest
 
 from tests.release import versions
 from tests.support.reference import adds, assert_same_lists, rebuild
 
-pytestmark = [*versions.MARKS, versions.only(versions.FIRST)]
+pytestmark = versions.MARKS
 
-FIRST, SECOND = (adds({"u1": items, "u2": items}) for items in ("AB", "CD"))
+FIRST, SECOND, THIRD = (adds({"u1": items, "u2": items}) for items in ("AB", "CD", "EF"))
 
 
 @pytest.fixture
@@ -21,15 +21,16 @@ def released(old, topics, daemons):
     return worker
 
 
-def test_its_lists_are_kept_with_or_without_its_offsets(released, new, topics, daemons):
+def test_its_lists_are_kept_with_or_without_its_offsets(released, old, new, topics, daemons):
     rival = topics.rival()
     rival.create_input()
     rival.send(SECOND)
     second, empty = daemons(*rival.flags()), daemons(*topics.flags())
     assert f"another deployment: the group {topics.group}," in new.drain(second, code=3)
     topics.forget_group()
-    for worker in (second, empty):
-        assert "events which it lacks" in new.drain(worker, code=3)
+    for worker, by_claim in ((second, "another deployment"), (empty, "records that have expired")):
+        why = "events which it lacks" if old.commit == versions.FIRST else by_claim
+        assert why in new.drain(worker, code=3)
     new.drain(released)
     assert_same_lists(topics.lists(), rebuild(FIRST))
 
@@ -38,3 +39,17 @@ def test_a_fresh_start_replaces_its_lists(released, new, topics, daemons):
     topics.send(SECOND)
     new.drain(daemons(*topics.flags(f"kafka.group={topics.group}-2")))
     assert_same_lists(topics.lists(), rebuild(SECOND))
+
+
+@versions.only(versions.LATEST)
+def test_a_take_over_holds_through_the_upgrade_of_both_sides(released, old, new, topics, daemons):
+    rival = topics.rival()
+    rival.create_input()
+    rival.send(SECOND)
+    second = daemons(*rival.flags())
+    old.start(second, "--drain", "--take-over").ended(0)
+    rival.send(THIRD)
+    new.drain(second)
+    for version in (old, new):  # the newest claim is now today's
+        assert f"taken over by the group {rival.group}" in version.drain(released, code=3)
+    assert_same_lists(topics.lists(), rebuild(SECOND + THIRD))

@@ -1,4 +1,4 @@
-"""An old and a new worker share a group, as they do during a rolling upgrade."""
+"""A group of any release is stopped and upgraded, and one of the latest without a stop."""
 
 import struct
 
@@ -12,6 +12,7 @@ from tests.support.reference import adds, assert_same_lists, rebuild
 pytestmark = MARKS
 
 PAIR = adds({"u1": "AB", "u2": "AB"})
+PAIR_FILE = b"user,item\nu1,A\nu1,B\nu2,A\nu2,B\n"
 
 
 def await_shares(*workers):
@@ -38,6 +39,7 @@ def leader(topics):
     return rest[2 : 2 + int.from_bytes(rest[:2])].decode()
 
 
+@only(LATEST)
 def test_either_version_leads_and_either_takes_over(both, topics, daemons):
     topics.create_input(partitions=12)  # so that each worker has dead letters to send
     first, second = daemons(*topics.flags()), daemons(*topics.flags())
@@ -56,6 +58,7 @@ def test_either_version_leads_and_either_takes_over(both, topics, daemons):
     second.stop()
 
 
+@only(LATEST)
 def test_a_group_is_upgraded_one_worker_at_a_time(old, new, topics, daemons):
     topics.create_input(partitions=3)
     workers = [daemons(*topics.flags()) for _ in range(2)]
@@ -69,6 +72,42 @@ def test_a_group_is_upgraded_one_worker_at_a_time(old, new, topics, daemons):
     traffic.assert_rejections_arrived_once()
 
 
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_a_group_is_stopped_and_upgraded(old, new, topics, daemons, end):
+    """Killed workers are still members, with their profiles, when the new ones start."""
+    topics.create_input(partitions=12)
+    workers = [daemons(*topics.flags()) for _ in range(2)]
+    for worker in workers:
+        old.command("import", "-", "--state", worker.state, stdin=PAIR_FILE)
+    with Traffic(topics) as traffic:
+        await_shares(*(old.start(worker) for worker in workers))
+        wait_until(lambda: topics.lists().keys() >= {"A", "B"}, what="the imported lists")
+        for worker in workers:
+            getattr(worker, end)()
+        await_shares(*(new.start(worker) for worker in workers))
+    topics.settle_at(rebuild(PAIR + traffic.events))
+    traffic.assert_rejections_arrived_once()
+
+
+@only(LATEST)
+def test_the_versions_share_a_group_that_has_a_discount_rules_and_a_mapping(both, topics, daemons):
+    topics.create_input()
+    flags = topics.flags("swing.popularity_discount=0.5", "swing.same=brand", "input.time=[]")
+    with Traffic(topics):
+        first = both[0].start(daemons(*flags)).ready()
+        await_shares(first, both[1].start(daemons(*flags)))
+
+
+@only(FIRST)
+def test_a_worker_does_not_join_the_first_releases_running_workers(old, new, topics, daemons):
+    topics.create_input()
+    released = old.start(daemons(*topics.flags())).ready()
+    log = new.drain(daemons(*topics.flags("kafka.session_timeout=2s")), code=2)
+    assert 'input.format is "swingd" here and unset on worker' in log
+    assert released.log.count("publishing to") == 1
+
+
+@only(LATEST)
 def test_each_version_sees_that_the_other_has_other_settings(both, topics, daemons):
     topics.create_input()
     both[0].start(daemons(*topics.flags())).ready()
@@ -76,41 +115,39 @@ def test_each_version_sees_that_the_other_has_other_settings(both, topics, daemo
     assert "swing.k" in log
 
 
-def assert_refuse_each_other(old, new, topics, daemons, setting, *others):
+@only(LATEST)
+def test_a_release_and_a_worker_with_nearness_refuse_each_other(old, new, topics, daemons):
     topics.create_input()
-    quick = "kafka.session_timeout=2s"
-    released = daemons(*topics.flags(quick))
-    changed = daemons(*topics.flags(quick, setting, *others))
+    flags = topics.flags("kafka.session_timeout=2s", "swing.min_common_users=2")
+    released, changed = daemons(*flags), daemons(*flags, "--set", "nearness.weight=1")
     old.start(released).ready()
-    assert setting.partition("=")[0] in new.drain(changed, code=2)
+    assert "nearness.weight" in new.drain(changed, code=2)
     released.stop()
     new.start(changed).ready()
     assert "settings differ" in old.drain(released, code=2)
 
 
-@only(FIRST)
-def test_the_first_release_and_a_worker_with_rules_refuse_each_other(old, new, topics, daemons):
-    assert_refuse_each_other(old, new, topics, daemons, "swing.same=brand")
+def assert_needs_the_import(owner, joiner, topics, daemons, stop):
+    topics.create_input()
+    first, second = daemons(*topics.flags()), daemons(*topics.flags())
+    owner.command("import", "-", "--state", first.state, stdin=PAIR_FILE)
+    owner.start(first).ready()
+    topics.settle_at(rebuild(PAIR))
+    if stop:
+        first.stop()
+    assert "swingd backup" in joiner.drain(second, code=3)
+
+    joiner.command("import", "-", "--state", second.state, stdin=PAIR_FILE)
+    joiner.drain(second)
+    assert_same_lists(topics.lists(), rebuild(PAIR))
 
 
 @only(LATEST)
-def test_a_release_and_a_worker_with_nearness_refuse_each_other(old, new, topics, daemons):
-    settings = "nearness.weight=1", "swing.min_common_users=2"  # so that no older key differs
-    assert_refuse_each_other(old, new, topics, daemons, *settings)
+@pytest.mark.parametrize("stop", [False, True], ids=["running", "stopped"])
+def test_a_worker_needs_the_events_that_the_other_version_has(both, topics, daemons, stop):
+    assert_needs_the_import(*both, topics, daemons, stop)
 
 
-@pytest.mark.parametrize("owner", ["running", "stopped"])
-def test_a_worker_needs_the_history_that_the_other_version_has(both, topics, daemons, owner):
-    topics.create_input()
-    first, second = daemons(*topics.flags()), daemons(*topics.flags())
-    history = b"user,item\nu1,A\nu1,B\nu2,A\nu2,B\n"
-    both[0].command("import", "-", "--state", first.state, stdin=history)
-    both[0].start(first).ready()
-    topics.settle_at(rebuild(PAIR))
-    if owner == "stopped":
-        first.stop()
-    assert "swingd backup" in both[1].drain(second, code=3)
-
-    both[1].command("import", "-", "--state", second.state, stdin=history)
-    both[1].drain(second)
-    assert_same_lists(topics.lists(), rebuild(PAIR))
+@only(FIRST)
+def test_a_worker_needs_the_events_that_the_first_release_had(old, new, topics, daemons):
+    assert_needs_the_import(old, new, topics, daemons, stop=True)

@@ -7,6 +7,7 @@ import pytest
 from kafka import KafkaProducer, TopicPartition
 
 from swingd.events import Op
+from swingd.store import Folder
 from tests.release.versions import LATEST, MARKS, assert_kept, only
 from tests.support.kafka import admin_client, produce, read_topic, wait_until
 from tests.support.processes import swingd
@@ -206,4 +207,23 @@ def test_items_with_no_edges_stay_hidden_and_keep_their_attributes(old, new, tmp
     late = adds({"u1": "ABCD", "u2": "ABCD"}, 2)
     output = new.command(*flags, stdin=as_lines(late)).splitlines()
     assert_same_lists(lists_of(output), rebuild(early + late, same=["kind"]))
-    assert "newer swingd" in swingd(*flags, code=3, **old.options).stderr
+
+
+@only(LATEST)
+def test_the_last_record_that_the_release_read_is_still_known(old, topics, daemons):
+    topics.create_input()
+    topics.send(pair("only", 10))
+    old.drain(daemon := daemons(*topics.flags()))
+    with Folder(daemon.state).reading() as store:
+        assert store.meta.input.topics[topics.input].bookmark(0).last.offset == 3
+
+
+def test_a_release_refuses_an_upgraded_state_and_opens_the_backup_from_before(old, new, tmp_path):
+    state, backup, restored = (tmp_path / name for name in ("state", "backup", "restored"))
+    run = ["run", "--input", "-", "--state", state]
+    old.command(*run, stdin=as_lines(pair("before", 10)))
+    new.command("backup", backup, "--state", state)
+    new.command(*run, stdin=as_lines(pair("after", 20)))
+    assert "newer swingd" in swingd(*run, code=3, **old.options).stderr
+    old.command("restore", backup, "--state", restored)
+    assert_same_lists(exported(old, restored), rebuild(pair("before", 10)))

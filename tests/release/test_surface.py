@@ -143,6 +143,7 @@ def flags_in(help_text):
 def test_every_command_keeps_its_flags(old, new):
     commands = re.findall(r"^    ([a-z][\w-]+)", old.command("--help").decode(), re.M)
     assert len(commands) == {FIRST: 14, LATEST: 15}[old.commit]
+    assert ("replay" in commands) == (old.commit == LATEST)  # docs/upgrading.md tells them by it
     for words in [[], *([command] for command in commands)]:
         before, after = (flags_in(version.command(*words, "--help")) for version in (old, new))
         assert before
