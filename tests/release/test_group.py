@@ -11,8 +11,8 @@ from tests.support.reference import adds, assert_same_lists, rebuild
 
 pytestmark = MARKS
 
-PAIR = adds({"u1": "AB", "u2": "AB"})
-PAIR_FILE = b"user,item\nu1,A\nu1,B\nu2,A\nu2,B\n"
+PAIR = adds({"ann": "AB", "bob": "AB"})  # `Traffic` names none of these
+PAIR_FILE = b"user,item\nann,A\nann,B\nbob,A\nbob,B\n"
 
 
 def await_shares(*workers):
