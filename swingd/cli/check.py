@@ -20,7 +20,6 @@ from swingd.cli.preview import (
 from swingd.config import Settings
 from swingd.errors import UsageError
 from swingd.events import Decoder
-from swingd.events.catalog import CatalogDecoder
 from swingd.events.records import split_records
 from swingd.events.sample import Sampled
 from swingd.events.streams import (
@@ -93,8 +92,7 @@ def _check_topic(settings: Settings, count: int) -> None:
         print(f"schemas: {decoder.schemas.probe()}")
     preview_records(inspect_cluster(settings, count), settings.input, decoder, from_topic=True)
     if settings.catalog.topic:
-        catalog = CatalogDecoder(settings.catalog, settings.input)
-        preview_catalog(sample_catalog(settings, count), catalog)
+        preview_catalog(sample_catalog(settings, count), settings)
 
 
 def _check_file(source: str, stream: BinaryIO, options: HistoryOptions, count: int) -> None:

@@ -8,10 +8,10 @@ from dataclasses import asdict, replace
 
 import orjson
 
-from swingd.config import InputSettings
+from swingd.config import InputSettings, Settings
 from swingd.errors import SwingdError
 from swingd.events import Decoder, Event, Op, Rejected
-from swingd.events.catalog import CatalogDecoder
+from swingd.events.catalog import CatalogMapper
 from swingd.events.event import MAX_RECORD_BYTES
 from swingd.events.formats import configured_fields
 from swingd.events.item_details import read_details
@@ -115,18 +115,19 @@ def preview_records(
         raise SwingdError(f"{outcomes['rejected']:,} of {len(sample):,} records would be rejected")
 
 
-def preview_catalog(sample: Sequence[Sampled], decoder: CatalogDecoder) -> None:
+def preview_catalog(sample: Sequence[Sampled], settings: Settings) -> None:
     """Raises SwingdError if most of the sample is rejected."""
     print("catalog records:" if sample else "there are no catalog records to try yet")
-    rejected = _print_outcomes(sample, decoder)[0]["rejected"]
+    mapper = CatalogMapper(settings.catalog)
+    rejected = _print_outcomes(sample, mapper.decoder(settings.input))[0]["rejected"]
     if rejected > len(sample) / 2:
         raise SwingdError(f"{rejected:,} of {len(sample):,} catalog records would be rejected")
-    for setting in sorted(decoder.mapper.unmatched if sample else ()):
+    for setting in sorted(mapper.unmatched if sample else ()):
         print(printable(f"warning: {setting} finds nothing in any of these records"))
 
 
 def _print_outcomes(
-    sample: Sequence[Sampled], decoder: Decoder | CatalogDecoder
+    sample: Sequence[Sampled], decoder: Decoder
 ) -> tuple[Counter[str], Counter[str], bool]:
     """The counts by outcome and by cause of rejection, and whether any event had its own time."""
     outcomes, causes, timed = Counter[str](), Counter[str](), False

@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 from itertools import islice
-from typing import Any
-
-from orjson import JSONDecodeError
+from typing import Any, Protocol
 
 from swingd.config import InputSettings
-from swingd.config.paths import Root, parse_path
+from swingd.config.paths import FieldPath, Root, parse_path
 from swingd.events import times
 from swingd.events.event import (
     MAX_ID_BYTES,
@@ -25,7 +23,7 @@ from swingd.events.event import (
 from swingd.events.formats import FORMATS, configured_fields
 from swingd.events.logical import UNSET_ZERO
 from swingd.events.mapping import FieldMap, Key, Mapper, Record
-from swingd.events.payload import Parsed, load_json, with_whole_floats
+from swingd.events.payload import Parsed, Value, with_whole_floats
 from swingd.events.schemas import schemas_of
 from swingd.events.times import AHEAD, MAX_AHEAD_NS
 
@@ -34,66 +32,83 @@ _EDGE_OPS = {None: Op.ADD, "add": Op.ADD, "remove": Op.REMOVE}
 (_SECONDS_END, _SECOND_NS), (_MILLISECONDS_END, _MILLISECOND_NS) = times.EPOCH_UNITS[:2]
 
 
+class RecordMapper(Protocol):
+    """Says what a record means, once its schemas have been applied."""
+
+    paths: list[FieldPath]
+
+    def events(
+        self, value: Value, key: Key, headers: Headers, default_time_ns: int, now_ns: int
+    ) -> list[Event]: ...
+
+
 class Decoder:
-    def __init__(
-        self,
-        settings: InputSettings,
-        read_time: Callable[[object], int] = times.read_time,
-        fields: FieldMap | None = None,
-    ) -> None:
-        """`fields` stands in for the mapping that the settings give."""
-        fields = fields or configured_fields(settings)
-        self._format = FORMATS[settings.format]
-        self._mapper = Mapper(fields, read_time)
-        self._read_time = read_time
-        self.flat_names = _flat_names(fields) if settings.format == "swingd" else None
-        paths = fields.paths()
+    """By the settings' format and mapping, unless it is given a `mapper`."""
+
+    def __init__(self, settings: InputSettings, mapper: RecordMapper | None = None) -> None:
+        self.settings = settings
+        self._mapper = mapper or FormatMapper(settings.format, configured_fields(settings))
+        paths = self._mapper.paths
         self._reads_key = any(path.root is Root.KEY for path in paths)
         names = {part for path in paths for part in path.parts if isinstance(part, str)}
         self.schemas = schemas_of(settings, names)
 
     def decode(
-        self,
-        value: bytes | Parsed | None,
-        key: Key,
-        headers: Headers,
-        default_time_ns: int,
-        now_ns: int,
+        self, value: Value, key: Key, headers: Headers, default_time_ns: int, now_ns: int
     ) -> list[Event]:
         """No events means that the record is ignored.
 
         Raises Rejected or Unavailable; or SwingdError if a schema needs a library that is absent.
         """
         try:
-            return self._decode(value, key, headers, default_time_ns, now_ns)
+            if type(value) is bytes:
+                if len(value) > MAX_RECORD_BYTES:
+                    raise record_too_large()
+                if self.schemas:
+                    value = self.schemas.value(value, headers, default_time_ns, now_ns)
+            if self._reads_key:
+                key = self.parsed_key(key, headers, default_time_ns, now_ns)
+            return self._mapper.events(value, key, headers, default_time_ns, now_ns)
         except Exception as fault:
             raise rejection_for(fault) from None
 
-    def _decode(
+    def parsed_key(self, key: Key, headers: Headers, sent_ns: int, now_ns: int) -> Key:
+        if self.schemas is None or not key or not isinstance(key, bytes):
+            return key
+        try:
+            return self.schemas.key(key, headers, sent_ns, now_ns)
+        except Rejected as error:
+            return Rejected("the key cannot be read", str(error))
+
+
+class FormatMapper:
+    """For the input's records."""
+
+    def __init__(
         self,
-        value: bytes | Parsed | None,
-        key: Key,
-        headers: Headers,
-        default_time_ns: int,
-        now_ns: int,
+        format_name: str,
+        fields: FieldMap,
+        read_time: Callable[[object], int] = times.read_time,
+    ) -> None:
+        self._format, self._read_time = FORMATS[format_name], read_time
+        self._mapper, self.paths = Mapper(fields, read_time), fields.paths()
+        self.flat_names = _flat_names(fields) if format_name == "swingd" else None
+
+    def events(
+        self, value: Value, key: Key, headers: Headers, default_time_ns: int, now_ns: int
     ) -> list[Event]:
-        record = None
-        if type(value) is not bytes:
-            record = value.document if type(value) is Parsed else None
-        elif len(value) > MAX_RECORD_BYTES:
-            raise record_too_large()
-        elif self.schemas:
-            value = self.schemas.value(value, headers, default_time_ns, now_ns)
-            record = value.document if type(value) is Parsed else _json_or_none(value)
-        elif self.flat_names:
-            record = _json_or_none(value)
-        # A short cut for the common record: flat, with one edge. It answers only where
-        # `_decode_any` would answer the same.
-        if self.flat_names and type(record) is dict:
-            user_name, item_name, time_name, op_name = self.flat_names
+        if value is None:
+            if self._format.tombstones:
+                return []
+            raise Rejected("the record has no value", "a tombstone is not an event")
+        document = value.document if isinstance(value, Parsed) else self._format.parse(value, False)
+        # Avro and Protobuf have no native reader, and walking the paths would take most of their
+        # time. So a flat document with one plain edge is answered here, as the walk would.
+        if (names := self.flat_names) and type(document) is dict:
+            user_name, item_name, time_name, op_name = names
             try:
-                user, item, time = record[user_name], record[item_name], record.get(time_name)
-                op = _EDGE_OPS[record.get(op_name)]
+                user, item, time = document[user_name], document[item_name], document.get(time_name)
+                op = _EDGE_OPS[document.get(op_name)]
                 if type(user) is int:
                     user = str(user)
                 if type(item) is int:
@@ -111,31 +126,18 @@ class Decoder:
                 if (
                     named
                     and len(user) + len(item) <= _SHORT_IDS
-                    and time > 0
-                    and time - now_ns <= MAX_AHEAD_NS
-                    and ("".join(record).islower() or not _has_other_case(record, self.flat_names))
+                    and 0 < time <= now_ns + MAX_AHEAD_NS
+                    and ("".join(document).islower() or not _has_other_case(document, names))
                 ):
                     return [(op, user, item, time)]
-        return self._decode_any(value, key, headers, default_time_ns, now_ns)
-
-    def _decode_any(
-        self,
-        value: bytes | Parsed | None,
-        key: Key,
-        headers: Headers,
-        default_time_ns: int,
-        now_ns: int,
-    ) -> list[Event]:
-        if value is None:
-            if self._format.tombstones:
-                return []
-            raise Rejected("the record has no value", "a tombstone is not an event")
-        if self._reads_key:
-            key = self.parsed_key(key, headers, default_time_ns, now_ns)
         try:
-            found = self._find(value, key, headers, exact=False)
+            found = self._walk(Record(document, key, headers))
         except InexactId:
-            found = self._find(value, key, headers, exact=True)
+            if isinstance(value, Parsed):
+                document = with_whole_floats(document)
+            else:
+                document = self._format.parse(value, True)
+            found = self._walk(Record(document, key, headers))
         if default_time_ns <= 0:  # Kafka's way to say that a record has no timestamp
             default_time_ns = now_ns
         events = [(op, user, item, time or default_time_ns) for op, user, item, time in found]
@@ -143,20 +145,7 @@ class Decoder:
             raise Rejected(AHEAD)
         return events
 
-    def parsed_key(self, key: Key, headers: Headers, sent_ns: int, now_ns: int) -> Key:
-        if self.schemas is None or not key or not isinstance(key, bytes):
-            return key
-        try:
-            return self.schemas.key(key, headers, sent_ns, now_ns)
-        except Rejected as error:
-            return Rejected("the key cannot be read", str(error))
-
-    def _find(self, value: bytes | Parsed, key: Key, headers: Headers, exact: bool) -> list[Event]:
-        if isinstance(value, bytes):
-            document = self._format.parse(value, exact)
-        else:
-            document = with_whole_floats(value.document) if exact else value.document
-        record = Record(document, key, headers)
+    def _walk(self, record: Record) -> list[Event]:
         events = list(islice(self._format.read(self._mapper, record), MAX_RECORD_EDGES + 1))
         if len(events) > MAX_RECORD_EDGES:
             raise too_many_edges()
@@ -166,13 +155,6 @@ class Decoder:
 def _has_other_case(record: dict[str, Any], names: tuple[str | None, ...]) -> bool:
     """Whether a field such as `Op` may stand in for one of the names."""
     return any(name.lower() in names for name in record if name not in names)
-
-
-def _json_or_none(data: Any) -> Any:
-    try:
-        return load_json(data)
-    except JSONDecodeError:
-        return None
 
 
 def _flat_names(fields: FieldMap) -> tuple[str | None, ...] | None:

@@ -9,7 +9,7 @@ from typing import Any
 from swingd.config import InputSettings
 from swingd.events.event import MAX_RECORD_EDGES, Event, InexactId, Op, Rejected
 from swingd.events.mapping import FieldMap, Mapper, Record
-from swingd.events.payload import embedded, parse_payload, plain_text
+from swingd.events.payload import as_object, embedded, parse_payload, plain_text
 from swingd.events.segment import plain_event, with_usual_properties
 from swingd.events.snowplow import parse_enriched
 from swingd.events.times import DAY_NS, SECOND_NS, read_time
@@ -25,16 +25,10 @@ def _in_any_case(document: dict[str, Any]) -> dict[str, Any]:
     return {name.lower(): value for name, value in document.items()} | document
 
 
-def _object(document: Any) -> dict[str, Any]:
-    if type(document) is not dict:
-        raise Rejected("the record is not a JSON object", shown(document))
-    return document
-
-
 def _batch(record: Record, batch: Any) -> Iterator[Record]:
     """One object, or an array of them."""
     for document in batch if type(batch) is list else [batch]:
-        yield Record(_object(document), record.key, record.headers)
+        yield Record(as_object(document), record.key, record.headers)
 
 
 def _read_one(mapper: Mapper, record: Record) -> Iterable[Event]:
@@ -46,7 +40,7 @@ def _read_swingd(mapper: Mapper, record: Record) -> Iterable[Event]:
     if type(document) is dict:
         record.document = _in_any_case(document)
     elif type(document) is not list or not mapper.reads_arrays:
-        _object(document)
+        as_object(document)
     return mapper.events(record)
 
 
@@ -95,7 +89,7 @@ def _read_debezium(mapper: Mapper, record: Record) -> Iterable[Event]:
     """A row stands for its edges: a change adds the new row's, and removes the old row's others."""
     if record.document is None:  # the tombstone after a delete
         return []
-    change = _object(record.document)
+    change = as_object(record.document)
     op = change.get("op")
     if op == "m":  # a message, about no row
         return []

@@ -11,7 +11,7 @@ import orjson
 
 from swingd.events.event import MAX_DEPTH, MAX_EXACT_FLOAT, Rejected, too_deep
 from swingd.events.logical import by_connect_schema
-from swingd.text import declared_encoding
+from swingd.text import declared_encoding, shown
 
 _CONFLUENT_PREFIX_BYTES = 5  # a zero, then the schema's id
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")
@@ -28,6 +28,9 @@ class Parsed:
     """A record's value or key that is no longer bytes."""
 
     document: Any
+
+
+Value = bytes | Parsed | None  # of a record. None is a tombstone's
 
 
 def load_json(text: bytes | str) -> Any:
@@ -68,6 +71,12 @@ def parse_payload(data: bytes, exact: bool = False) -> Any:
             return embedded(by_connect_schema(document["payload"], document["schema"]))
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             raise Rejected("the payload does not fit its Kafka Connect schema") from None
+    return document
+
+
+def as_object(document: Any) -> dict[str, Any]:
+    if type(document) is not dict:
+        raise Rejected("the record is not a JSON object", shown(document))
     return document
 
 

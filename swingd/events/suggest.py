@@ -12,10 +12,10 @@ from swingd.events.decoder import Decoder
 from swingd.events.event import OPS_BY_NAME, Headers, Rejected
 from swingd.events.mapping import Key
 from swingd.events.names import plain_name, usual_among
-from swingd.events.payload import Parsed, parse_payload
+from swingd.events.payload import Parsed, Value, parse_payload
 from swingd.events.times import YEAR_LAST, read_time
 
-RawRecord = tuple[bytes | Parsed | None, Key, Headers]  # value, key, headers
+RawRecord = tuple[Value, Key, Headers]
 Leaves = dict[str, list[Any]]  # the values found at each path
 
 _DEEPEST = 8
@@ -48,7 +48,7 @@ _WORDS = {
 }
 
 
-def documents_in(values: Iterable[bytes | Parsed | None]) -> list[Any]:
+def documents_in(values: Iterable[Value]) -> list[Any]:
     """The values that are JSON objects, or arrays of them."""
     documents = []
     for value in values:

@@ -4,16 +4,18 @@ import logging
 import os
 import stat
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO, cast
 
 from swingd.engine.engine import Engine
 from swingd.errors import SwingdError
-from swingd.events import Decoder, Event, Rejected, read_records
+from swingd.events import Decoder, Rejected, read_records
+from swingd.events.native import as_records, native_reader
 from swingd.events.records import Lines
 from swingd.files.pipe import StoppablePipe
 from swingd.flow.background import Feed
 from swingd.flow.batch import Batch, Rejection
+from swingd.kernels._events import EventBlock
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +31,7 @@ class FileSource:
         self, engine: Engine, decoder: Decoder, file: BinaryIO, encoding: str | None = None
     ) -> None:
         self._engine, self._decoder = engine, decoder
+        self._native = native_reader(decoder.settings)
         self._file, self._encoding = file, encoding
         self.feed: Feed[Batch] = Feed("read", engine.wake, reads_once=not is_regular(file))
         self._pipe = StoppablePipe(file, self.feed.stopping) if self.feed.reads_once else None
@@ -46,29 +49,35 @@ class FileSource:
                 raise
 
     def _batches(self) -> Iterator[Batch]:
-        decode, regular, now_ns = self._decoder.decode, self._pipe is None, 0
+        now_ns = 0
         for lines in self._lines():
             self._records_read += len(lines)
-            found: list[Event] = []
-            behind = regular or len(lines) >= _BUSY_PIPE_RECORDS
-            batch = Batch(found, records=len(lines), behind=behind)
-            # Events with no time are ordered by this, so it must not step back with the clock.
+            # Events with no time are ordered by this, so it must not go back with the clock.
             now_ns = max(now_ns, time.time_ns() // 10**6 * 10**6)
-            for place, (number, record) in enumerate(lines):
-                try:
-                    if isinstance(record, Rejected):
-                        raise record
-                    events = decode(record, None, (), now_ns, now_ns)
-                except Rejected as rejection:
-                    log.warning("line %d rejected: %s", number, rejection)
-                    batch.rejections.append(Rejection(place, f"line {number}", str(rejection)))
-                    continue
-                if events:
-                    found += events
-                else:
-                    batch.ignored += 1
-            yield batch
+            yield self._batch(lines, now_ns)
         yield Batch()
+
+    def _batch(self, lines: Lines, now_ns: int) -> Batch:
+        block, behind = EventBlock(), self._pipe is None or len(lines) >= _BUSY_PIPE_RECORDS
+        batch = Batch(block, records=len(lines), behind=behind)
+        in_doubt: Iterable[int] = range(len(lines))
+        if self._native:
+            records = as_records(line if isinstance(line, bytes) else None for _, line in lines)
+            in_doubt, batch.ignored, _ = self._native.read(records, block, 0, now_ns)
+        for place in in_doubt:
+            number, line = lines[place]
+            try:
+                if isinstance(line, Rejected):
+                    raise line
+                events = self._decoder.decode(line, None, (), now_ns, now_ns)
+            except Rejected as rejection:
+                log.warning("line %d rejected: %s", number, rejection)
+                batch.rejections.append(Rejection(place, f"line {number}", str(rejection)))
+                continue
+            batch.ignored += not events
+            for event in events:
+                block.add(place, event)
+        return batch
 
     def note(self, batch: Batch) -> None:
         self._records_applied += batch.records

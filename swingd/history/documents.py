@@ -10,6 +10,7 @@ from operator import itemgetter
 import numpy as np
 
 from swingd.events import Decoder, Event, Rejected
+from swingd.events.decoder import FormatMapper
 from swingd.events.native import native_reader
 from swingd.events.payload import Parsed, parse_payload
 from swingd.history.chunks import IGNORED, MISSING, NOT_POSITIVE, HistoryChunk
@@ -38,9 +39,10 @@ class RecordReader:
         starts = {str(path.parts[0]) for path in self.fields.paths() if path.parts}
         if starts.isdisjoint(self._partition):
             self._partition = {}
-        self._decoder = Decoder(self.settings, reading.clock.read, self.fields)
+        mapper = FormatMapper(self.settings.format, self.fields, reading.clock.read)
+        self._decoder = Decoder(self.settings, mapper)
         # The names of the user, item, time and op, if each is a field at the top of the records.
-        self.flat_names = None if self._partition else self._decoder.flat_names
+        self.flat_names = None if self._partition else mapper.flat_names
         options = reading.options
         only_for_files = options.positive or options.list_separator or options.time_format
         self._native = None if only_for_files or self._partition else native_reader(self.settings)

@@ -4,7 +4,7 @@ import pytest
 
 from swingd.config import CatalogSettings, InputSettings
 from swingd.events import Decoder, Rejected
-from swingd.events.catalog import CatalogDecoder
+from swingd.events.catalog import CatalogMapper
 from swingd.events.event import MAX_DEPTH
 from swingd.events.formats import FORMATS
 from swingd.events.mapping import Record
@@ -13,7 +13,7 @@ from tests.support.records import ARRIVED, NOW
 
 DECODERS = {
     **{name: Decoder(InputSettings(format=name)) for name in FORMATS if name != "snowplow"},
-    "catalog": CatalogDecoder(CatalogSettings(item=("user",)), InputSettings()),
+    "catalog": CatalogMapper(CatalogSettings(item=("user",))).decoder(InputSettings()),
 }
 
 

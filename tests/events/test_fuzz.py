@@ -100,7 +100,7 @@ def test_any_record_gives_events_or_a_rejection(name, keys):
 def test_the_short_cut_for_flat_records_changes_no_answer():
     rng = random.Random(1)
     quick, general = Decoder(input_settings()), Decoder(input_settings())
-    general.flat_names = None
+    general._mapper.flat_names = None
     for _ in range(20_000):
         value, *rest = any_record(rng, "swingd")
         if value and rng.random() < 0.2:

@@ -9,7 +9,7 @@ from time import monotonic
 from swingd.config import Settings
 from swingd.engine.engine import Engine
 from swingd.events import Decoder, Event, Op, Rejected, Unavailable, reading_settings
-from swingd.events.catalog import CatalogDecoder
+from swingd.events.catalog import CatalogMapper
 from swingd.events.item_details import in_partition
 from swingd.events.native import native_reader
 from swingd.flow.batch import Batch, Rejection
@@ -67,9 +67,9 @@ class Stopped(Exception):
 class RecordReader:
     def __init__(self, settings: Settings, stopping: threading.Event) -> None:
         self._decoder, self._stopping = Decoder(settings.input), stopping
-        self._native = None if self._decoder.schemas else native_reader(settings.input)
+        self._native = native_reader(settings.input)
         self._catalog_topic = settings.catalog.topic
-        self._catalog = CatalogDecoder(settings.catalog, settings.input)
+        self._catalog = CatalogMapper(settings.catalog).decoder(settings.input)
         self._log_rejection_at_s = 0.0
         self._trouble = Trouble()
         self._decoding_since_s: float | None = None
@@ -93,7 +93,7 @@ class RecordReader:
         in_doubt: Iterable[int] = range(len(records))
         greatest_ns = 0
         is_catalog = topic.name == self._catalog_topic
-        decode: _Decode = self._catalog.decode if is_catalog else self._decoder.decode
+        decode = (self._catalog if is_catalog else self._decoder).decode
         if self._native and not is_catalog:
             in_doubt, ignored, greatest_ns = self._native.read(records, block, first, now_ns)
             batch.ignored += ignored
