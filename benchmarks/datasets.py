@@ -12,10 +12,16 @@ from pathlib import Path
 import numpy as np
 
 NAMES = ("movielens-1m", "retail-baskets", "gowalla", "online-retail")
+TITLES = {"movielens-1m": "MovieLens-1M", "gowalla": "Gowalla", "taobao": "Taobao"}
 TIE = 1e-5  # relative distance within which two scores count as equal
 
 Lists = Mapping[str, Sequence[tuple[str, float]]]
 Scores = Mapping[str, Mapping[str, float]]
+
+
+def title(name: str) -> str:
+    """As the manual spells it."""
+    return TITLES.get(name, name)
 
 
 def shared_folder() -> Path:

@@ -1,9 +1,8 @@
-"""One user with very many items, very large deletions, and bulk loads, beside the release.
+"""One user with very many items, very large deletions, and bulk loads.
 
 python -m benchmarks.extremes [SECTION...]
 """
 
-import itertools
 import os
 import shutil
 import subprocess
@@ -22,33 +21,33 @@ from benchmarks import generated, harness
 from benchmarks.report import Rows, figure, run_sections
 
 _DAY_MS = 86_400_000
+_HEADER = ["Case", "Seconds", "Peak MB"]
 
 
 class Cost(NamedTuple):
     seconds: float
     peak_mb: float
 
-
-def _versions() -> list[tuple[str, list[str]]]:
-    return [("Release", harness.released()), ("Now", harness.SWINGD)]
+    def row(self, case: str) -> list[str]:
+        return [case, f"{self.seconds:.1f}", figure(self.peak_mb)]
 
 
 def _new_path(suffix: str = "") -> Path:
     return harness.scratch() / f"{uuid.uuid4().hex[:8]}{suffix}"
 
 
-def _cost(command: Sequence[object], stdin: bytes = b"") -> Cost:
+def _cost(words: Sequence[object], stdin: bytes = b"") -> Cost:
     # A child's peak starts from its parent's size, so a small process stands between them.
     report = _new_path()
-    timed = ["time", "--format=%e %M", f"--output={report}", *map(str, command)]
+    timed = ["time", "--format=%e %M", f"--output={report}", *harness.SWINGD, *map(str, words)]
     subprocess.run(timed, input=stdin, capture_output=True, check=True)
     seconds, peak_kib = map(float, report.read_text().split())
     return Cost(seconds, peak_kib * 1024 / 1e6)
 
 
-def _run(swingd: list[str], state: Path, events: Iterable[dict], *settings: str) -> Cost:
+def _run(state: Path, events: Iterable[dict], *settings: str) -> Cost:
     flags = [word for setting in settings for word in ("--set", setting)]
-    command = [*swingd, "run", "--input", "-", "--output", os.devnull, "--state", state, *flags]
+    command = ["run", "--input", "-", "--output", os.devnull, "--state", state, *flags]
     return _cost(command, b"".join(orjson.dumps(event) + b"\n" for event in events))
 
 
@@ -59,85 +58,63 @@ def _log(users: np.ndarray, items: np.ndarray, ages_ms: np.ndarray) -> Path:
     return file
 
 
-def long_user() -> Rows:
-    """Importing 80,000 rows, newest first."""
-    yield ["Version", "Of 4,000 users, s", "Of one user, s"]
+def imports() -> Rows:
+    """From Parquet. A state that remembers a removal must check each row against it."""
+    yield _HEADER
+    generated.write_log(log := _new_path(".parquet"), 10**7)
+    yield _cost(["import", log, "--state", _new_path()]).row("Import 10 million edges")
+
+    generated.write_log(log, 2 * 10**6)
+    for op in ("add", "remove"):
+        _run(state := _new_path(), [{"op": op, "user": "u", "item": "i"}])
+        cost = _cost(["import", log, "--state", state])
+        yield cost.row(f"Import 2 million edges, after one `{op}`")
+
     rows = np.arange(80_000)
-    logs = [_log(users, rows, rows * 1000) for users in (rows // 20, rows * 0)]
-    for name, swingd in _versions():
-        costs = [_cost([*swingd, "import", log, "--state", _new_path()]) for log in logs]
-        yield [name, *(figure(cost.seconds) for cost in costs)]
+    for whose, users in ("4,000 users", rows // 20), ("one user", rows * 0):
+        cost = _cost(["import", _log(users, rows, rows * 1000), "--state", _new_path()])
+        yield cost.row(f"Import 80,000 edges of {whose}, newest first")
 
 
-def long_user_events() -> Rows:
-    """One user's events at 20 a second, through Kafka. Writes are the daemon's, to its disk."""
-    yield ["Version", "The user's items", "CPU an event, ms", "Written an event, kB"]
-    count = 200
-    for (name, swingd), items in itertools.product(_versions(), (20, 300_000)):
-        rows = np.arange(items)
-        log = _log(rows * 0, rows, rows * 1000)
-        _cost([*swingd, "import", log, "--state", state := _new_path()])
-        with harness.Site() as site:
-            daemon = site.daemon(seed=state, command=swingd)
-            daemon.settled()
-            cpu_s, written = daemon.cpu_s(), daemon.process.io_counters().write_chars
-            site.send([harness.message("0", f"new-{n}") for n in range(count)], 20)
-            daemon.settled(count)
-            cpu_s = daemon.cpu_s() - cpu_s
-            written = daemon.process.io_counters().write_chars - written
-        yield [name, f"{items:,}", figure(cpu_s / count * 1e3), figure(written / count / 1e3)]
-
-
-def mass_removal() -> Rows:
-    """Peak memory of a run, on a million users who each have one hub and 4 of 100,000 items."""
-    yield ["Version", "One add, MB", "Deleting the hub, MB", "s", "Expiring every edge, MB", "s"]
+def deletions() -> Rows:
+    """A run with one event, on a million users who each have one hub and 4 of 100,000 items."""
+    yield _HEADER
     users = np.repeat(np.arange(10**6), 5)
     generator = np.random.default_rng(0)
     items = generator.integers(1, 100_000, len(users))
     items[::5] = 0
     log = _log(users, items, generator.integers(20 * _DAY_MS, 30 * _DAY_MS, len(users)))
     window, settled = "graph.window=15d", _new_path()
-    _cost([*harness.released(), "import", log, "--state", settled, "--set", window])
-    _run(harness.SWINGD, settled, [], window)
+    _cost(["import", log, "--state", settled, "--set", window])
+    _run(settled, [], window)
     then_ms = int(time.time() * 1000) - 20 * _DAY_MS
-    cases = [
-        {"user": "new", "item": "new", "time": then_ms},
-        {"op": "delete_item", "item": "0", "time": then_ms},
-        {"user": "new", "item": "new"},
-    ]
-    for name, swingd in _versions():
-        one, *large = (
-            _run(swingd, shutil.copytree(settled, _new_path()), [event], window) for event in cases
-        )
-        measures = [measure for cost in large for measure in (cost.peak_mb, cost.seconds)]
-        yield [name, *map(figure, [one.peak_mb, *measures])]
+    cases = {
+        "On 5 million edges, add one": {"user": "new", "item": "new", "time": then_ms},
+        "Delete an item of a million users": {"op": "delete_item", "item": "0", "time": then_ms},
+        "Expire all 5 million edges": {"user": "new", "item": "new"},
+    }
+    for case, event in cases.items():
+        yield _run(shutil.copytree(settled, _new_path()), [event], window).row(case)
 
 
-def after_remove() -> Rows:
-    """Importing 2 million edges into a state that has seen one add, or one newer remove."""
-    yield ["Version", "After an add, s", "MB", "After a remove, s", "MB"]
-    generated.write_log(log := _new_path(".parquet"), 2 * 10**6)
-    for name, swingd in _versions():
-        measures: list[float] = []
-        for op in ("add", "remove"):
-            _run(swingd, state := _new_path(), [{"op": op, "user": "u", "item": "i"}])
-            measures += _cost([*swingd, "import", log, "--state", state])
-        yield [name, *map(figure, measures)]
-
-
-def bulk() -> Rows:
-    """Importing 10 million edges from Parquet, and then starting on Kafka with that state."""
-    yield ["Version", "Rows a second", "Peak MB", "Start to ready, s"]
-    edges = 10**7
-    generated.write_log(log := _new_path(".parquet"), edges)
-    for name, swingd in _versions():
-        cost = _cost([*swingd, "import", log, "--state", state := _new_path()])
+def long_user() -> Rows:
+    """One user's events at 20 a second, through Kafka. Writes are the daemon's, to its disk."""
+    yield ["The user's items", "CPU for an event, ms", "Written to disk for an event, kB"]
+    count = 200
+    for items in (20, 300_000):
+        rows = np.arange(items)
+        harness.timed_import(_log(rows * 0, rows, rows * 1000), state := _new_path())
         with harness.Site() as site:
-            daemon = site.daemon(seed=state, command=swingd)
-            start_s = daemon.ready() - daemon.started_s
-        yield [name, *map(figure, (edges / cost.seconds, cost.peak_mb, start_s))]
+            daemon = site.daemon(seed=state)
+            daemon.settled()
+            cpu_s, written = daemon.cpu_s(), daemon.process.io_counters().write_chars
+            site.send([harness.message("0", f"new-{n}") for n in range(count)], 20)
+            daemon.settled(count)
+            cpu_s = daemon.cpu_s() - cpu_s
+            written = daemon.process.io_counters().write_chars - written
+        yield [f"{items:,}", f"{cpu_s / count * 1e3:.1f}", f"{written / count / 1e3:.1f}"]
 
 
 if __name__ == "__main__":
     with harness.main():
-        run_sections(__doc__, long_user, long_user_events, mass_removal, after_remove, bulk)
+        run_sections(__doc__, imports, deletions, long_user)

@@ -3,8 +3,6 @@
 python -m benchmarks.freshness [SECTION...]
 """
 
-import math
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -64,27 +62,25 @@ def latency() -> Rows:
 
 def _rivals(load: Load, rate: float) -> Iterator[tuple[str, live.Outcome]]:
     yield "swingd", live.through_kafka(load, rate)
-    if load.name == "movielens-1m" and not load.churn:  # where the cores cannot keep up
-        yield "first in, first out", live.through_kafka(load, rate, harness.FIRST_IN_FIRST_OUT)
-    yield "the release", live.through_kafka(load, rate, harness.released())
-    yield "a rebuild loop", live.rebuild_loop(load, rate)
-    yield "never refreshing", live.never_refreshing(load, rate)
+    yield "A rebuild loop", live.rebuild_loop(load, rate)
+    yield "Never refreshing", live.never_refreshing(load, rate)
+
+
+def _precisions(rate: int, *loads: Load) -> Rows:
+    """Each cell: live precision, and in brackets the same weighted by degree."""
+    yield ["Data", "Events/s", "swingd", "A rebuild loop", "Never refreshing"]
+    for load in loads:
+        cells = [f"{got.plain:.2%} ({got.weighted:.2%})" for _, got in _rivals(load, rate)]
+        yield [datasets.title(load.name), f"{rate:,}", *cells]
 
 
 def burst() -> Rows:
-    yield ["Data", "Refreshed by", "Live precision", "Weighted by degree", "Settling, s"]
-    for name in (*SETS, "taobao"):
-        for label, got in _rivals(Load(name, instants=10, sample=4000), 2000):
-            settling = "" if math.isnan(got.settle_s) else f"{got.settle_s:.1f}"
-            yield [name, label, f"{got.plain:.2%}", f"{got.weighted:.2%}", settling]
+    return _precisions(2000, *(Load(name, instants=10, sample=4000) for name in (*SETS, "taobao")))
 
 
 def flood() -> Rows:
-    """Gowalla at 10,000 events a second, for 8 seconds."""
-    yield ["Refreshed by", "Live precision", "Weighted by degree", "Ingest behind, s"]
-    for label, got in _rivals(Load("gowalla", 80_000, churn=True, instants=5, sample=2000), 10_000):
-        behind = "" if got.behind_s is None else f"{got.behind_s:.1f}"
-        yield [label, f"{got.plain:.2%}", f"{got.weighted:.2%}", behind]
+    """For 8 seconds, with every other event a removal."""
+    return _precisions(10_000, Load("gowalla", 80_000, churn=True, instants=5, sample=2000))
 
 
 def rates() -> Rows:
@@ -112,17 +108,6 @@ def rates() -> Rows:
     save_plot(page, "live-precision.png")
 
 
-def idle() -> Rows:
-    yield ["Seconds", "Share of a core"]
-    with Site() as site:
-        daemon = site.daemon(seed=live.loaded_state("gowalla"))
-        daemon.settled()
-        time.sleep(5)
-        before_s = daemon.cpu_s()
-        time.sleep(30)
-        yield ["30", f"{(daemon.cpu_s() - before_s) / 30:.1%}"]
-
-
 if __name__ == "__main__":
     with harness.main():
-        run_sections(__doc__, latency, burst, flood, rates, idle)
+        run_sections(__doc__, latency, burst, flood, rates)

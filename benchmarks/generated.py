@@ -132,10 +132,6 @@ class Imported:
     def state(self) -> Path:
         return self.folder / "state"
 
-    @property
-    def import_s(self) -> float:
-        return float((self.folder / "import_s").read_text())
-
     def traffic(self) -> list[Edge]:
         """New edges, with no times. Busy users and popular items have their share of the graph."""
         return self._rows("traffic.parquet", ["user", "item"])
@@ -154,7 +150,7 @@ def import_into(folder: Path, edges: int, span_s: int = _YEAR_S) -> Imported:
     held_out = write_log(log := history / "log.parquet", edges, span_s)
     under_way, visits = _visits(log, held_out)
     pyarrow.parquet.write_table(under_way, history / "under-way.parquet")
-    (folder / "import_s").write_text(str(harness.timed_import(history, folder / "state")))
+    harness.timed_import(history, folder / "state")
     shutil.rmtree(history)
     pyarrow.parquet.write_table(held_out, folder / "traffic.parquet")
     pyarrow.parquet.write_table(visits, folder / "visits.parquet")

@@ -1,13 +1,15 @@
-"""Several workers in one group, each with one scoring thread, on MovieLens-1M.
+"""Several workers in one group, each with one scoring thread.
 
 python -m benchmarks.group [SECTION...]
 """
 
 import time
+from pathlib import Path
 
-from benchmarks import harness, live
+from benchmarks import generated, harness, live
 from benchmarks.harness import Daemon, Site
 from benchmarks.report import Rows, run_sections
+from benchmarks.traffic import MEDIUM
 from swingd.flow.background import spawn
 
 _DATA = "movielens-1m"
@@ -21,8 +23,7 @@ def shares_of(workers: list[Daemon]) -> list[list[int]] | None:
     return shares if even else None
 
 
-def start_workers(site: Site, count: int, name: str | None) -> list[Daemon]:
-    seed = live.loaded_state(name) if name else None
+def start_workers(site: Site, count: int, seed: Path | None) -> list[Daemon]:
     workers = [site.daemon("refresh.threads=1", seed=seed) for _ in range(count)]
     harness.wait_for(lambda: shares_of(workers), gap_s=0.25)
     for worker in workers:
@@ -35,8 +36,8 @@ def scoring_s(worker: Daemon) -> float:
 
 
 def split() -> Rows:
-    """The whole log arrives while the workers are stopped; each then scores its items once."""
-    yield ["Workers", "Scoring CPU s, each", "Largest against an even split of one worker's"]
+    """MovieLens-1M arrives while the workers are stopped; each then scores its items once."""
+    yield ["Workers", "Scoring CPU for every list, s each", "Busiest, over an even split"]
     alone_s = 0.0
     for count in (1, 2, 4):
         with Site() as site:
@@ -52,14 +53,30 @@ def split() -> Rows:
             spent = [scoring_s(worker) for worker in workers]
         alone_s = alone_s or spent[0]
         each = ", ".join(f"{seconds:.2f}" for seconds in spent)
-        yield [str(count), each, f"{max(spent) * count / alone_s - 1:+.0%}"]
+        yield [str(count), each, f"{max(spent) * count / alone_s - 1:.0%}" if count > 1 else ""]
+
+
+def steady() -> Rows:
+    """10 million generated edges at 200 events a second, all of which every worker applies."""
+    yield ["Workers", "Cores, each"]
+    graph, rate, warm_up_s, timed_s = generated.imported(MEDIUM), 200, 3, 12
+    messages = [harness.message(*edge) for edge in graph.traffic()[: rate * (warm_up_s + timed_s)]]
+    for count in (1, 2):
+        with Site() as site:
+            workers = start_workers(site, count, graph.state)
+            site.send(messages[: rate * warm_up_s], rate)
+            before_s = {worker: worker.cpu_s() for worker in workers}
+            site.send(messages[rate * warm_up_s :], rate)
+            cores = [(worker.cpu_s() - before_s[worker]) / timed_s for worker in workers]
+        yield [str(count), ", ".join(f"{each:.2f}" for each in cores)]
 
 
 def precision() -> Rows:
     yield ["Workers", "Live precision", "Weighted by degree", "Settling, s"]
     for count in (1, 2):
         with Site() as site:
-            got = live.play(site, start_workers(site, count, _DATA), live.Load(_DATA), 2000)
+            workers = start_workers(site, count, live.loaded_state(_DATA))
+            got = live.play(site, workers, live.Load(_DATA), 2000)
         yield [str(count), f"{got.plain:.2%}", f"{got.weighted:.2%}", f"{got.settle_s:.1f}"]
 
 
@@ -67,10 +84,10 @@ def failover() -> Rows:
     """Three workers on Gowalla at 200 events a second. One goes, and the clock runs until every
     partition that it had has shown a list again."""
     yield ["A worker", "Seconds until its lists resume, in three tries"]
-    for label, kill, wait_s in (("leaves", False, 5), ("is killed", True, 16)):
+    for label, kill, wait_s in (("is stopped", False, 5), ("is killed", True, 16)):
         took = []
         with Site() as site:
-            workers = start_workers(site, 3, "gowalla")
+            workers = start_workers(site, 3, live.loaded_state("gowalla"))
             harness.await_quiet(received := site.subscribe())
             messages = live.Load("gowalla").messages()
             for turn, worker in enumerate(workers):
@@ -93,4 +110,4 @@ def failover() -> Rows:
 
 if __name__ == "__main__":
     with harness.main():
-        run_sections(__doc__, split, precision, failover)
+        run_sections(__doc__, split, steady, precision, failover)

@@ -4,10 +4,8 @@ The load and the subscriber use librdkafka, so that they take little of the core
 """
 
 import functools
-import os
 import shutil
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -23,31 +21,17 @@ import orjson
 import psutil
 from confluent_kafka.admin import AdminClient, NewTopic
 
+from benchmarks.versions import MEASURED_PYTHON
 from swingd.dev.broker import start_broker
 from swingd.dev.ports import free_ports
-from tests.release.versions import built_release
 
 T = TypeVar("T")
 Message = tuple[bytes, bytes]  # key and value
 
-SWINGD = [sys.executable, "-m", "swingd"]
-FIRST_IN_FIRST_OUT = [
-    sys.executable,
-    "-c",
-    "import functools, swingd.cli.run as run, swingd.cli.main as main;"
-    "run.run_daemon = functools.partial(run.run_daemon, first_in_first_out=True);"
-    "main.exit_with_main()",
-]
+SWINGD = [*MEASURED_PYTHON, "-m", "swingd"]
 INPUT_PARTITIONS, OUTPUT_PARTITIONS = 4, 12
 
 _lifetime = ExitStack()
-
-
-@functools.cache
-def released() -> list[str]:
-    """The command of the latest release, built from git unless `SWINGD_RELEASE` names a build."""
-    folder = os.environ.get("SWINGD_RELEASE") or built_release()
-    return ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "swingd"]
 
 
 @functools.cache
@@ -89,10 +73,10 @@ def peak_bytes(pid: int) -> int:
 
 
 class Daemon:
-    def __init__(self, state: Path, flags: Sequence[str], command: Sequence[str] = SWINGD) -> None:
+    def __init__(self, state: Path, flags: Sequence[str]) -> None:
         self.state, self._log = state, state.with_suffix(".log")
         self._address = f"127.0.0.1:{free_ports(1)[0]}"
-        self._command = [*command, "run", *flags, "--state", str(state)]
+        self._command = [*SWINGD, "run", *flags, "--state", str(state)]
         self._command += ["--set", f"http.listen={self._address}"]
 
     def start(self) -> "Daemon":
@@ -124,6 +108,11 @@ class Daemon:
 
     def cpu_s(self) -> float:
         return sum(self.process.cpu_times()[:2])
+
+    def idle_cores(self, seconds: float) -> float:
+        before_s = self.cpu_s()
+        time.sleep(seconds)
+        return (self.cpu_s() - before_s) / seconds
 
     def stop(self, kill: bool = False) -> None:
         if self.process.poll() is None:
@@ -157,14 +146,14 @@ class Site(ExitStack):
         self._producer = ck.Producer(self._client | {"enable.idempotence": True})
         self._producer.list_topics(self.input)
 
-    def daemon(self, *settings: str, seed: Path | None = None, command=SWINGD) -> Daemon:
+    def daemon(self, *settings: str, seed: Path | None = None) -> Daemon:
         """Started, on a copy of the `seed` state if there is one."""
         state = self.folder / uuid.uuid4().hex[:8]
         if seed:
             shutil.copytree(seed, state)
         place = (f"kafka.group={self.name}", f"input.topic={self.input}")
         every = (f"kafka.brokers={broker()}", f"output.topic={self.name}", *place, *settings)
-        daemon = Daemon(state, [word for one in every for word in ("--set", one)], command).start()
+        daemon = Daemon(state, [word for one in every for word in ("--set", one)]).start()
         self.callback(daemon.stop, kill=True)
         return daemon
 

@@ -7,10 +7,8 @@ Times are CPU time on one thread, with every side of each ratio measured in this
 
 import functools
 import itertools
-import os
 import re
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -23,11 +21,9 @@ import pyarrow.parquet
 from benchmarks import datasets, generated
 from benchmarks.kernels import query_ms
 from benchmarks.report import Rows, figure, run_sections
+from benchmarks.versions import MEASURED_PYTHON, ROOT
 from swingd.graph import Graph
-from swingd.kernels._scoring import simd_path
-from tests.release.versions import built_release
 
-ROOT = Path(__file__).parents[1]
 NATIVE = ROOT / "swingd/kernels/native"
 LENGTHS = (20, 50, 100)
 HUB_USERS = 6_000
@@ -231,7 +227,7 @@ def cliffs() -> Rows:
         ]
 
 
-# Run by either version of swingd, so it uses only what the release has.
+# `--against` runs this with another version of swingd, so it uses only the public API.
 EVERY_LIST = """
 import gc, sys, time, numpy as np, swingd
 users, items = np.load(sys.argv[1])
@@ -245,24 +241,20 @@ for band in np.split(by_size, list(map(int, sys.argv[2:]))):
 """
 
 
-def release() -> Rows:
+def every_list() -> Rows:
     """Every list of the generated graph, with items numbered as they arrive, as in the daemon."""
-    yield ["Users", "Items", "Release, CPU s", "Now, CPU s", "Share"]
+    yield ["Users", "Items", "CPU s"]
     edges = np.stack(edges_of(GENERATED))
     degrees = np.bincount(edges[1])
     ends = [int(np.sum(degrees >= least)) for least in (HUB_USERS, 1_000, 100)]
     with tempfile.TemporaryDirectory() as folder:
         np.save(file := Path(folder, "edges.npy"), edges)
-        command = [sys.executable, "-P", "-c", EVERY_LIST, str(file), *map(str, ends)]
-        outputs = [
-            subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(version)})
-            for version in (os.environ.get("SWINGD_RELEASE") or built_release(), ROOT)
-        ]
-    seconds = np.array([output.split() for output in outputs], float).T
+        command = [*MEASURED_PYTHON, "-c", EVERY_LIST, str(file), *map(str, ends)]
+        seconds = list(map(float, subprocess.check_output(command).split()))
     labels = (f"{HUB_USERS:,} or more", "1,000 or more", "100 or more", "fewer", "all")
     counts = (*np.diff([0, *ends, len(degrees)]), len(degrees))
-    for label, count, (old, new) in zip(labels, counts, (*seconds, seconds.sum(0)), strict=True):
-        yield [label, f"{count:,}", figure(old), figure(new), f"{new / old:.0%}"]
+    for label, count, cpu_s in zip(labels, counts, (*seconds, sum(seconds)), strict=True):
+        yield [label, f"{count:,}", figure(cpu_s)]
 
 
 def costs() -> Rows:
@@ -284,5 +276,4 @@ def costs() -> Rows:
 
 
 if __name__ == "__main__":
-    print(f"Vector path: {simd_path()}")
-    run_sections(__doc__, speed, sampling, cliffs, release, costs)
+    run_sections(__doc__, every_list, in_process=(speed, sampling, cliffs, costs))

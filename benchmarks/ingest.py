@@ -15,11 +15,10 @@ import pyarrow.parquet
 
 from benchmarks import datasets, harness
 from benchmarks.harness import Daemon, Message, Site, message
-from benchmarks.report import Rows, figure, run_sections
+from benchmarks.report import Rows, figure, run_sections, thousands
 
 SHORT_RUN_EVENTS = 500_000
 SINGLE_EVENTS = 150_000  # the broker takes these at only some thousands a second
-CATCH_UP_HEADER = ["Input", "Events", "Bare loop", "Release", "Ratio", "Today", "Ratio", "Peak MB"]
 BARE_LOOP = """
 import sys, orjson
 from kafka import KafkaConsumer, TopicPartition
@@ -90,29 +89,22 @@ def catch_up_row(
         fill(site, messages, batch_records)
         count = len(messages)
         bare_s = bare_loop_s(site, count)
-        row = [label, f"{count:,}", f"{round(count / bare_s, -3):,.0f}"]
-        for number, command in enumerate((harness.released(), harness.SWINGD)):
-            own = (f"kafka.group={site.name}-{number}", f"output.topic={site.name}-{number}")
-            daemon = site.daemon(f"input.format={format}", *own, command=command)
-            ready_s = daemon.until(lambda status: harness.read(status) >= count and status["ready"])
-            took_s, peak = ready_s - daemon.started_s, harness.peak_bytes(daemon.process.pid)
-            daemon.stop(kill=True)
-            row += [f"{round(count / took_s, -3):,.0f}", f"{bare_s / took_s:.2f}"]
-        return [*row, figure(peak / 1e6)]
+        daemon = site.daemon(f"input.format={format}")
+        ready_s = daemon.until(lambda status: harness.read(status) >= count and status["ready"])
+        took_s, peak = ready_s - daemon.started_s, harness.peak_bytes(daemon.process.pid)
+    rates = (thousands(count / bare_s), thousands(count / took_s))
+    return [label, f"{count:,}", *rates, f"{bare_s / took_s:.1f}", figure(peak / 1e6)]
 
 
 def catch_up() -> Rows:
     """Events a second, beside a loop that only polls kafka-python and parses with orjson."""
-    yield CATCH_UP_HEADER
-    yield catch_up_row("Gowalla", messages_of("gowalla"))
+    yield ["Input", "Events", "Bare loop", "swingd", "Against the bare loop", "Peak MB"]
+    gowalla = messages_of("gowalla")
+    yield catch_up_row("Gowalla", gowalla)
     yield catch_up_row("MovieLens-1M", messages_of("movielens-1m"))
-
-
-def hard_inputs() -> Rows:
-    yield CATCH_UP_HEADER
-    singly = messages_of("gowalla")[:SINGLE_EVENTS]
-    yield catch_up_row("Gowalla, one record a batch", singly, batch_records=1)
-    yield catch_up_row("Gowalla, as `segment`", segment_calls("gowalla"), format="segment")
+    yield catch_up_row("Gowalla, one record a batch", gowalla[:SINGLE_EVENTS], batch_records=1)
+    calls = segment_calls("gowalla")
+    yield catch_up_row("Gowalla, as `segment` calls of 400 bytes", calls, format="segment")
 
 
 def from_file() -> Rows:
@@ -128,7 +120,7 @@ def from_file() -> Rows:
         harness.wait_for(lambda lists=lists: lists.stat().st_size)
         rate = count / (time.monotonic() - daemon.started_s)
         daemon.process.wait()
-        yield [name, f"{round(rate, -3):,.0f}", f"{time.monotonic() - daemon.started_s:.1f}"]
+        yield [name, thousands(rate), f"{time.monotonic() - daemon.started_s:.1f}"]
 
 
 def history() -> Rows:
@@ -149,9 +141,9 @@ def history() -> Rows:
         }
         for label, file in files.items():
             took_s = harness.timed_import(file, harness.scratch() / name / label)
-            yield [name, label, f"{round(len(table) / took_s, -3):,.0f}"]
+            yield [name, label, thousands(len(table) / took_s)]
 
 
 if __name__ == "__main__":
     with harness.main():
-        run_sections(__doc__, catch_up, hard_inputs, from_file, history)
+        run_sections(__doc__, catch_up, from_file, history)

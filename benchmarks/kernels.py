@@ -23,18 +23,18 @@ import scipy.sparse as sp
 
 from benchmarks import datasets
 from benchmarks.candidates import AllPairs, Whimp, simhash
+from benchmarks.datasets import title
 from benchmarks.report import Rows, figure, run_sections, save_plot
 from swingd.graph import Graph
-from swingd.kernels._scoring import simd_path
 
-# The authors' own (epsilon, beta), and their C++ program's milliseconds a query on an AMD Zen 4.
+# The (epsilon, beta) with which the paper's authors run each set.
 AUTHORS = {
-    ("movielens-1m", "popular"): (0.06, 0.1, 132),
-    ("movielens-1m", "random"): (0.05, 0.1, 39),
-    ("retail-baskets", "popular"): (0.05, 0.2, 3.1),
-    ("retail-baskets", "random"): (0.05, 0.2, 0.72),
-    ("gowalla", "popular"): (0.1, 0.2, 0.92),
-    ("gowalla", "random"): (0.1, 0.2, 0.28),
+    ("movielens-1m", "popular"): (0.06, 0.1),
+    ("movielens-1m", "random"): (0.05, 0.1),
+    ("retail-baskets", "popular"): (0.05, 0.2),
+    ("retail-baskets", "random"): (0.05, 0.2),
+    ("gowalla", "popular"): (0.1, 0.2),
+    ("gowalla", "random"): (0.1, 0.2),
 }
 SETS = datasets.NAMES[:3]
 
@@ -62,30 +62,21 @@ def query_ms(graph: Graph, items: list, seconds: float = 1.5, **options):
 
 
 def queries() -> Rows:
-    yield [
-        "Queries",
-        "`kasc` ms",
-        "Precision",
-        "`kasc-paper` ms",
-        "Precision",
-        "Authors' ms",
-        "Times faster",
-    ]
-    for (name, kind), (epsilon, beta, authors_ms) in AUTHORS.items():
+    yield ["Queries", "`kasc`, ms", "Precision", "`kasc-paper`, ms", "Precision", "Times faster"]
+    for (name, kind), (epsilon, beta) in AUTHORS.items():
         data, graph = datasets.load(name), graph_of(name)
         paper, paper_ms = query_ms(
             graph, data.queries[kind], method="kasc-paper", epsilon=epsilon, beta=beta
         )
         ours, ours_ms = query_ms(graph, data.queries[kind])
         precisions = [f"{datasets.precision(lists, data.expected):.2%}" for lists in (ours, paper)]
-        ratio = f"{paper_ms / ours_ms:.1f}"
+        ratio = f"{paper_ms / ours_ms:.0f}"
         yield [
-            f"{name} {kind}",
+            f"{title(name)} {kind}",
             figure(ours_ms),
             precisions[0],
             figure(paper_ms),
             precisions[1],
-            str(authors_ms),
             ratio,
         ]
 
@@ -117,16 +108,16 @@ def candidates() -> Rows:
             least = max(built, key=lambda each: precision(pools(built[each], validation), 500))
             found, taken = timed(functools.partial(pools, built[least], asked), 0)
             shares = (f"{precision(found, size):.1%}" for size in (150, 500))
-            yield [name, label, str(least), figure(taken / len(asked) * 1e3), *shares]
+            yield [title(name), label, str(least), figure(taken / len(asked) * 1e3), *shares]
         lists, ms = query_ms(graph_of(name), asked, 0.5)
         whole = f"{datasets.precision(lists, data.expected):.1%}"
-        yield [name, "`kasc`, the whole query", "", figure(ms), whole, whole]
+        yield [title(name), "`kasc`, the whole query", "", figure(ms), whole, whole]
 
 
 def index() -> Rows:
     yield [
         "Data",
-        "Load, CPU s",
+        "Loading, CPU s",
         "Every list, CPU s",
         "Wall s, 1 thread",
         "Wall s, 2 threads",
@@ -141,7 +132,7 @@ def index() -> Rows:
             timed(functools.partial(everything, threads=n), 2.5, time.perf_counter)[1]
             for n in (1, 2)
         )
-        yield [name, *(f"{value:.2f}" for value in (load, cpu, one, two, one / two))]
+        yield [title(name), *(f"{value:.2f}" for value in (load, cpu, one, two, one / two))]
 
 
 def recfarm() -> Rows:
@@ -187,7 +178,13 @@ def measure_this_path() -> dict[str, list[float]]:
 
 
 def paths() -> Rows:
-    yield ["Path", "Data", "`kasc` ms, popular", "Listing, ns a pair", "Count-only, ns a pair"]
+    yield [
+        "Path",
+        "Data",
+        "`kasc` on popular items, ms",
+        "Listing, ns a pair",
+        "Count-only, ns a pair",
+    ]
     script = "import json, benchmarks.kernels as k; print(json.dumps(k.measure_this_path()))"
     for path in ("avx512", "avx2", "neon", "portable"):
         child = subprocess.run(
@@ -202,11 +199,12 @@ def paths() -> Rows:
         if child.returncode != 0:
             raise SystemExit(child.stderr)
         for name, values in json.loads(child.stdout).items():
-            yield [path, name, *map(figure, values)]
+            yield [f"`{path}`", title(name), *map(figure, values)]
 
 
 def order() -> Rows:
-    yield ["Data", "Items numbered", "Items a block", "`kasc` ms, random", "Count-only, ns a pair"]
+    times = ["`kasc` on random items, ms", "Count-only, ns a pair"]
+    yield ["Data", "Items numbered", "Items a block", *times]
     for name in SETS:
         data = datasets.load(name)
         arrived = Graph.from_edges(*zip(*data.stream(), strict=True), reorder=False)
@@ -217,7 +215,8 @@ def order() -> Rows:
                 graph._native.total_overlap, data.queries["hubs"][0], 1000, False
             )
             pair_ns = timed(work, 0.3)[1] / (1000 * 999 / 2) * 1e9
-            yield [name, label, *map(figure, (sizes["edges"] / sizes["blocks"], ms, pair_ns))]
+            measures = (sizes["edges"] / sizes["blocks"], ms, pair_ns)
+            yield [title(name), label, *map(figure, measures)]
 
 
 def updates() -> Rows:
@@ -225,7 +224,7 @@ def updates() -> Rows:
     for name in SETS:
         data, graph = datasets.load(name), graph_of(name)
         edges = random.Random(0).sample(list(zip(data.users, data.items, strict=True)), 10_000)
-        row = [name]
+        row = [title(name)]
         for change in (graph.remove, graph.add):
             changed, taken = timed(lambda c=change, e=edges: sum(itertools.starmap(c, e)), 0)
             row.append(figure(taken / changed * 1e6))
@@ -258,12 +257,12 @@ def plot() -> Rows:
     }
     styles = {"kasc": {"marker": "*", "markersize": 15}, "exact": {"marker": "s", "markersize": 7}}
     page = Figure(figsize=(10, 4), layout="constrained")
-    for axes, (title, (name, kind, step)) in zip(page.subplots(1, 2), panels.items(), strict=True):
+    for axes, (label, (name, kind, step)) in zip(page.subplots(1, 2), panels.items(), strict=True):
         for method, points in trade_off(name, datasets.load(name).queries[kind][::step]).items():
             ms, shares = np.array(points).T
             axes.plot(ms, shares * 100, label=method, **styles.get(method, {"marker": "o"}))
             yield [name, method, figure(ms[-1]), f"{shares[-1]:.2%}"]
-        axes.set(title=title, xscale="log", xlabel="CPU ms a query", ylabel="Precision at 20, %")
+        axes.set(title=label, xscale="log", xlabel="CPU ms a query", ylabel="Precision at 20, %")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
@@ -271,5 +270,5 @@ def plot() -> Rows:
 
 
 if __name__ == "__main__":
-    print(f"Vector path: {simd_path()}")
-    run_sections(__doc__, queries, candidates, index, recfarm, paths, order, updates, plot)
+    sections = (queries, candidates, index, recfarm, paths, order, updates, plot)
+    run_sections(__doc__, in_process=sections)

@@ -131,9 +131,9 @@ def play(site: Site, daemons: Sequence[Daemon], load: Load, rate: float) -> Outc
     )
 
 
-def through_kafka(load: Load, rate: float, command: Sequence[str] = harness.SWINGD) -> Outcome:
+def through_kafka(load: Load, rate: float) -> Outcome:
     with Site() as site:
-        return play(site, [site.daemon(seed=loaded_state(load.name), command=command)], load, rate)
+        return play(site, [site.daemon(seed=loaded_state(load.name))], load, rate)
 
 
 def never_refreshing(load: Load, rate: float) -> Outcome:

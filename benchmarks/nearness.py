@@ -28,18 +28,16 @@ SETTINGS = {
     "plain": (),
     "nearness": ("nearness.weight=1",),
     "next": ("swing.weight=0", "nearness.weight=1", "nearness.before=0"),
-    "release": (),
 }
 _WARM_UP_RATE = 1000
 _ONE_LIST_IN = 8  # is timed, since a replay holds every version of those in memory
 _ENGINE_TURN = 500  # events, which take about a fifth of a second
 _WORK = {
-    "sent": "Lists sent an event",
     "lists_updated": "Updated",
     "lists_queried": "Queried",
     "bounds_failed": "Failed bounds",
 }
-_COST_HEADER = ["CPU ms an event", "Ratio", *_WORK.values()]
+_COST_HEADER = ["CPU for an event, ms", "Ratio", "Lists sent an event"]
 
 Turns = Sequence[Counter[str]]
 
@@ -51,15 +49,19 @@ def _in_turns(variants: Sequence[str], rounds: int) -> Iterator[tuple[int, str]]
 
 
 def _ratio(ours: Sequence[float], first: Sequence[float]) -> str:
-    single = np.divide(ours, first)
-    return f"{sum(ours) / sum(first):.2f} ({single.min():.2f} to {single.max():.2f})"
+    whole, single = f"{sum(ours) / sum(first):.2f}", np.divide(ours, first)
+    return f"{whole} ({single.min():.2f} to {single.max():.2f})" if np.ptp(single) else whole
 
 
 def _costs(turns: Turns, first: Turns) -> list[str]:
     total = sum(turns, Counter())
     ratio = _ratio(*([turn["cpu_s"] for turn in each] for each in (turns, first)))
-    work = [figure(total[key] / total["events"]) for key in _WORK]
-    return [figure(1e3 * total["cpu_s"] / total["events"]), ratio, *work]
+    return [figure(1e3 * total["cpu_s"] / total["events"]), ratio, _an_event(turns, "sent")]
+
+
+def _an_event(turns: Turns, key: str) -> str:
+    total = sum(turns, Counter())
+    return figure(total[key] / total["events"])
 
 
 def _visits(graph: generated.Imported, count: int) -> list[Edge]:
@@ -69,27 +71,18 @@ def _visits(graph: generated.Imported, count: int) -> list[Edge]:
     return events[:count]
 
 
-def _start(site: Site, name: str, graph: generated.Imported) -> Daemon:
-    command = harness.released() if name == "release" else harness.SWINGD
-    return site.daemon(*SETTINGS[name], seed=graph.state, command=command)
-
-
 def _totals(daemon: Daemon) -> Counter[str]:
     status = daemon.status()
     return Counter(
         events=harness.read(status),
         cpu_s=daemon.cpu_s(),
         sent=status["lists_sent"] + status["tombstones_sent"],
-        lists_updated=status["refreshes"]["update"],
-        lists_queried=status["refreshes"]["query"],
-        bounds_failed=status["bounds_failed"],
     )
 
 
 def steady(flags: argparse.Namespace) -> Rows:
     """Through Kafka, with all the daemons running. A turn's CPU counts until no list is stale."""
-    timing = ["Changes timed", "Never came", "p50, ms", "p99, ms"]
-    yield ["Events/s", "Variant", *_COST_HEADER, *timing, "Peak MB", "Ratio"]
+    yield ["Events/s", "Variant", *_COST_HEADER, "Delay at p99, ms", "Peak MB"]
     graph, names, seconds = generated.imported(flags.edges), flags.variants, flags.turn_seconds
     events = _visits(graph, seconds * (_WARM_UP_RATE + flags.rounds * sum(flags.rates)))
     daemons, runs, peaks = {}, {}, {}
@@ -99,7 +92,7 @@ def steady(flags: argparse.Namespace) -> Rows:
         stack.callback(gc.enable)
         for name in names:
             site = stack.enter_context(Site())
-            daemons[name] = _start(site, name, graph)
+            daemons[name] = site.daemon(*SETTINGS[name], seed=graph.state)
             runs[name] = Run(site, daemons[name], events)
             runs[name].play(_WARM_UP_RATE, seconds)
         for rate in flags.rates:
@@ -114,49 +107,40 @@ def steady(flags: argparse.Namespace) -> Rows:
         wrong = {name: daemon.status().get("wrong_lists") for name, daemon in daemons.items()}
 
     timed = {}
-    for settings in {SETTINGS[name] for name in names}:
-        versions = replay(graph.state, events, *settings, one_list_in=_ONE_LIST_IN)
-        for name in names:
-            if SETTINGS[name] == settings:
-                timed[name] = delays(versions, runs[name].sent_s, runs[name].received)
+    for name in names:
+        versions = replay(graph.state, events, *SETTINGS[name], one_list_in=_ONE_LIST_IN)
+        timed[name] = delays(versions, runs[name].sent_s, runs[name].received)
     for rate in flags.rates:
         for name in names:
             costs = _costs(turns[rate, name], turns[rate, names[0]])
             waits = [delay.seconds for delay in timed[name] if delay.event in numbers[rate]]
-            tails = np.percentile(waits, [50, 99], method="higher") * 1e3
-            timing = [f"{value:,.0f}" for value in (len(waits), waits.count(math.inf), *tails)]
-            peak, first = peaks[rate, name], peaks[rate, names[0]]
-            yield [f"{rate:,}", name, *costs, *timing, figure(peak / 1e6), f"{peak / first:.2f}"]
+            if math.inf in waits:
+                print(f"({waits.count(math.inf)} of {len(waits):,} changes never arrived)")
+            p99_ms = np.percentile(waits, 99, method="higher") * 1e3
+            yield [f"{rate:,}", name, *costs, f"{p99_ms:,.0f}", figure(peaks[rate, name] / 1e6)]
     if any(wrong.values()):
         raise RuntimeError(f"the audit found wrong lists: {wrong}")
 
 
 def lists(flags: argparse.Namespace) -> Rows:
     """A new daemon on the imported state, from ready until every list is out. Medians."""
-    yield ["Variant", "Lists", "Seconds", "Ratio", "CPU s", "Ratio", "Peak MB", "Ratio"]
-    graph, measures, counts = generated.imported(flags.edges), defaultdict(list), {}
+    yield ["Variant", "Every list, s", "Ratio", "Peak MB"]
+    graph, took_s, peaks = generated.imported(flags.edges), defaultdict(list), defaultdict(list)
     for _, name in _in_turns(flags.variants, flags.starts):
         with Site() as site:
-            daemon = _start(site, name, graph)
-            ready_s, cpu_s = daemon.ready(), daemon.cpu_s()
-            took_s = daemon.settled() - ready_s
-            peak_mb = harness.peak_bytes(daemon.process.pid) / 1e6
-            measures[name].append((took_s, daemon.cpu_s() - cpu_s, peak_mb))
-            counts[name] = daemon.status()["lists_sent"]
-    first = np.transpose(measures[flags.variants[0]])
+            daemon = site.daemon(*SETTINGS[name], seed=graph.state)
+            ready_s = daemon.ready()
+            took_s[name].append(daemon.settled() - ready_s)
+            peaks[name].append(harness.peak_bytes(daemon.process.pid) / 1e6)
     for name in flags.variants:
-        cells = [name, f"{counts[name]:,}"]
-        for ours, theirs in zip(np.transpose(measures[name]), first, strict=True):
-            cells += [figure(statistics.median(ours)), _ratio(ours, theirs)]
-        yield cells
+        seconds, peak_mb = (figure(statistics.median(each[name])) for each in (took_s, peaks))
+        yield [name, seconds, _ratio(took_s[name], took_s[flags.variants[0]]), peak_mb]
 
 
 def _one_by_one(
     names: Sequence[str], seed: Path | None, history: Sequence[Edge], events: Sequence[Edge]
 ) -> dict[str, Turns]:
     """Into engines in this process. Each event settles before the next, so none hides another."""
-    if "release" in names:
-        raise SystemExit("the release can run only in the sections steady and lists")
     engines, turns = {}, defaultdict(list)
     with ExitStack() as stack:
         for name in names:
@@ -172,23 +156,23 @@ def _one_by_one(
 
 def engine(flags: argparse.Namespace) -> Rows:
     """The events of `steady`, one at a time and with no broker."""
-    yield ["Variant", *_COST_HEADER]
+    yield ["Variant", *_COST_HEADER, *_WORK.values()]
     graph = generated.imported(flags.edges)
     turns = _one_by_one(flags.variants, graph.state, [], _visits(graph, flags.events or 20_000))
-    yield from ([name, *_costs(turns[name], turns[flags.variants[0]])] for name in flags.variants)
+    for name in flags.variants:
+        work = [_an_event(turns[name], key) for key in _WORK]
+        yield [name, *_costs(turns[name], turns[flags.variants[0]]), *work]
 
 
 def taobao(flags: argparse.Namespace) -> Rows:
     """The log in its own order and with its own times, one event at a time and with no broker."""
-    yield ["Events", "Variant", *_COST_HEADER]
+    yield ["Variant", *_COST_HEADER, "In the last fifth of the log"]
     log = datasets.load("taobao").timed_stream()
     loaded = max(0, len(log) - flags.events) if flags.events else 0
     turns = _one_by_one(flags.variants, None, log[:loaded], log[loaded:])
-    first = turns[flags.variants[0]]
-    for start in sorted({0, len(first) * 4 // 5}):  # costs grow with the graph
-        label = f"the last {sum(turn['events'] for turn in first[start:]):,} of {len(log):,}"
-        for name in flags.variants:
-            yield [label, name, *_costs(turns[name][start:], first[start:])]
+    for name in flags.variants:
+        last_fifth = turns[name][len(turns[name]) * 4 // 5 :]  # where the graph is largest
+        yield [name, *_costs(turns[name], turns[flags.variants[0]]), _an_event(last_fifth, "sent")]
 
 
 def _flags() -> argparse.ArgumentParser:
@@ -198,8 +182,7 @@ def _flags() -> argparse.ArgumentParser:
         nargs="+",
         choices=SETTINGS,
         default=["plain", "nearness"],
-        help='next is "bought next"; release is plain Swing in the latest release, '
-        "or in the build that SWINGD_RELEASE names (default: plain nearness)",
+        help='next is "bought next" (default: plain nearness)',
     )
     flags.add_argument(
         "--rates", type=int, nargs="+", default=[200, 1000], help="steady: events a second"
@@ -217,4 +200,4 @@ def _flags() -> argparse.ArgumentParser:
 
 if __name__ == "__main__":
     with harness.main():
-        run_sections(__doc__, steady, lists, engine, taobao, flags=_flags())
+        run_sections(__doc__, steady, lists, in_process=(engine, taobao), flags=_flags())

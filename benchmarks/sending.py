@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks import harness
 from benchmarks.harness import Site, message
-from benchmarks.report import Rows, figure, run_sections
+from benchmarks.report import Rows, figure, run_sections, thousands
 
 GROUP_ITEMS = 21
 BULK_GROUPS = 15_000
@@ -50,47 +50,44 @@ def records_written(site: Site, watcher: ck.Consumer) -> int:
 
 def bulk() -> Rows:
     """A new daemon on an imported state, from its first list to its last."""
-    yield ["Version", "Compression", "Lists", "Lists/s", "Daemon CPU, µs a list"]
+    yield ["`output.compression`", "Lists a second", "The daemon's CPU for a list, µs"]
     count = BULK_GROUPS * GROUP_ITEMS
-    runs = [("release", harness.released(), "none")]
-    runs += [("today", harness.SWINGD, codec) for codec in ("none", "lz4", "zstd")]
-    for name, command, codec in runs:
+    for codec in ("none", "lz4", "zstd"):
         settings = [] if codec == "none" else [f"output.compression={codec}"]
         with Site() as site:
             watcher = ck.Consumer({"bootstrap.servers": harness.broker(), "group.id": "none"})
             site.callback(watcher.close)
             written = functools.partial(records_written, site, watcher)
-            daemon = site.daemon(*settings, seed=state(BULK_GROUPS), command=command)
+            daemon = site.daemon(*settings, seed=state(BULK_GROUPS))
             daemon.ready()
             first = harness.wait_for(written)
             began_s, began_cpu_s = time.monotonic(), daemon.cpu_s()
             harness.wait_for(lambda written=written: written() >= count)
             rate = (count - first) / (time.monotonic() - began_s)
             cpu_us = (daemon.cpu_s() - began_cpu_s) / (count - first) * 1e6
-            yield [name, codec, f"{count:,}", f"{round(rate, -3):,.0f}", figure(cpu_us)]
+            yield [f"`{codec}`", thousands(rate), figure(cpu_us)]
 
 
 def steady() -> Rows:
     """Each event changes 12 lists. Its delay lasts until a subscriber has the last of them."""
-    yield ["Version", "Events/s", "Median ms", "p99 ms", "Daemon cores"]
-    for name, command in (("release", harness.released()), ("today", harness.SWINGD)):
-        with Site() as site:
-            daemon = site.daemon(seed=state(STEADY_GROUPS), command=command)
-            daemon.settled()
-            harness.await_quiet(received := site.subscribe())
-            used = 0
-            for rate in (20, 200):
-                groups = range(used, used + rate * STEADY_S)
-                used = groups.stop
-                received.clear()
-                began_cpu_s = daemon.cpu_s()
-                sent_s = site.send((message(f"c{n}", item_id(n, HELD)) for n in groups), rate)
-                cores = (daemon.cpu_s() - began_cpu_s) / STEADY_S
-                harness.await_quiet(received)
-                last_s = {int(one.key[1:9]): one.at_s for one in received}
-                delays_s = [last_s[n] - at_s for n, at_s in zip(groups, sent_s, strict=True)]
-                delays_ms = np.percentile(delays_s[rate * WARM_UP_S :], [50, 99]) * 1000
-                yield [name, str(rate), *map(figure, delays_ms), f"{cores:.3f}"]
+    yield ["Events/s", "Median ms", "p99 ms", "Daemon cores"]
+    with Site() as site:
+        daemon = site.daemon(seed=state(STEADY_GROUPS))
+        daemon.settled()
+        harness.await_quiet(received := site.subscribe())
+        used = 0
+        for rate in (20, 200):
+            groups = range(used, used + rate * STEADY_S)
+            used = groups.stop
+            received.clear()
+            began_cpu_s = daemon.cpu_s()
+            sent_s = site.send((message(f"c{n}", item_id(n, HELD)) for n in groups), rate)
+            cores = (daemon.cpu_s() - began_cpu_s) / STEADY_S
+            harness.await_quiet(received)
+            last_s = {int(one.key[1:9]): one.at_s for one in received}
+            delays_s = [last_s[n] - at_s for n, at_s in zip(groups, sent_s, strict=True)]
+            delays_ms = np.percentile(delays_s[rate * WARM_UP_S :], [50, 99]) * 1000
+            yield [str(rate), *map(figure, delays_ms), f"{cores:.3f}"]
 
 
 if __name__ == "__main__":

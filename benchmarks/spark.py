@@ -76,4 +76,4 @@ def build() -> Rows:
 
 if __name__ == "__main__":
     with harness.main():
-        run_sections(__doc__, build)
+        run_sections(__doc__, in_process=[build])

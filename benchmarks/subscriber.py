@@ -1,11 +1,10 @@
-"""Subscriber's memory, load time and reads, through real Kafka, beside the release and a dict.
+"""Subscriber's memory, load time and reads, through real Kafka, beside a plain dict.
 
 python -m benchmarks.subscriber --lists 1000000
 """
 
 import argparse
 import subprocess
-import sys
 from pathlib import Path
 
 import confluent_kafka as ck
@@ -13,7 +12,8 @@ import numpy as np
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from benchmarks import harness
-from benchmarks.report import Rows, print_table
+from benchmarks.report import Rows, run_sections
+from benchmarks.versions import MEASURED_PYTHON, ROOT, python_of
 
 K = 20
 PLAIN_LISTS = 100_000  # a million would take gigabytes
@@ -38,25 +38,24 @@ def fill(topic: str, lists: int, id_length: int) -> None:
             raise RuntimeError("the broker did not take every list")
 
 
-def rows(lists: int, id_length: int) -> Rows:
-    yield ["Reader", "Lists", "Peak MB", "Load, s", "Its CPU, s", "`similar`", "`recommend`"]
-    small = min(lists, PLAIN_LISTS)
-    for count in {small, lists}:
-        fill(f"lists-{count}", count, id_length)
-    release = harness.released()[:-2]  # its Python, without `-m swingd`
-    runs = [("A plain dict", [sys.executable], "plain", small)]
-    runs += [("`Subscriber`", [sys.executable], "subscriber", n) for n in sorted({small, lists})]
-    runs += [("The release's", release, "subscriber", lists)]
+def readers(flags: argparse.Namespace) -> Rows:
+    costs = ["Peak memory of the process", "Time to load", "`similar`", "`recommend`, 10 items"]
+    yield ["Reader", "Lists", *costs]
+    small = min(flags.lists, PLAIN_LISTS)
+    counts = sorted({small, flags.lists})
+    for count in counts:
+        fill(f"lists-{count}", count, flags.id_length)
+    runs = [("A plain dict of lists of tuples", python_of(ROOT), "plain", small)]
+    runs += [("`Subscriber`", MEASURED_PYTHON, "subscriber", count) for count in counts]
     for label, python, kind, count in runs:
-        words = [kind, harness.broker(), f"lists-{count}", str(count), str(id_length)]
+        words = [kind, harness.broker(), f"lists-{count}", str(count), str(flags.id_length)]
         figures = subprocess.check_output([*python, READER, *words], text=True)
         yield [label, f"{count:,}", *figures.splitlines()]
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(add_help=False)
     parser.add_argument("--lists", type=int, default=1_000_000)
     parser.add_argument("--id-length", type=int, default=12)
-    arguments = parser.parse_args()
     with harness.main():
-        print_table(rows(arguments.lists, arguments.id_length))
+        run_sections(__doc__, readers, flags=parser)

@@ -1,6 +1,7 @@
 """One run of `benchmarks.subscriber`, in a process of its own so that the peak is its own.
 
-It uses only what the release has too. Linux only.
+`--against` runs `load_subscriber` with another version of swingd, so that uses only the public API.
+Linux only.
 """
 
 import random
@@ -11,9 +12,7 @@ from pathlib import Path
 import orjson
 from kafka import KafkaConsumer, TopicPartition
 
-from swingd.recommending import pooling
-from swingd.recommending.neighbor import Neighbor
-from swingd.subscriber import Subscriber
+from swingd import Neighbor, Subscriber
 
 READS = 50_000
 
@@ -22,10 +21,12 @@ def load_subscriber(address, topic, lists):
     index = Subscriber(address, topic)
     index.close()
     assert len(index) == lists
-    return index.similar
+    return index.similar, index.recommend
 
 
 def load_plain(address, topic, lists):
+    from swingd.recommending import pooling
+
     found = {}
     with KafkaConsumer(bootstrap_servers=address, auto_offset_reset="earliest") as consumer:
         consumer.assign([TopicPartition(topic, n) for n in consumer.partitions_for_topic(topic)])
@@ -33,7 +34,7 @@ def load_plain(address, topic, lists):
             record = next(consumer)
             entries = orjson.loads(record.value)["neighbors"]
             found[record.key.decode()] = [Neighbor(e["item"], e["score"]) for e in entries]
-    return found.get
+    return found.get, lambda history: pooling.recommend(found.get, history)
 
 
 def peak_mb():
@@ -49,15 +50,15 @@ def cpu_us_each(function, arguments):
 
 
 def measure(load, address, topic, lists, id_length):
-    began_s, began_cpu_s = time.monotonic(), time.process_time()
-    similar = load(address, topic, lists)
-    load_s, cpu_s = time.monotonic() - began_s, time.process_time() - began_cpu_s
-    print(f"{peak_mb():.0f}\n{load_s:.1f}\n{cpu_s:.1f}")
+    began_s = time.monotonic()
+    similar, recommend = load(address, topic, lists)
+    load_s = time.monotonic() - began_s
+    print(f"{peak_mb():.0f} MB\n{load_s:.1f} s")
     rng = random.Random(1)
     items = [f"i{rng.randrange(lists):0{id_length - 1}}" for _ in range(READS)]
     histories = [items[at : at + 10] for at in range(0, READS // 5, 10)]
     similar_us = cpu_us_each(similar, items)
-    recommend_us = cpu_us_each(lambda history: pooling.recommend(similar, history), histories)
+    recommend_us = cpu_us_each(recommend, histories)
     print(f"{similar_us:.1f} µs\n{recommend_us:.0f} µs")
 
 

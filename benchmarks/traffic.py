@@ -24,7 +24,8 @@ from benchmarks.report import Rows, figure, run_sections
 from benchmarks.updates import FLINK_WEIGHTS
 
 MEDIUM, LARGE = 10**7, 10**8
-_HEADER = ["Events/s", "Cores", "Settling, s", "Changes timed", "p50, ms", "p99, ms"]
+_HEADER = ["Cores", "Delay, median, ms", "p99, ms"]
+_IDLE_S = 10
 
 
 @dataclass(frozen=True)
@@ -32,15 +33,13 @@ class Phase:
     rate: int
     events: range  # their numbers in the run
     cores: float  # the daemon's, while they were sent
-    settling_s: float  # from the last event until no item was stale
 
     def cells(self, timed: Sequence[Delay]) -> list[str]:
         seconds = [delay.seconds for delay in timed if delay.event in self.events]
         if math.inf in seconds:
             raise RuntimeError(f"{seconds.count(math.inf)} changes of lists never arrived")
         tails = [f"{value * 1e3:,.0f}" for value in np.percentile(seconds, [50, 99])]
-        costs = [f"{self.rate:,}", f"{self.cores:.2f}", f"{self.settling_s:.1f}"]
-        return [*costs, f"{len(seconds):,}", *tails]
+        return [f"{self.cores:.2f}", *tails]
 
 
 class Run:
@@ -62,12 +61,13 @@ class Run:
         began_s, cpu_s = time.monotonic(), self._daemon.cpu_s()
         self.sent_s += self._site.send(messages, rate)
         cores = (self._daemon.cpu_s() - cpu_s) / (time.monotonic() - began_s)
-        return Phase(rate, events, cores, self.settle() - self.sent_s[-1] if settle else math.nan)
+        if settle:
+            self.settle()
+        return Phase(rate, events, cores)
 
-    def settle(self) -> float:
-        settled_s = self.await_idle()
+    def settle(self) -> None:
+        self.await_idle()
         harness.await_quiet(self.received)
-        return settled_s
 
     def await_idle(self) -> float:
         return self._daemon.settled(len(self.sent_s) - self._sent_before_start)
@@ -80,17 +80,21 @@ class Run:
 
 
 def rates() -> Rows:
-    """10 million edges, beside the release."""
-    yield ["Version", *_HEADER]
+    """10 million edges. A batch job could be no fresher than the time that every list takes."""
+    yield ["Events/s", *_HEADER]
     graph, plan = generated.imported(MEDIUM), ((20, 50), (200, 20), (2000, 15))
     edges = graph.traffic()[: sum(rate * seconds for rate, seconds in plan)]
     versions = replay(graph.state, edges, one_list_in=4)
-    for label, command in ("today", harness.SWINGD), ("release", harness.released()):
-        with Site() as site:
-            run = Run(site, site.daemon(seed=graph.state, command=command), edges)
-            phases = [run.play(*step) for step in plan]
-        timed = delays(versions, run.sent_s, run.received)
-        yield from ([label, *phase.cells(timed)] for phase in phases)
+    with Site() as site:
+        daemon = site.daemon(seed=graph.state)
+        ready_s = daemon.ready()
+        run = Run(site, daemon, edges)
+        idle_cores = daemon.idle_cores(_IDLE_S)
+        phases = [run.play(*step) for step in plan]
+    timed = delays(versions, run.sent_s, run.received)
+    yield from ([f"{phase.rate:,}", *phase.cells(timed)] for phase in phases)
+    print(f"\n{len(timed):,} changes of lists were timed.")
+    print(f"Every list took {run.settled_s - ready_s:.0f} s. Idle: {idle_cores:.2f} cores.")
 
 
 def _with_categories(graph: generated.Imported, site: Site) -> Path:
@@ -104,17 +108,17 @@ def _with_categories(graph: generated.Imported, site: Site) -> Path:
 
 def settings() -> Rows:
     """10 million edges at 200 events a second. Under the window, as many edges expire as come."""
-    yield ["Settings", "Cores", "Ratio", "Edges gained"]
+    yield ["Settings", "Cores", "Against the default"]
     rate, plain_cores = 200, None
     window_s = MEDIUM // rate
     window = [f"graph.window={window_s}s"]
     cases = {
-        "default": [],
-        "Flink ML's weights": FLINK_WEIGHTS,
-        "window": window,
-        "popularity discount of 0.5": ["swing.popularity_discount=0.5"],
-        "`same`, with 20 categories": ["swing.same=category"],
-        "`different`, with 20 categories": ["swing.different=category"],
+        "The default": [],
+        "`swing.popularity_discount=0.5`": ["swing.popularity_discount=0.5"],
+        "`swing.different`, with 20 categories": ["swing.different=category"],
+        "`swing.same`, with 20 categories": ["swing.same=category"],
+        "A window, in which an edge expires for each that comes": window,
+        "Flink ML's user weights": FLINK_WEIGHTS,
     }
     for label, given in cases.items():
         with Site() as site:
@@ -127,18 +131,21 @@ def settings() -> Rows:
             run = Run(site, daemon, graph.traffic())
             run.play(rate, 5, settle=False)  # the first event expires all that aged until now
             daemon.until(lambda status: status["stale_items"] < 100)
-            run.play(rate, 10, settle=False)
+            run.play(rate, 5, settle=False)
             edges = daemon.status()["edges"]
-            phase = run.play(rate, 20, settle=False)
+            phase = run.play(rate, 15, settle=False)
             gained = daemon.status()["edges"] - edges
+        if given is window:
+            window_note = f"The window's graph gained {gained:,} edges in {len(phase.events):,}."
         plain_cores = plain_cores or phase.cores
         ratio = f"{phase.cores / plain_cores:.1f}"
-        yield [label, f"{phase.cores:.2f}", ratio, f"{gained:,}"]
+        yield [label, f"{phase.cores:.2f}", ratio]
+    print(f"\n{window_note}")
 
 
 def hiding() -> Rows:
     """10 million edges, with no other traffic. Timed until the last list that held the item."""
-    yield ["Item's rank", "Lists that held it", "Out of all, s", "Lists sent", "Back in all, s"]
+    yield ["The item's rank by users", "Lists that held it", "Out of all, s", "Back in all, s"]
     graph = generated.imported(MEDIUM)
     with Site() as site:
         daemon = site.daemon(seed=graph.state)
@@ -154,8 +161,8 @@ def hiding() -> Rows:
                 daemon.settled(2 * number + step + 1)
                 harness.await_quiet(received)
                 took_s = max(_arrivals(received[first:], holders, item, op)) - sent_s
-                cells += [f"{took_s:.2f}", f"{len(received) - first:,}"]
-            yield [str(rank), f"{len(holders):,}", *cells[:3]]
+                cells.append(f"{took_s:.2f}")
+            yield [str(rank), f"{len(holders):,}", *cells]
 
 
 def _holds(record: Received, item: str) -> bool:
@@ -174,25 +181,28 @@ def _arrivals(
         raise RuntimeError(f"{len(waiting)} lists still hold {item}")
 
 
-def large(minutes_after_restart: int = 10) -> Rows:
+def large(minutes_after_restart: int = 4) -> Rows:
     """100 million edges at 200 events a second; then a kill, and each minute after the restart."""
-    yield ["When", *_HEADER, "Peak bytes an edge"]
+    yield ["When", *_HEADER, "Peak bytes of memory an edge"]
     graph, rate, rows = generated.imported(LARGE), 200, []
     edges = graph.traffic()[: rate * 60 * (1 + minutes_after_restart)]
     with Site() as site:
         daemon = site.daemon(seed=graph.state)
+        ready_s = daemon.ready()
         run = Run(site, daemon, edges)
-        lists_s, stored = run.settled_s - daemon.started_s, daemon.status()["store_bytes"]
-        rows.append(("steady", run.play(rate, 60), harness.peak_bytes(daemon.process.pid)))
-        ready_s = run.restart()
+        lists_s, stored = run.settled_s - ready_s, daemon.status()["store_bytes"]
+        phase = run.play(rate, 60)
+        rows.append(("Before the kill", phase, harness.peak_bytes(daemon.process.pid)))
+        restart_s = run.restart()
         for minute in range(1, minutes_after_restart + 1):
             phase = run.play(rate, 60, settle=minute == minutes_after_restart)
-            label = f"minute {minute} after a restart of {ready_s:.0f} s"
+            label = f"Minute {minute} after the restart"
             rows.append((label, phase, harness.peak_bytes(daemon.process.pid)))
     timed = delays(replay(graph.state, edges, one_list_in=64), run.sent_s, run.received)
     for label, phase, peak in rows:
         yield [label, *phase.cells(timed), figure(peak / LARGE)]
-    print(f"\nImport {graph.import_s:.0f} s; every list {lists_s:.0f} s; {stored / 1e6:,.0f} MB")
+    print(f"\nEvery list took {lists_s:.0f} s, and the restart {restart_s:.0f} s.")
+    print(f"The store takes {stored / 1e9:.1f} GB.")
 
 
 if __name__ == "__main__":

@@ -64,4 +64,4 @@ def hub_events() -> Rows:
 
 if __name__ == "__main__":
     with harness.main():
-        run_sections(__doc__, real, weighted, large, hub_events)
+        run_sections(__doc__, in_process=(real, weighted, large, hub_events))
