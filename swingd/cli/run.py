@@ -14,9 +14,10 @@ from swingd.engine.engine import Engine
 from swingd.engine.ownership import Ownership
 from swingd.errors import UsageError
 from swingd.events import Decoder
-from swingd.files.sink import FileSink, mend_last_line
+from swingd.files.publisher import file_publisher
+from swingd.files.sink import mend_last_line
 from swingd.files.source import FileSource
-from swingd.flow.protocols import Sink, Source
+from swingd.flow.protocols import Publisher, Source
 from swingd.logs import configure_logging
 
 EXAMPLE = """
@@ -62,11 +63,11 @@ def _run_on_kafka(
     settings: Settings, stopping: threading.Event, drain: bool, take_over: bool
 ) -> None:
     from swingd.kafka.input.source import KafkaSource
-    from swingd.kafka.output.sink import KafkaSink  # slow to import
+    from swingd.kafka.output.publisher import KafkaPublisher  # slow to import
 
-    def connect(engine: Engine, ownership: Ownership, worker: str) -> tuple[Source, Sink]:
+    def connect(engine: Engine, ownership: Ownership, worker: str) -> tuple[Source, Publisher]:
         source = KafkaSource(settings, engine, drain)
-        return source, KafkaSink(settings, engine, ownership, worker, source, drain, take_over)
+        return source, KafkaPublisher(settings, engine, ownership, worker, source, drain, take_over)
 
     run_daemon(settings, connect, stopping, drain=drain, http=settings.http.listen != "off")
 
@@ -81,11 +82,11 @@ def _run_on_files(settings: Settings, stopping: threading.Event, args: argparse.
     decoder = Decoder(settings.input)
     with _open(output, "a+b" if regular else "wb", "stdout") as lists:
 
-        def connect(engine: Engine, ownership: Ownership, _: str) -> tuple[Source, Sink]:
+        def connect(engine: Engine, ownership: Ownership, _: str) -> tuple[Source, Publisher]:
             if regular:  # only now that the state is locked can no other run be writing it
                 mend_last_line(lists)
             source = FileSource(engine, decoder, records, args.encoding)
-            return source, FileSink(engine, ownership, lists)
+            return source, file_publisher(engine, ownership, lists)
 
         http = settings.given("http.listen") and settings.http.listen != "off"
         run_daemon(settings, connect, stopping, drain=True, http=http)

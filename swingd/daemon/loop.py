@@ -11,7 +11,7 @@ from swingd.daemon.input_counts import InputCounts
 from swingd.engine.engine import Engine
 from swingd.events import Event
 from swingd.flow.batch import Batch
-from swingd.flow.protocols import Sink, Source
+from swingd.flow.protocols import Publisher, Source
 from swingd.kernels._events import EventBlock
 
 log = logging.getLogger(__name__)
@@ -32,12 +32,12 @@ class Loop:
         self,
         engine: Engine,
         source: Source,
-        sink: Sink,
+        publisher: Publisher,
         input_counts: InputCounts,
         max_age_s: float,
         drain: bool,
     ) -> None:
-        self._engine, self._source, self._sink = engine, source, sink
+        self._engine, self._source, self._publisher = engine, source, publisher
         self._input_counts = input_counts
         self._max_age_s, self._drain = max_age_s, drain
         self._backlog_since_s = self._backlog_until_s = 0.0
@@ -51,7 +51,6 @@ class Loop:
         """Until asked to stop, or drained. `tick` is called a few times a second."""
         self._stopping = stopping
         try:
-            self._sink.start()
             if self._apply_postponed(tick):
                 self._engine.note_progress(0)  # until the source says how far it has got
                 self._source.start()
@@ -61,12 +60,12 @@ class Loop:
                 self._engine.stop_scoring()
                 self._finish_input(tick)
             self._engine.commit()
-            self._sink.finish()
+            self._publisher.finish()
             self._engine.commit(sync=True)
         finally:
             self._source.feed.stopping.set()
             self._engine.stop_scoring()
-            self._sink.close()
+            self._publisher.close()
 
     def _is_out_of_time(self) -> bool:
         """Once it is, nothing more may be applied: a batch may have been left half done."""
@@ -106,7 +105,7 @@ class Loop:
         self._engine.collect(hurry=input_is_drained)
         self._ingest(tick)
         self._serve(tick, commit=False)
-        drained = input_is_drained and self._sink.is_drained()
+        drained = input_is_drained and self._publisher.is_drained()
         return drained and self._engine.is_settled() and not self._engine.expiry_is_due()
 
     def _serve(self, tick: Callable[[], None], commit: bool) -> None:
@@ -119,7 +118,7 @@ class Loop:
             engine.commit()
             self._commit_at_s = time.monotonic() + _COMMIT_S
         if commit or not backlog:  # publishing commits first, and a backlog wants few commits
-            self._sink.publish()
+            self._publisher.publish()
         if now_s >= self._tick_at_s:
             self._tick_at_s = now_s + TICK_S
             tick()
@@ -148,7 +147,6 @@ class Loop:
             return False
         self._engine.note_progress(batch.progress_ns)
         self._source.note(batch)
-        self._sink.note(batch)
         self._input_counts.note(batch)
         self._backlog_until_s = time.monotonic() + _BACKLOG_GAP_S if batch.behind else 0.0
         return True

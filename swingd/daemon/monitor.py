@@ -15,7 +15,7 @@ from swingd.engine.catalog import titles_of
 from swingd.engine.engine import Engine, PartitionState
 from swingd.engine.facts import EngineFacts
 from swingd.engine.ownership import Ownership
-from swingd.flow.protocols import Sink, Source
+from swingd.flow.protocols import Publisher, Source
 from swingd.recommending.neighbor import Neighbor
 from swingd.store import Folder
 from swingd.store.folder import replace_file
@@ -50,7 +50,7 @@ class Monitor:
         engine: Engine,
         ownership: Ownership,
         source: Source,
-        sink: Sink,
+        publisher: Publisher,
         input_counts: InputCounts,
         auditing: Auditing,
     ) -> None:
@@ -60,7 +60,7 @@ class Monitor:
         sizes, work = engine.sizes(), engine.work()
         stale, since_s = engine.backlog()
         oldest_s = max(now_s - since_s, 0.0)
-        not_ready = list(dict.fromkeys(source.not_ready() + sink.not_ready()))
+        not_ready = list(dict.fromkeys(source.not_ready() + publisher.not_ready()))
         if input_counts.alarm:
             not_ready.append(input_counts.alarm)
         file_due = now_s >= self._file_at_s or not before.store_bytes
@@ -81,7 +81,7 @@ class Monitor:
             stale_items=stale,
             oldest_stale_s=oldest_s,
             overdue=oldest_s > self._max_age_s,
-            throttled_s=sink.throttled_s(),
+            throttled_s=publisher.throttled_s(),
             lists_sent=engine.lists_sent,
             tombstones_sent=engine.tombstones_sent,
             lists_suppressed=work.lists_suppressed,

@@ -18,13 +18,13 @@ from swingd.engine.engine import Engine, Pace
 from swingd.engine.list_settings import list_settings_of
 from swingd.engine.ownership import Ownership
 from swingd.flow.background import spawn
-from swingd.flow.protocols import Sink, Source
+from swingd.flow.protocols import Publisher, Source
 from swingd.store import Folder
 from swingd.store.checkpoints import Checkpoints
 
 log = logging.getLogger(__name__)
 
-Connect = Callable[[Engine, Ownership, str], tuple[Source, Sink]]  # the text is the worker's id
+Connect = Callable[[Engine, Ownership, str], tuple[Source, Publisher]]  # with the worker's id
 
 # A batch is tens of thousands of tuples with no cycles; the default would scan it many times.
 _GC_THRESHOLD = 100_000
@@ -75,12 +75,10 @@ def run_daemon(
             "worker %s loaded %d users, %d items and %d edges from %s in %.1f s",
             *(worker, *engine.counts(), folder.path, time.monotonic() - began_s),
         )
-        ownership, input_counts, maintenance = (
-            Ownership(engine),
-            InputCounts(),
-            Maintenance(folder, engine, checkpoints),
-        )
-        source, sink = connect(engine, ownership, worker)
+        ownership, input_counts = Ownership(engine), InputCounts()
+        maintenance = Maintenance(folder, engine, checkpoints)
+        maintenance.serve_requests()
+        source, publisher = connect(engine, ownership, worker)
         auditing = Auditing(engine)
         stack.callback(auditing.close)
 
@@ -88,15 +86,14 @@ def run_daemon(
             maintenance.tick()
             if monitor.status().ready:  # until then it owns no list, and would pass over them all
                 auditing.tick()
-            monitor.observe(engine, ownership, source, sink, input_counts, auditing)
+            monitor.observe(engine, ownership, source, publisher, input_counts, auditing)
 
         spawn("huge pages", lambda: huge_pages.keep_moving(stopping))
         gc.freeze()
         gc.set_threshold(_GC_THRESHOLD)
-        maintenance.serve_requests()
-        Loop(engine, source, sink, input_counts, max_age_s, drain).run(stopping, tick)
+        Loop(engine, source, publisher, input_counts, max_age_s, drain).run(stopping, tick)
         maintenance.finish()
-        monitor.observe(engine, ownership, source, sink, input_counts, auditing)
+        monitor.observe(engine, ownership, source, publisher, input_counts, auditing)
         monitor.log_progress()
         log.info("stopped")
 

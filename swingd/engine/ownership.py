@@ -58,9 +58,11 @@ class Ownership:
         """A copy, for another thread."""
         return deepcopy(self._meta.output)
 
-    def synced_to(self) -> list[int]:
-        """By partition, and 0 where it is unknown. Any thread may ask."""
-        return [offset or 0 for offset in self._meta.output.synced_to]
+    def synced_to(self) -> dict[int, int]:
+        """For each owned partition. Any thread may ask."""
+        owned = set(self.having(PartitionState.OWNED))
+        offsets = enumerate(self._meta.output.synced_to)
+        return {partition: offset or 0 for partition, offset in offsets if partition in owned}
 
     def resend_after_crash(self) -> None:
         """Until `review_resending`, a restart sends each stale item's list, changed or not."""
@@ -159,8 +161,8 @@ class Ownership:
             [PartitionState.OWNED if n in ends else self._states[n] for n in self._partitions()]
         )
 
-    def acknowledge(self, updates: Sequence[Update], ends: Mapping[int, int]) -> None:
-        self._engine.acknowledge(updates)
+    def acknowledge(self, lists: Sequence[Update], ends: Mapping[int, int]) -> None:
+        self._engine.acknowledge(lists)
         self._advance(ends)
 
     def _advance(self, ends: Mapping[int, int]) -> None:

@@ -2,20 +2,15 @@
 
 import os
 import time
-from concurrent.futures import Future, wait
 from typing import BinaryIO
 
 import orjson
 
-from swingd.engine.engine import Engine, Update
-from swingd.engine.ownership import Ownership
+from swingd.engine.engine import Update
 from swingd.errors import SwingdError
 from swingd.files.source import is_regular
-from swingd.flow.background import spawn
-from swingd.flow.batch import Batch
+from swingd.flow.protocols import Ends
 
-_MOST_UPDATES = 2048
-_FINISH_S = 2.0
 _TAIL_BYTES = 1 << 16
 
 
@@ -47,34 +42,12 @@ def mend_last_line(file: BinaryIO) -> None:
 
 
 class FileSink:
-    def __init__(self, engine: Engine, ownership: Ownership, file: BinaryIO) -> None:
-        self._engine, self._ownership, self._file = engine, ownership, file
-        self._writing: Future[list[Update]] | None = None
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
 
-    def start(self) -> None:
-        self._ownership.own_file()
-        # A file cannot be read back as a topic can. So, unless this run ends cleanly, the next
-        # must assume that any stale item's list was written and never recorded.
-        self._ownership.resend_after_crash()
-        self._engine.commit(sync=True)
-
-    def note(self, batch: Batch) -> None:
-        """A rejected line is only logged."""
-
-    def publish(self) -> None:
-        if self._take_receipt() and (updates := self._engine.updates(_MOST_UPDATES)):
-            self._writing = spawn("write", lambda: self._write(updates), self._engine.wake)
-
-    def _take_receipt(self) -> bool:
-        """Whether the writer is free."""
-        if self._writing and self._writing.done():
-            self._engine.acknowledge(self._writing.result())
-            self._writing = None
-        return self._writing is None
-
-    def _write(self, updates: list[Update]) -> list[Update]:
+    def write(self, lists: list[Update]) -> Ends:
         now_ms = time.time_ns() // 10**6
-        lines = [update.record or empty_record(update.item, now_ms) for update in updates]
+        lines = [each.record or empty_record(each.item, now_ms) for each in lists]
         left = memoryview(b"\n".join([*lines, b""]))
         try:
             while left:
@@ -87,22 +60,4 @@ class FileSink:
             raise SwingdError(
                 f"cannot write the lists: {error.strerror}. The next run sends them"
             ) from None
-        return updates
-
-    def is_drained(self) -> bool:
-        return self._writing is None
-
-    def not_ready(self) -> list[str]:
-        return []
-
-    def throttled_s(self) -> float:
-        return 0.0
-
-    def finish(self) -> None:
-        if self._writing:
-            wait([self._writing], _FINISH_S)
-        if self._take_receipt():
-            self._ownership.review_resending()
-
-    def close(self) -> None:
-        pass
+        return {}

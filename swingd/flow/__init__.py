@@ -1,1 +1,1 @@
-"""What the main loop and its sources and sinks share: batches, two protocols, and threads."""
+"""What Kafka and files share: batches, protocols, the publishing loop, and threads."""

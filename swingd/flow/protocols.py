@@ -1,9 +1,17 @@
-"""Where events come from, and where lists go. The main loop's thread makes every call."""
+"""Where events come from, and where lists go. The main loop's thread makes all calls but one."""
 
-from typing import Protocol
+from collections.abc import Callable, Mapping
+from typing import Protocol, TypeVar
 
+from swingd.engine.engine import Update
 from swingd.flow.background import Feed
 from swingd.flow.batch import Batch
+
+S = TypeVar("S")  # a shipment
+S_contra = TypeVar("S_contra", contravariant=True)
+
+Gather = Callable[[int], list[Update]]  # gives at most so many lists, the most changed first
+Ends = Mapping[int, int]  # the offset after the last list, in each partition that was written
 
 
 class Source(Protocol):
@@ -26,11 +34,26 @@ class Source(Protocol):
         """Each reason, in words."""
 
 
-class Sink(Protocol):
-    def start(self) -> None: ...
+class Sink(Protocol[S_contra]):
+    def write(self, shipment: S_contra, /) -> Ends:
+        """Returns once all of it is durable. It is called on another thread, so it may block."""
 
-    def note(self, batch: Batch) -> None:
-        """Record what must be sent for the batch beside lists, to be committed with its events."""
+
+class Packer(Protocol[S]):
+    """Makes the shipments for one kind of sink."""
+
+    def take(self, gather: Gather) -> list[Update]:
+        """As many lists as the next shipment may carry."""
+
+    def pack(self, lists: list[Update]) -> S | None:
+        """None if there is nothing to send."""
+
+    def note_arrival(self, shipment: S) -> None:
+        return
+
+
+class Publisher(Protocol):
+    """A `PublishingLoop`, or something that runs one whenever it may."""
 
     def publish(self) -> None:
         """Move lists along, without waiting."""
@@ -39,11 +62,14 @@ class Sink(Protocol):
 
     def not_ready(self) -> list[str]:
         """Each reason, in words."""
+        return []
 
     def throttled_s(self) -> float:
         """The pauses that a quota has imposed so far."""
+        return 0.0
 
     def finish(self) -> None:
         """Give what is on its way a moment to arrive. The last commit follows."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        return

@@ -95,6 +95,10 @@ class DeadLetter:
     key: bytes | None
     value: bytes | None
 
+    @property
+    def size(self) -> int:
+        return len(self.key or b"") + len(self.value or b"")
+
 
 def _letter_key(topic_id: str, partition: int, offset: int) -> bytes:
     return topic_id.encode() + b"\0" + _PLACE.pack(partition, offset)

@@ -13,7 +13,7 @@ from tests.support.reference import adds
 
 class ReadySource:
     def __init__(self, batches):
-        handfuls = iter([batches])
+        handfuls, self.applied = iter([batches]), 0
         self.feed = SimpleNamespace(
             take=lambda: next(handfuls, []), stopping=threading.Event(), reads_once=False
         )
@@ -22,23 +22,17 @@ class ReadySource:
         pass
 
     def note(self, batch):
-        pass
+        self.applied += 1
 
 
-class CountingSink:
-    """Notes how many batches it had seen at each chance to publish."""
+class CountingPublisher:
+    """Notes how many batches had been applied at each chance to publish."""
 
-    def __init__(self):
-        self.batches, self.published_after = 0, []
-
-    def start(self):
-        pass
-
-    def note(self, batch):
-        self.batches += 1
+    def __init__(self, source):
+        self.source, self.published_after = source, []
 
     def publish(self):
-        self.published_after.append(self.batches)
+        self.published_after.append(self.source.applied)
 
     def finish(self):
         pass
@@ -55,8 +49,9 @@ class CountingSink:
 def test_the_loop_publishes(rig, monkeypatch, behind, published_after):
     monkeypatch.setattr(loop, "time", SimpleNamespace(monotonic=lambda: 1.0))
     batches = [Batch(adds({user: "AB"}), read_at_s=1.0, behind=behind) for user in "uvwx"]
-    sink, stopping = CountingSink(), threading.Event()
+    source = ReadySource(batches)
+    publisher, stopping = CountingPublisher(source), threading.Event()
     engine = rig.start().engine
-    running = loop.Loop(engine, ReadySource(batches), sink, InputCounts(), 60, drain=False)
+    running = loop.Loop(engine, source, publisher, InputCounts(), 60, drain=False)
     running.run(stopping, tick=stopping.set)
-    assert sink.published_after == published_after
+    assert publisher.published_after == published_after

@@ -16,7 +16,7 @@ from swingd.files.source import FileSource
 from swingd.flow.batch import Batch
 from swingd.kernels.live_types import Limits
 from swingd.store import Positions
-from tests.daemon.test_loop import CountingSink, ReadySource
+from tests.daemon.test_loop import CountingPublisher, ReadySource
 from tests.support.kafka import wait_until
 from tests.support.processes import swingd
 from tests.support.reference import EPOCH, SECOND, adds, as_lines, assert_same_lists, rebuild
@@ -62,7 +62,9 @@ def test_a_stop_within_a_compressed_stream_is_no_failure(daemons):
 
 def run_loop(rig, batches, stop):
     stopping, source = threading.Event(), ReadySource(batches)
-    running = loop.Loop(rig.engine, source, CountingSink(), InputCounts(), 60, drain=False)
+    running = loop.Loop(
+        rig.engine, source, CountingPublisher(source), InputCounts(), 60, drain=False
+    )
     running.run(stopping, tick=lambda: stop() and stopping.set())
 
 

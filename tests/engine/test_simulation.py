@@ -190,9 +190,9 @@ class Worker:
         if self.share is None:
             self.restart()
         else:
-            self.end_term()
+            self.end_session()
 
-    def end_term(self):
+    def end_session(self):
         self.ownership.suspend()
         self.outgoing, self.receipt, self.cursors = [], None, None
 
@@ -293,7 +293,7 @@ class World:
         owners = [self.rng.choice(self.workers) for _ in range(PARTITIONS)]
         for worker in self.workers:
             worker.share = {n for n, owner in enumerate(owners) if owner is worker}
-            worker.end_term()
+            worker.end_session()
 
     def step(self):
         worker = self.rng.choice(self.workers)

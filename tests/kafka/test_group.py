@@ -13,7 +13,7 @@ from swingd.flow.background import spawn
 from swingd.kafka.client.faults import TransientError
 from swingd.kafka.group.group import Profile
 from swingd.kafka.group.member import Member
-from swingd.kafka.output.publisher import Publisher, Shipment
+from swingd.kafka.output.sink import KafkaSink, Shipment
 from tests.support.kafka import admin_client, java_cluster, produce, wait_until
 from tests.support.processes import Topics, Traffic, swingd
 from tests.support.reference import adds, assert_same_lists, random_events, rebuild
@@ -110,14 +110,14 @@ def test_a_new_owner_mends_the_topic_and_resends_nothing_that_is_right(topics, d
     "frozen_before", ["writing", "send_offsets_to_transaction", "commit_transaction"]
 )
 def test_a_worker_that_wakes_cannot_put_an_old_list_on_top(topics, daemons, frozen_before):
-    """The real publisher, held at each step of a transaction while its partitions move."""
+    """The real sink, held at each step of a transaction while its partitions move."""
     topics.create_input()
     topics.send(PAIR)
     settings = load_settings(None, topics.settings(), {})
     member = Member(settings, lambda topic: Profile("0" * 12, 0, topic, {}, {}), lambda: None)
     membership = spawn("member", member.run)
-    publisher = Publisher(settings.kafka, wait_until(lambda: member.term))
-    publisher.open()
+    sink = KafkaSink(settings.kafka, wait_until(lambda: member.assignment))
+    sink.open()
 
     def lose_partitions():
         member.stopping.set()
@@ -127,13 +127,13 @@ def test_a_worker_that_wakes_cannot_put_an_old_list_on_top(topics, daemons, froz
     if frozen_before == "writing":
         lose_partitions()
     else:
-        step = getattr(publisher._producer, frozen_before)
-        setattr(publisher._producer, frozen_before, lambda *args: lose_partitions() or step(*args))
+        step = getattr(sink._producer, frozen_before)
+        setattr(sink._producer, frozen_before, lambda *args: lose_partitions() or step(*args))
     partition = (murmur2(b"A") & 0x7FFFFFFF) % 12
     old = Update(0, partition, b"A", b'{"item":"A","neighbors":[{"item":"old","score":1}]}')
     with pytest.raises(TransientError):
-        publisher.send(Shipment([old], [], {}, {partition: 0}, ""))
-    publisher.close()
+        sink.write(Shipment([old], {partition: 0}))
+    sink.close()
     assert_same_lists(topics.lists(), rebuild(PAIR))
 
 
@@ -194,9 +194,13 @@ def test_a_rebalance_that_outlasts_a_poll_still_ends_in_a_term(topics, monkeypat
     membership = spawn("member", member.run)
     try:
         for partitions in range(13, 18):
-            before = wait_until(lambda: member.term)
+            before = wait_until(lambda: member.assignment)
             topics.grow(topics.output, partitions)
-            wait_until(lambda before=before: member.term not in (None, before), 20, "a new term")
+            wait_until(
+                lambda before=before: member.assignment not in (None, before),
+                20,
+                "a new assignment",
+            )
     finally:
         member.stopping.set()
         membership.result(30)

@@ -16,9 +16,9 @@ from swingd.kafka.client.cluster import Cluster
 from swingd.kafka.client.outputs import Outputs
 from swingd.kafka.client.workarounds import hooks, metadata
 from swingd.kafka.group.group import Profile
-from swingd.kafka.group.member import Term
+from swingd.kafka.group.member import Assignment
 from swingd.kafka.output.list_cap import ListCap
-from swingd.kafka.output.publisher import Publisher, Shipment
+from swingd.kafka.output.sink import KafkaSink, Shipment
 from swingd.kernels._packing import pack_updates
 from tests.support.kafka import admin_client, create_topic, read_topic
 from tests.support.reference import adds, assert_same_lists, rebuild
@@ -54,24 +54,24 @@ def test_batches_have_the_bytes_that_the_client_would_give_them(batch_bytes):
     assert sorted(packed, key=lambda body: body[0]) == expected
 
 
-def publisher_for(broker, name, compression="none", configs=None):
+def sink_for(broker, name, compression="none", configs=None):
     """It takes the topic's limit for a megabyte, whatever `configs` says."""
     create_topic(broker, name, partitions=3, configs=configs)
     kafka = KafkaSettings(brokers=(broker,), group=name)
     with Cluster.connected(kafka) as cluster:
         topic = cluster.topics([name])[name]
     outputs = Outputs(topic, topic, 0, 1 << 20, 1 << 20)
-    term = Term(outputs, frozenset(range(3)), Profile("worker", 0, topic, {}, {}), name)
-    publisher = Publisher(kafka, term, compression)
-    publisher.open()
-    return closing(publisher)
+    assignment = Assignment(outputs, frozenset(range(3)), Profile("worker", 0, topic, {}, {}), name)
+    sink = KafkaSink(kafka, assignment, compression)
+    sink.open()
+    return closing(sink)
 
 
-def ship_twice(publisher, updates):
+def ship_twice(sink, updates):
     """The second shipment passes only if sequence numbers and ends were right after the first."""
     ends, half = dict.fromkeys(range(3), 0), len(updates) // 2
     for part in (updates[:half], updates[half:]):
-        ends |= publisher.send(Shipment(part, [], {}, ends, "", b"claim"))
+        ends |= sink.write(Shipment(part, ends, "", b"claim"))
     return ends
 
 
@@ -96,8 +96,8 @@ def test_two_clients_read_back_what_was_sent_in_each_codec(broker, name, compres
     updates = [Update(n, rng.randrange(3), b"%d" % n, b"list %d" % n * 100) for n in range(3000)]
     updates[5] = updates[5]._replace(record=None)
     monkeypatch.delattr(KafkaProducer, "send")
-    with publisher_for(broker, name, compression) as publisher:
-        ends = ship_twice(publisher, updates)
+    with sink_for(broker, name, compression) as sink:
+        ends = ship_twice(sink, updates)
     assert_holds(broker, name, updates, ends)
     plain_bytes = sum(len(update.record or b"") for update in updates)
     assert (stored_bytes(broker, name) < plain_bytes / 2) == (compression != "none")
@@ -114,8 +114,8 @@ def test_without_the_hooks_lists_go_one_at_a_time_and_the_log_says_so(
     hooks._warn_once.cache_clear()
     monkeypatch.delattr(MemoryRecordsBuilder, "skip")
     updates = random_updates(random.Random(1), 200, partitions=3)
-    with caplog.at_level(logging.WARNING), publisher_for(broker, name) as publisher:
-        ends = ship_twice(publisher, updates)
+    with caplog.at_level(logging.WARNING), sink_for(broker, name) as sink:
+        ends = ship_twice(sink, updates)
     assert_holds(broker, name, updates, ends)
     assert caplog.text.count("lists are sent one at a time") == 1
 
@@ -123,10 +123,10 @@ def test_without_the_hooks_lists_go_one_at_a_time_and_the_log_says_so(
 def test_a_list_that_the_topic_refuses_fails_its_whole_shipment(broker, name):
     updates = [Update(0, 0, b"a", b"small"), Update(1, 1, b"b", bytes(5000))]
     with (
-        publisher_for(broker, name, configs={"max.message.bytes": "2000"}) as publisher,
+        sink_for(broker, name, configs={"max.message.bytes": "2000"}) as sink,
         pytest.raises(Exception, match=errors.MessageSizeTooLargeError.__name__),
     ):
-        publisher.send(Shipment(updates, [], {}, {0: 0, 1: 0}, ""))
+        sink.write(Shipment(updates, {0: 0, 1: 0}))
     assert read_topic(broker, name) == []
 
 

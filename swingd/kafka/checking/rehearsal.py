@@ -20,7 +20,7 @@ from swingd.kafka.client.faults import RETRY_S
 from swingd.kafka.group import group
 from swingd.kafka.input import positions as plan
 from swingd.kafka.output import claimant, claims
-from swingd.kafka.output.publisher import open_producer
+from swingd.kafka.output.sink import open_producer
 from swingd.store import Folder, Meta
 
 _COORDINATOR_S = 10.0  # on a new cluster, the first request has Kafka create its offsets topic

@@ -8,7 +8,7 @@ static, so a worker that is killed and restarted takes its own place again at on
 import logging
 import threading
 import time
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -32,8 +32,8 @@ _ORIGINS_POLL_S = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
-    """One generation of the group, as this worker holds it."""
+class Assignment:
+    """This worker's share of the output, for one generation of the group."""
 
     outputs: outputs.Outputs
     partitions: frozenset[int]
@@ -46,7 +46,7 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
         self._consumer, self._on_assigned = consumer, on_assigned
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
-        """The term lasts until the next generation, and Kafka fences it from then on."""
+        """The assignment lasts until the next generation, and Kafka fences it from then on."""
         workarounds.keep_joining(self._consumer)
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
@@ -63,24 +63,24 @@ class Member:
         profile: Callable[[Topic], group.Profile],
         wake: Callable[[], None],
         knows_origins: Callable[[], bool] = lambda: True,
-        published_to: Callable[[], Sequence[int | None]] = tuple,
+        published_to: Callable[[], Mapping[int, int]] = dict,
     ) -> None:
         self._settings, self._group = settings, settings.kafka.group
         self._profile, self._wake, self._knows_origins = profile, wake, knows_origins
         self._published_to = published_to
         self._session_s = settings.kafka.session_timeout.total_seconds()
-        self._term: Term | None = None
+        self._assignment: Assignment | None = None
         self._awake_s = time.monotonic()
         self.stopping = threading.Event()
         self.trouble = Trouble()
         self.letters_sent: Mapping[tuple[str, int], int] = {}
-        self.output_ends: tuple[Term | None, Offsets] = (None, {})  # of a term's partitions
+        self.output_ends: tuple[Assignment | None, Offsets] = (None, {})  # of its partitions
         self.output_shrank = threading.Event()  # below what we had published before we looked
 
     @property
-    def term(self) -> Term | None:
+    def assignment(self) -> Assignment | None:
         """None also when the process was frozen for so long that the group may have moved on."""
-        return self._term if time.monotonic() - self._awake_s < self._session_s else None
+        return self._assignment if time.monotonic() - self._awake_s < self._session_s else None
 
     def run(self) -> None:
         while not self.stopping.is_set():
@@ -100,7 +100,7 @@ class Member:
 
         def on_assigned(partitions: set[int], membership: Any) -> None:
             if partitions <= set(range(lists.partitions)):  # else `_stay` is about to notice why
-                self._term = Term(topics, frozenset(partitions), me, membership)
+                self._assignment = Assignment(topics, frozenset(partitions), me, membership)
                 self._wake()
 
         try:
@@ -110,7 +110,7 @@ class Member:
             self._stay(cluster, consumer, topics)
         finally:
             consumer.close(timeout_ms=100)
-            self._term = None
+            self._assignment = None
             self._wake()
             if self.stopping.is_set():  # a static member does not leave by closing
                 self._remove(cluster, me.worker)
@@ -182,17 +182,17 @@ class Member:
             self._awake_s = time.monotonic()
 
     def _watch_letters(self, cluster: Cluster, topics: outputs.Outputs) -> None:
-        if (term := self._term) and len(term.partitions) < topics.lists.partitions:
+        if (ours := self._assignment) and len(ours.partitions) < topics.lists.partitions:
             notes = group.committed_notes(cluster, self._group)
             self.letters_sent = group.letters_sent(notes, topics.letters.name)
 
     def _watch_ends(self, cluster: Cluster, topics: outputs.Outputs) -> None:
-        if (term := self._term) and term.partitions:
-            ours = [TopicPartition(topics.lists.name, number) for number in term.partitions]
-            published = dict(enumerate(self._published_to()))
+        if (assignment := self._assignment) and assignment.partitions:
+            ours = [TopicPartition(topics.lists.name, number) for number in assignment.partitions]
+            published = self._published_to()
             ends = cluster.offsets(ours, "end")
-            self.output_ends = term, ends
-            if any(end < (published.get(at.partition) or 0) for at, end in ends.items()):
+            self.output_ends = assignment, ends
+            if any(end < published.get(at.partition, 0) for at, end in ends.items()):
                 self.output_shrank.set()
 
     def _remove(self, cluster: Cluster, worker: str) -> None:

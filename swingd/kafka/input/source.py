@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 
@@ -23,6 +23,7 @@ from swingd.kafka.input import continuity
 from swingd.kafka.input import positions as plan
 from swingd.kafka.input.decoding import RecordReader, Stopped, note_reading_settings
 from swingd.kafka.input.open_transactions import OpenTransactions
+from swingd.kafka.input.outbox import Outbox
 from swingd.kafka.input.progress import Progress
 from swingd.store import Folder
 from swingd.store.requests import Replay, finish_replay, replay_request
@@ -49,13 +50,18 @@ class KafkaSource:
         self._engine, self._positions = engine, engine.positions
         self._settings, self._stopping, self._drain = settings, self.feed.stopping, drain
         self._folder = Folder(settings.store.path)
-        self._connected = False
+        self.outbox = Outbox(settings, engine)
+        # The graph then passes through its past, which must not be published.
+        self.on_rewind: list[Callable[[], None]] = []
+        self.is_connected = False
+        self.knows_origins = False  # how much of the input this state has missed
         self._reader = RecordReader(settings, self._stopping)
         self._progress = Progress(engine.stream_time_ns())
         self._transactions = OpenTransactions()
         self._trouble = Trouble()
         self._asking_since_s: float | None = None
         self._asked, self._reached = 1, 0  # catch-up requests; the first is for the start
+        self._answered = 0  # the last of them whose batch has been applied
         self._replay: Replay | None = None  # the last that was begun
         self._seen_s = 0.0  # when the log was last known to hold what was read
         self._log_holes_at_s = 0.0
@@ -67,20 +73,29 @@ class KafkaSource:
         self.feed.start(self._batches())
 
     def note(self, batch: Batch) -> None:
-        self._connected = True
+        self.is_connected = True
         if batch.positions:
             self._engine.note_positions(batch.positions)
         if batch.replay:
             self._engine.commit(sync=True)
             finish_replay(self._folder, batch.replay)
+        if batch.rewound:
+            for stop_publishing in self.on_rewind:
+                stop_publishing()
+            self.outbox.forget_sent()
+        self.outbox.add(batch.letters)
+        self._answered = batch.reached
+        self.knows_origins = self.knows_origins or not plan.is_first_reading(
+            self._engine.positions, self._settings.input.topics
+        )
 
     def is_drained(self) -> bool:
-        """A topic has no end. The sink knows whether the input was caught up with."""
+        """A topic has no end. The publisher knows whether the input was caught up with."""
         return True
 
     def lag(self) -> int | None:
         ends, seen_s = self._ends
-        if time.monotonic() - seen_s > _SILENT_S or self._trouble.text or not self._connected:
+        if time.monotonic() - seen_s > _SILENT_S or self._trouble.text or not self.is_connected:
             return None
         topics = self._engine.positions.topics
         applied = sum(sum(topics[name].offsets) for name in self._settings.topics_read)
@@ -90,9 +105,12 @@ class KafkaSource:
         return self._transactions.descriptions
 
     def catch_up(self) -> int:
-        """A number that `Batch.reached` attains once everything sent so far has been read."""
+        """Ask that everything sent so far be read. Gives the request's number."""
         self._asked += 1
         return self._asked
+
+    def has_caught_up(self, request: int) -> bool:
+        return self._answered >= request
 
     def not_ready(self) -> list[str]:
         since_s = self._asking_since_s
@@ -100,7 +118,7 @@ class KafkaSource:
             return ["Kafka does not answer"]
         if trouble := self._trouble.text or self._reader.hold_up():
             return [trouble]
-        return [] if self._connected else ["connecting to Kafka"]
+        return [] if self.is_connected else ["connecting to Kafka"]
 
     def _batches(self) -> Iterator[Batch]:
         while not self._stopping.is_set():

@@ -57,7 +57,8 @@ class FallbackWriter:
         engine.catalog.on_change = self._note_item
         self.work = spawn("fallback", self._run, engine.wake)
 
-    def step(self) -> None:
+    def note_changes(self) -> None:
+        """Raises whatever has ended its thread."""
         self._version = self._engine_version()
         if self.work.done():
             self.work.result()

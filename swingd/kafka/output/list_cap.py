@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 
 from swingd.engine.engine import Update
+from swingd.flow.protocols import Gather
 
 # The engine gives one place in eight to the oldest list, so a smaller helping would starve those.
 _LEAST_LISTS = 8
@@ -20,12 +21,12 @@ class ListCap:
         self._most = per_second * _SAVED_S
         self._allowed, self._counted_s = 0.0, clock()
 
-    def take(self, gather: Callable[[int], list[Update]], most: int) -> list[Update]:
+    def take(self, gather: Gather, most: int) -> list[Update]:
         now_s = self._clock()
         earned = (now_s - self._counted_s) * self._per_second
         self._allowed, self._counted_s = min(self._allowed + earned, self._most), now_s
         if self._allowed < self._least:
             return []
-        updates = gather(min(int(self._allowed), most))
-        self._allowed -= len(updates)
-        return updates
+        lists = gather(min(int(self._allowed), most))
+        self._allowed -= len(lists)
+        return lists

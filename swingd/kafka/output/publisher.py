@@ -1,226 +1,196 @@
-"""Sends lists and dead letters, each shipment in one transaction that the group can veto."""
+"""Publishes as a member of the group, in one session after another.
 
-import threading
+A session lasts for one assignment at most. It catches up on input, reconciles, and then ships until
+something fails. Nothing is retried within it. After a failure nobody knows what arrived, and the
+next session finds out by reading the topic, as it would after a crash.
+"""
+
 import time
-from collections import Counter
+from concurrent.futures import Future, wait
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-from kafka import OffsetAndMetadata, TopicPartition, errors
-
-from swingd.config import KafkaSettings
-from swingd.engine.engine import Update
+from swingd.config import Settings
+from swingd.engine.engine import Engine, PartitionState
+from swingd.engine.ownership import Ownership
+from swingd.events import reading_settings
 from swingd.flow.background import spawn
-from swingd.kafka.client.cluster import open_client
-from swingd.kafka.client.faults import OutputLost, TransientError, classified
-from swingd.kafka.client.outputs import MOST_RECORD_BYTES
-from swingd.kafka.client.workarounds import close_producer, throttle_s
-from swingd.kafka.client.workarounds.hooks import attempt
-from swingd.kafka.client.workarounds.producing import BatchSender
-from swingd.kafka.group import group
-from swingd.kafka.group.member import Term
-from swingd.kafka.output import claims
-from swingd.kafka.output.shipment_size import size_of
-from swingd.kernels._packing import pack_updates
-from swingd.store import DeadLetter
+from swingd.flow.publishing import PublishingLoop
+from swingd.kafka.client.cluster import Topic
+from swingd.kafka.client.faults import RETRY_S, OutputLost, TransientError, Trouble
+from swingd.kafka.group.group import Profile, shared_settings
+from swingd.kafka.group.member import Assignment, Member
+from swingd.kafka.input.source import KafkaSource
+from swingd.kafka.output.claimant import Claimant
+from swingd.kafka.output.fallback_writer import FallbackWriter
+from swingd.kafka.output.packer import KafkaPacker
+from swingd.kafka.output.reconciler import Reconciler
+from swingd.kafka.output.shipment_size import ShipmentSize
+from swingd.kafka.output.sink import KafkaSink, Shipment, foreign_writes
 
-TRANSACTION_S = 20  # an open transaction blocks subscribers, so the broker must end it soon
-_FLUSH_TURN_S = 0.5
-_BATCH_BYTES = 256 << 10
-_FRAMING_BYTES = 512
-# Between two shipments lies the marker that ends the first. Some brokers mark a beginning too.
-_MOST_MARKERS = 2
-# The last producer to open fences the others, so that must never be one of an earlier term.
-_OPENING = threading.Lock()
+# A stop has 5 s in all.
+_FINISH_S = 1.5
+_LEAVE_S = 1.0
+_RESEND_CHECK_S = 1.0
 
 
-@dataclass(frozen=True)
-class Shipment:
-    updates: list[Update]
-    letters: list[DeadLetter]
-    offsets: dict[TopicPartition, OffsetAndMetadata]  # of the input, to commit for the group
-    ends: dict[int, int]  # the least offset that each owned output partition can give a record
-    note: str  # to go beside the output's committed offsets
-    claim: bytes = b""  # to go in a header of each partition's last list
-
-    def size(self) -> int:
-        letters = sum(len(letter.key or b"") + len(letter.value or b"") for letter in self.letters)
-        return letters + sum(map(size_of, self.updates))
+class _Session(NamedTuple):
+    catch_up: int  # the request that the source must answer before anything else is done
+    reconciler: Reconciler
+    packer: KafkaPacker
+    sink: KafkaSink
+    loop: PublishingLoop[Shipment]
 
 
-def foreign_writes(topic: str) -> TransientError:
-    return TransientError(f"another producer has written to the output topic {topic}")
-
-
-def open_producer(
-    kafka: KafkaSettings, worker: str, batch_bytes: int = _BATCH_BYTES, compression: str = "none"
-) -> Any:
-    """Ends any transaction that the worker left open, and fences its earlier producers."""
-    preferred = {
-        "linger_ms": 1000,  # every shipment is flushed, so it goes in as few requests as it can
-        "retry_backoff_ms": 10,  # one transaction follows another before its markers are written
-        "max_request_size": MOST_RECORD_BYTES,
-        "max_block_ms": 10_000,
-        "request_timeout_ms": 5000,
-        "transaction_timeout_ms": TRANSACTION_S * 1000,
-    }
-    required = {
-        "transactional_id": group.transactional_id(kafka.group, worker),
-        "acks": -1,
-        "batch_size": batch_bytes,
-    }
-    if compression != "none":
-        required["compression_type"] = compression
-    producer = open_client(kafka, "producer", preferred, required)
-    try:
-        producer.init_transactions()
-    except BaseException as error:
-        close_producer(producer)
-        if isinstance(error, errors.KafkaTimeoutError):
-            raise TransientError(
-                "Kafka does not begin a transaction. If its brokers are up, check that there are "
-                "at least transaction.state.log.replication.factor of them"
-            ) from error
-        raise
-    return producer
-
-
-class Publisher:
-    def __init__(self, kafka: KafkaSettings, term: Term, compression: str = "none") -> None:
-        self._kafka, self._term, self._compression = kafka, term, compression
-        self._producer: Any = None
-        self._batch_sender: BatchSender | None = None
-        self._closed = False
-        self.pause_s = 0.0  # the longest that a quota has imposed on the last shipment
-        self._lock = threading.Lock()
-
-    def open(self) -> None:
-        # The client would split a batch that a topic refuses, but then reports its sends as failed.
-        outputs = self._term.outputs
-        batch_bytes = min(_BATCH_BYTES, outputs.most_list_bytes, outputs.most_letter_bytes)
-        with _OPENING:
-            if self._closed:
-                raise TransientError("the term is over")
-            worker = self._term.profile.worker
-            producer = open_producer(self._kafka, worker, batch_bytes, self._compression)
-        self._batch_sender = attempt(
-            lambda: BatchSender(producer), "lists are sent one at a time, which is slower"
+class KafkaPublisher:
+    def __init__(
+        self,
+        settings: Settings,
+        engine: Engine,
+        ownership: Ownership,
+        worker: str,
+        source: KafkaSource,
+        drain: bool,
+        take_over: bool = False,
+    ) -> None:
+        self._settings, self._engine, self._ownership = settings, engine, ownership
+        self._worker, self._source, self._drain = worker, source, drain
+        self._started_ms = time.time_ns() // 10**6
+        self._claimant = Claimant(settings, engine, take_over)
+        self._size = ShipmentSize(settings.swing.k)
+        self._reading = reading_settings(settings)
+        self._member = Member(
+            settings, self._profile, engine.wake, lambda: source.knows_origins, self._published_to
         )
-        with self._lock:
-            self._producer = producer
-            if not self._closed:
-                return
-        close_producer(producer)
+        self._membership: Future[None] | None = None
+        self._session: _Session | None = None
+        self._fallback: FallbackWriter | None = None
+        self._trouble = Trouble()
+        self._retry_at_s = self._resend_check_at_s = 0.0
+        source.on_rewind.append(self._end_session)
+
+    def _profile(self, output: Topic) -> Profile:
+        shared = shared_settings(self._engine.list_settings, self._settings)
+        origins = dict(self._engine.origins)
+        return Profile(self._worker, self._started_ms, output, shared, origins, self._reading)
+
+    def _published_to(self) -> dict[int, int]:
+        """By output partition; nothing while that is in doubt. Any thread may ask."""
+        session = self._session
+        return self._ownership.synced_to() if session and session.reconciler.is_done else {}
+
+    def publish(self) -> None:
+        assignment = self._assignment()
+        if self._session and self._session.sink.assignment is not assignment:
+            self._end_session()
+        if assignment and not self._session and time.monotonic() >= self._retry_at_s:
+            self._session = self._begin_session(assignment)
+        if self._session and self._source.has_caught_up(self._session.catch_up):
+            try:
+                self._continue_session(self._session)
+            except TransientError as problem:
+                self._trouble.note(problem)
+                self._end_session()
+                if isinstance(problem, OutputLost):
+                    self._ownership.start_over(self._ownership.having(PartitionState.PENDING))
+                self._retry_at_s = time.monotonic() + RETRY_S
+
+    def _assignment(self) -> Assignment | None:
+        """Raises whatever has ended the member."""
+        if self._membership and self._membership.done():
+            self._membership.result()
+        if not self._membership and self._source.is_connected:  # so this is the right cluster
+            self._membership = spawn("member", self._member.run, self._engine.wake)
+        return self._member.assignment
+
+    def _begin_session(self, assignment: Assignment) -> _Session:
+        settings, engine, ownership = self._settings, self._engine, self._ownership
+        outbox, catch_up = self._source.outbox, self._source.catch_up()
+        sink = KafkaSink(settings.kafka, assignment, settings.output.compression)
+        reconciler = Reconciler(settings, engine, ownership, outbox, self._claimant, sink)
+        packer = KafkaPacker(settings, engine, ownership, outbox, self._claimant, self._size, sink)
+        packer.hurry = self._drain
+        loop = PublishingLoop(engine, ownership, packer, sink)
+        return _Session(catch_up, reconciler, packer, sink, loop)
+
+    def _continue_session(self, session: _Session) -> None:
+        self._source.outbox.note_sent(self._member.letters_sent)
+        if self._member.output_shrank.is_set():
+            self._member.output_shrank.clear()
+            raise OutputLost(self._settings.output.topic)
+        session.reconciler.adopt_findings()
+        if session.loop.take_receipt() and self._size.allowed_bytes():
+            self._check_ends(session.sink.assignment)
+            session.loop.publish()
+        if session.packer.is_overdue():
+            raise TransientError("Kafka has not confirmed a transaction")
+        if session.reconciler.is_done:
+            self._trouble.clear()
+            self._keep_fallback(session.sink.assignment)
+        if time.monotonic() >= self._resend_check_at_s:
+            self._resend_check_at_s = time.monotonic() + _RESEND_CHECK_S
+            self._ownership.review_resending()
+
+    def _check_ends(self, assignment: Assignment) -> None:
+        """With nothing on its way, a partition holds what we know of, and then one marker."""
+        seen_under, ends = self._member.output_ends
+        known = self._ownership.synced_to() if seen_under is assignment else {}
+        for at, end in ends.items():
+            if at.partition in known and end > known[at.partition] + 1:
+                raise foreign_writes(at.topic)
+
+    def _keep_fallback(self, assignment: Assignment) -> None:
+        if self._fallback:
+            self._fallback.note_changes()
+        elif self._settings.output.fallback and 0 in assignment.partitions:
+            self._engine.commit()
+            self._fallback = FallbackWriter(self._settings, self._engine, hurry=self._drain)
+
+    def _stop_writing(self) -> None:
+        if self._fallback:
+            self._fallback.stop()
+            wait([self._fallback.work], _LEAVE_S)
+            self._fallback = None
+        if self._session:
+            self._session.packer.close()
+            self._session.reconciler.stop()
+            self._session.sink.close()
+
+    def _end_session(self) -> None:
+        self._stop_writing()
+        if session := self._session:
+            self._session = None
+            session.loop.abandon()
+
+    def is_drained(self) -> bool:
+        session = self._session
+        if not session or (self._fallback and not self._fallback.is_flushed):
+            return False
+        return session.reconciler.is_done and session.packer.is_flushed
+
+    def not_ready(self) -> list[str]:
+        fallback = self._fallback.trouble.text if self._fallback else ""
+        troubles = (self._member.trouble.text, self._trouble.text, fallback)
+        if any(troubles) or self._source.not_ready():
+            return list(dict.fromkeys(filter(None, troubles)))
+        if self._session is None and self._source.knows_origins:
+            return ["joining the group"]
+        if self._session is None or not self._source.has_caught_up(self._session.catch_up):
+            return ["catching up on input"]
+        return [] if self._session.reconciler.is_done else ["reading the output topic"]
+
+    def throttled_s(self) -> float:
+        return self._size.throttled_s
+
+    def finish(self) -> None:
+        if self._session:
+            self._session.packer.hurry = True
+            with suppress(TransientError):
+                self._session.loop.finish(_FINISH_S)
+        self._ownership.review_resending()  # even so, since what arrives can be read back
 
     def close(self) -> None:
-        """Returns at once."""
-        with self._lock:
-            self._closed = True
-        if self._producer:
-            spawn("close", lambda: close_producer(self._producer))
-
-    def send(self, shipment: Shipment) -> dict[int, int]:
-        """The offset after the last record in each output partition that was written.
-
-        The order is what fences a worker that has lost its partitions:
-
-        1. Write the records, and wait until the brokers have them.
-        2. Add offsets to the transaction. The group refuses them if this generation is over.
-        3. Commit.
-
-        If 2 passes, the records were in the log before the next owner was chosen, so they lie
-        under all that it writes, however long this process freezes before 3.
-        """
-        self.pause_s = 0.0
-        with classified():
-            self._producer.begin_transaction()
-            try:
-                ends = self._write(shipment)
-                topic = self._term.outputs.lists.name
-                offsets = {  # one more for the commit's marker, or lag monitors would never see 0
-                    TopicPartition(topic, partition): OffsetAndMetadata(end + 1, shipment.note)
-                    for partition, end in ends.items()
-                }
-                offsets |= shipment.offsets
-                self._producer.send_offsets_to_transaction(offsets, self._term.membership)
-                self._producer.commit_transaction()
-            except (errors.KafkaError, TransientError):
-                with suppress(errors.KafkaError):  # else the next producer's start aborts it
-                    self._producer.abort_transaction()
-                raise
-        return ends
-
-    def _write(self, shipment: Shipment) -> dict[int, int]:
-        topic = self._term.outputs.lists.name
-        try:
-            lists = self._send_lists(topic, shipment.updates, self._claim_headers(shipment))
-            letters = [self._send_letter(letter) for letter in shipment.letters]
-        except ValueError as error:  # the client's word for a partition that it does not know
-            raise TransientError(f"the output topics have changed: {error}") from error
-        self._flush()
-        for future in (*letters, *(future for _, future in lists)):
-            if not future.succeeded():  # a flush ends quietly even if sends have failed
-                future.get(timeout=TRANSACTION_S)
-        ends = {partition: future.get().offset + 1 for partition, future in dict(lists).items()}
-        counts = Counter(update.partition for update in shipment.updates)
-        if any(end - counts[n] < shipment.ends[n] for n, end in ends.items()):
-            raise OutputLost(topic)
-        if any(end - counts[n] > shipment.ends[n] + _MOST_MARKERS for n, end in ends.items()):
-            raise foreign_writes(topic)
-        return ends
-
-    def _flush(self) -> None:
-        """In turns, so as to see each pause that a quota imposes."""
-        deadline_s = time.monotonic() + TRANSACTION_S
-        while True:
-            try:
-                self._producer.flush(_FLUSH_TURN_S)
-                return
-            except errors.KafkaTimeoutError:
-                if time.monotonic() > deadline_s:
-                    raise
-            finally:
-                self.pause_s = max(self.pause_s, self.pause_left_s())
-
-    def pause_left_s(self) -> float:
-        return throttle_s(self._producer)
-
-    def _send_lists(
-        self, topic: str, updates: list[Update], headers: dict[bytes, list[tuple[str, bytes]]]
-    ) -> list[tuple[int, Any]]:
-        """Futures with their partitions, in order: at least that of each batch's last record."""
-        if sender := self._batch_sender:
-            return sender.send(topic, pack_updates(updates, headers, sender.batch_bytes))
-        return [
-            (partition, self._producer.send(topic, record, item, headers.get(item), partition))
-            for _, partition, item, record in updates
-        ]
-
-    def _claim_headers(self, shipment: Shipment) -> dict[bytes, list[tuple[str, bytes]]]:
-        """By item: each partition's last list gets one, and so does its last tombstone."""
-        room = self._term.outputs.most_list_bytes - _FRAMING_BYTES - len(shipment.claim)
-        last = {
-            (partition, record is None): item
-            for _, partition, item, record in shipment.updates
-            if len(item) + len(record or b"") <= room
-        }
-        return {item: [(claims.HEADER, shipment.claim)] for item in last.values() if shipment.claim}
-
-    def _send_letter(self, letter: DeadLetter) -> Any:
-        headers = [
-            ("swingd.reason", letter.reason.encode(errors="backslashreplace")),
-            ("swingd.topic", letter.topic.encode()),
-            ("swingd.partition", b"%d" % letter.partition),
-            ("swingd.offset", b"%d" % letter.offset),
-        ]
-        outputs, key, value = self._term.outputs, letter.key, letter.value
-        room = outputs.most_letter_bytes - _FRAMING_BYTES - sum(len(text) for _, text in headers)
-        if (size := len(key or b"") + len(value or b"")) > room:
-            headers.append(("swingd.truncated_from", b"%d" % size))
-            key = key and key[: max(room // 2, 1)]
-            value = value and value[: max(room - len(key or b""), 0)]
-        if key is None and value is None:
-            value = b""  # the client sends no record that has neither
-        partition = letter.partition % outputs.letters.partitions
-        return self._producer.send(outputs.letters.name, value, key, headers, partition)
+        self._member.stopping.set()
+        self._stop_writing()
+        if self._membership:
+            wait([self._membership], _LEAVE_S)

@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Callable
 
 from swingd.engine.engine import Update
+from swingd.flow.protocols import Gather
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +25,8 @@ _NEIGHBOR_BYTES = 64  # a guess, until lists have been seen
 _LOG_AGAIN_S = 60.0
 
 
-def size_of(update: Update) -> int:
-    return len(update.item) + len(update.record or b"")
+def size_of(outgoing: Update) -> int:
+    return len(outgoing.item) + len(outgoing.record or b"")
 
 
 class ShipmentSize:
@@ -46,21 +47,21 @@ class ShipmentSize:
             return 0
         return max(int(_SHARE * self._proven_bytes), self._least_bytes)
 
-    def take(self, gather: Callable[[int], list[Update]], most: int) -> list[Update]:
+    def take(self, gather: Gather, most: int) -> list[Update]:
         """Sizes are known only once lists are gathered, so it takes several helpings."""
-        updates: list[Update] = []
+        lists: list[Update] = []
         room = allowed = self.allowed_bytes()
-        while len(updates) < most and room > allowed / 2:
-            count = min(max(room // self._list_bytes, 1), most - len(updates))
+        while len(lists) < most and room > allowed / 2:
+            count = min(max(room // self._list_bytes, 1), most - len(lists))
             helping = gather(count)
             sizes = list(map(size_of, helping))
-            updates += helping
+            lists += helping
             room -= sum(sizes)
             if helping:
                 self._list_bytes = max(*sizes, self._list_bytes * 9 // 10, 1)
             if len(helping) < count:
                 break
-        return updates
+        return lists
 
     def note_commit(self, size: int, took_s: float, pause_s: float, pause_left_s: float) -> None:
         """`pause_s` is the longest that a broker asked for meanwhile."""

@@ -10,8 +10,14 @@ the group committed the first time says nothing of those letters, so it is not b
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice, takewhile
+from typing import NamedTuple
 
-from swingd.store import DeadLetter, Positions, Store
+import orjson
+from kafka import OffsetAndMetadata, TopicPartition
+
+from swingd.config import Settings
+from swingd.engine.engine import Engine
+from swingd.store import DeadLetter
 
 Place = tuple[str, int]  # an input topic's id, and a partition
 
@@ -19,13 +25,20 @@ _MOST_LETTERS = 2000
 _MOST_BYTES = 4 << 20
 
 
+class Due(NamedTuple):
+    letters: list[DeadLetter]
+    # How far our input partitions are applied, with every rejection before that sent.
+    offsets: dict[TopicPartition, OffsetAndMetadata]
+    has_more: bool  # letters of ours
+
+
 class Outbox:
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, settings: Settings, engine: Engine) -> None:
+        self._settings, self._engine, self._store = settings, engine, engine.store
         self._first: dict[Place, int] = {}  # no letter of the place has a lower offset
         self._sent_before: dict[Place, int] = {}
         after: Place = ("", 0)
-        while letter := next(store.scan_letters(*after, 0), None):
+        while letter := next(self._store.scan_letters(*after, 0), None):
             self._first[letter.topic_id, letter.partition] = letter.offset
             after = (letter.topic_id, letter.partition + 1)
 
@@ -35,12 +48,12 @@ class Outbox:
             place = (letter.topic_id, letter.partition)
             self._first[place] = min(self._first.get(place, letter.offset), letter.offset)
 
-    def note_sent(self, offsets: Mapping[Place, int], positions: Positions) -> None:
+    def note_sent(self, offsets: Mapping[Place, int]) -> None:
         if not offsets:
             return
         reread_to = {
             (topic.id or name, partition): bookmark.reread_to
-            for name, topic in positions.topics.items()
+            for name, topic in self._engine.positions.topics.items()
             for partition, bookmark in enumerate(topic.bookmarks)
         }
         for place, offset in offsets.items():
@@ -54,15 +67,10 @@ class Outbox:
         for letter in letters:
             self._first[letter.topic_id, letter.partition] = letter.offset + 1
 
-    def due(
-        self, is_ours: Callable[[int], bool], most_bytes: int
-    ) -> tuple[list[DeadLetter], dict[Place, int]]:
-        """Letters to send next, and for each place with more, the first offset left behind.
-
-        All that was added must have been committed.
-        """
+    def due(self, is_ours: Callable[[int], bool], most_bytes: int) -> Due:
+        """What the next transaction is to carry. All that was added must have been committed."""
         letters: list[DeadLetter] = []
-        left, size = {}, 0
+        left, size = {}, 0  # for each place with more letters, the first offset left behind
         for place in list(self._first):
             waiting = self._waiting(place)
             for seen, letter in enumerate(waiting):
@@ -75,8 +83,22 @@ class Outbox:
                     self.drop([letter])
                 else:
                     letters.append(letter)
-                    size += len(letter.key or b"") + len(letter.value or b"") + len(letter.reason)
-        return letters, left
+                    size += letter.size + len(letter.reason)
+        has_more = any(is_ours(partition) for _, partition in left)
+        return Due(letters, dict(self._offsets(is_ours, left)), has_more)
+
+    def _offsets(
+        self, is_ours: Callable[[int], bool], left: Mapping[Place, int]
+    ) -> Iterator[tuple[TopicPartition, OffsetAndMetadata]]:
+        for name in self._settings.topics_read:
+            position = self._engine.positions.topics[name]
+            identity = position.id or name
+            note = {"topic_id": identity, "rejected_to": self._settings.output.dead_letter_topic}
+            text = orjson.dumps(note).decode()
+            for partition, offset in enumerate(position.offsets):
+                if is_ours(partition):
+                    done = left.get((identity, partition), offset)
+                    yield TopicPartition(name, partition), OffsetAndMetadata(done, text)
 
     def _waiting(self, place: Place) -> Iterator[DeadLetter]:
         found = self._store.scan_letters(*place, self._first[place])

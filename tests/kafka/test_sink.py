@@ -1,4 +1,4 @@
-"""The offsets that a shipment gets tell whether the topic is as the publisher left it."""
+"""The offsets that a shipment gets tell whether the topic is as the sink left it."""
 
 from contextlib import closing
 
@@ -10,8 +10,8 @@ from swingd.kafka.client.cluster import Cluster
 from swingd.kafka.client.faults import OutputLost, TransientError
 from swingd.kafka.client.outputs import Outputs
 from swingd.kafka.group.group import Profile
-from swingd.kafka.group.member import Term
-from swingd.kafka.output.publisher import Publisher, Shipment
+from swingd.kafka.group.member import Assignment
+from swingd.kafka.output.sink import KafkaSink, Shipment
 from tests.support.kafka import create_topic, produce, read_topic
 
 
@@ -26,10 +26,10 @@ def test_a_shipment_that_starts_elsewhere_is_not_committed(broker, name, believe
     with Cluster.connected(kafka) as cluster:
         topic = cluster.topics([name])[name]
     outputs = Outputs(topic, topic, 0, 1 << 20, 1 << 20)
-    term = Term(outputs, frozenset([0]), Profile("worker", 0, topic, {}, {}), name)
+    assignment = Assignment(outputs, frozenset([0]), Profile("worker", 0, topic, {}, {}), name)
     updates = [Update(number, 0, b"%d" % number, b"{}") for number in range(20)]
-    with closing(Publisher(kafka, term)) as publisher:
-        publisher.open()
+    with closing(KafkaSink(kafka, assignment)) as sink:
+        sink.open()
         with pytest.raises(fault, match=said):
-            publisher.send(Shipment(updates, [], {}, {0: believed_end}, ""))
+            sink.write(Shipment(updates, {0: believed_end}))
     assert {record.key for record in read_topic(broker, name)} == {b"before"}
