@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 
 from swingd.events.event import Rejected
 from swingd.events.logical import Moment
-from swingd.events.times import EPOCH_UNITS, from_datetime, read_time
-
-_LATEST_NS = np.iinfo(np.int64).max
+from swingd.events.times import LATEST_NS, epoch_units_ns, from_datetime, read_time
 
 
 def time_ns(value: Any) -> int:
@@ -23,7 +21,7 @@ def time_ns(value: Any) -> int:
         found = _read(value)
     except Rejected as error:
         raise ValueError(str(error)) from None
-    if found >= _LATEST_NS:
+    if found >= LATEST_NS:
         raise ValueError(f"the time is after the year 2262: {value!r:.60}")
     return found
 
@@ -55,7 +53,6 @@ def _in_bulk(values: NDArray[Any]) -> NDArray[np.int64] | None:
     given = values == values
     with np.errstate(invalid="ignore"):
         counts = np.where(given, values.astype(np.int64), 0)
-    units_ns: Any
     if values.dtype.kind == "M":
         if np.datetime_data(values.dtype)[0] not in ("D", "h", "m", "s", "ms", "us", "ns"):
             return None
@@ -63,8 +60,7 @@ def _in_bulk(values: NDArray[Any]) -> NDArray[np.int64] | None:
     elif (counts != values)[given].any():  # fractions
         return None
     else:
-        limits, units = zip(*EPOCH_UNITS, strict=True)
-        units_ns = np.take(units, np.digitize(counts, limits[:-1]))
-    if ((counts < 0) | (counts >= _LATEST_NS // units_ns)).any():
+        units_ns = epoch_units_ns(counts)
+    if ((counts < 0) | (counts >= LATEST_NS // units_ns)).any():
         return None
     return np.where(given, np.maximum(counts * units_ns, 1), 0)

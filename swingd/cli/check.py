@@ -35,7 +35,7 @@ from swingd.events.streams import (
     read_blocks,
 )
 from swingd.history import HistoryOptions, Tally, read_history, source_name
-from swingd.history.jsonl import holds_records
+from swingd.history.reading.contents import holds_records
 from swingd.kafka.checking.inspection import inspect_cluster, sample_catalog
 from swingd.kafka.client.clients import client_options
 

@@ -20,9 +20,9 @@ from swingd.events.sample import Sampled
 from swingd.events.suggest import RawRecord, documents_in, leaves_of, readable, suggest_mapping
 from swingd.events.times import iso_text
 from swingd.history import HistoryChunk, Tally
-from swingd.history.advice import type_advice
-from swingd.history.fit import Misfit
-from swingd.history.paths import fields_of
+from swingd.history.guessing.advice import type_advice
+from swingd.history.guessing.chooser import Misfit
+from swingd.history.guessing.paths import fields_of
 from swingd.logs import printable
 from swingd.text import shown
 

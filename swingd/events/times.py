@@ -4,6 +4,9 @@ import re
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from swingd.events.event import Rejected
 from swingd.events.logical import UNSET_ZERO, Moment
 from swingd.text import shown
@@ -11,6 +14,7 @@ from swingd.text import shown
 SECOND_NS = 1_000_000_000
 DAY_NS = 86_400 * SECOND_NS
 MAX_AHEAD_NS = DAY_NS
+LATEST_NS = 2**63 - 1  # in the year 2262
 # (limit, nanoseconds in the unit). Each limit is the year 5138 in its unit and 1973 in the next.
 EPOCH_UNITS = ((10**11, SECOND_NS), (10**14, 1_000_000), (10**17, 1000), (10**20, 1))
 BEFORE_1970 = "the time is before 1970"
@@ -90,6 +94,12 @@ def from_epoch(count: int | Decimal) -> int:
         if count < limit:
             return int(count * unit_ns) or 1
     raise Rejected(AHEAD)
+
+
+def epoch_units_ns(counts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The unit that `from_epoch` would take for each count."""
+    limits, units = zip(*EPOCH_UNITS, strict=True)
+    return np.take(units, np.searchsorted(limits[:-1], counts, side="right"))
 
 
 def from_datetime(moment: datetime) -> int:

@@ -1,4 +1,8 @@
-"""Reads history in bulk: CSV and its kin, JSON Lines, Avro, Parquet, and folders of them."""
+"""Reads history in bulk: CSV and its kin, JSON Lines, Avro, Parquet, and folders of them.
+
+`reading` turns bytes into rows, and `guessing` works out from the first rows which columns mean
+what. `table_files` and `record_files` join the two for one file, and `reader` for a whole source.
+"""
 
 from swingd.history.chunks import HistoryChunk, HistoryOptions
 from swingd.history.reader import read_history, source_bytes, source_name

@@ -41,7 +41,6 @@ class HistoryOptions:
     max_skipped: float | None = None  # the share of rows that may be unreadable
     insisted: frozenset[str] = frozenset()  # the keys of `input` that were given with --set
     among_others: bool = False  # whether the command has other files, which a flag may be for
-    mapping_is_aside: bool = False
 
     @property
     def lists_rest_of_row(self) -> bool:

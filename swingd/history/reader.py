@@ -1,42 +1,32 @@
-"""Tells a history file's kind from its content, and hands it to that kind's reader."""
+"""Reads a file, a folder or an archive of history, each part by the reader for its kind."""
 
-import io
-import tempfile
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 from swingd.errors import SwingdError, UsageError
-from swingd.events.streams import (
-    CONTAINER_HEAD_BYTES,
-    Blocks,
-    as_file,
-    container_kind,
-    decompressed,
-    open_source,
-    peek,
-    read_blocks,
-    text_start,
-)
+from swingd.events.streams import Blocks, open_source
 from swingd.history.chunks import IGNORED, NOT_POSITIVE, HistoryChunk, HistoryOptions
-from swingd.history.columnar import read_columnar
-from swingd.history.delimited import read_delimited
-from swingd.history.jsonl import holds_records, read_avro, read_json_lines
-from swingd.history.parts import partition_of, parts_in_folder, parts_in_tar, parts_in_zip
-from swingd.history.reading import Reading
+from swingd.history.reading.contents import (
+    ARCHIVES,
+    Container,
+    Progress,
+    Text,
+    content_of,
+    file_content,
+    unreported,
+)
+from swingd.history.reading.context import FileContext
+from swingd.history.reading.parts import partition_of, parts_in_archive, parts_in_folder
+from swingd.history.record_files import read_avro, read_json_lines
+from swingd.history.table_files import read_columnar, read_delimited
 
-Progress = Callable[[int], None]
 Chunks = Iterator[HistoryChunk]
 
-_READ_FROM_THE_END = ("Parquet", "ORC", "Feather", "zip")
 _BY_CHOICE = {IGNORED, NOT_POSITIVE}
-
-
-def _unreported(size: int) -> None:
-    pass
 
 
 def source_name(source: str) -> str:
@@ -61,7 +51,7 @@ def source_bytes(source: str, options: HistoryOptions) -> int:
 def read_history(
     source: str,
     options: HistoryOptions,
-    progress: Progress = _unreported,
+    progress: Progress = unreported,
     stream: BinaryIO | None = None,
 ) -> Generator[HistoryChunk, None, None]:
     """`source` is a path, or "-" for stdin. `progress` is told the bytes newly read from it.
@@ -69,14 +59,14 @@ def read_history(
     `stream` is its content, if the caller has opened it. Raises UsageError where the file is
     ambiguous, and SwingdError where it is damaged or has rows of which none is usable.
     """
-    reading = Reading(options)
+    context = FileContext(options)
     taken, skipped, columns = 0, Counter[str](), ""
     with _named(source_name(source)):
-        for chunk in _read_source(source, stream, reading, progress):
+        for chunk in _read_source(source, stream, context, progress):
             taken += len(chunk.users)
             skipped.update(chunk.skipped)
             columns = chunk.columns
-            yield replace(chunk, notes=reading.take_notes())
+            yield replace(chunk, notes=context.take_notes())
         # A file may well have no row of the types that were asked for.
         by_choice = (options.input.types or options.positive) and skipped.keys() <= _BY_CHOICE
         if skipped and not taken and not by_choice:
@@ -96,104 +86,56 @@ def _named(name: str) -> Iterator[None]:
 
 
 def _read_source(
-    source: str, stream: BinaryIO | None, reading: Reading, progress: Progress
+    source: str, stream: BinaryIO | None, context: FileContext, progress: Progress
 ) -> Chunks:
-    if stream is not None:
-        yield from _read_file(stream, reading, progress)
-    elif source != "-" and Path(source).is_dir():
-        parts = parts_in_folder(Path(source), reading.options.parts)
-        chunks = ((part, _read_path(f"{source}/{part}", reading, progress)) for part in parts)
-        yield from _read_parts(chunks, reading)
-    else:
-        yield from _read_path(source, reading, progress)
+    if stream is not None or source == "-" or not Path(source).is_dir():
+        return _read_file(source, context, progress, stream)
+    names = parts_in_folder(Path(source), context.options.parts)
+    parts = ((name, _read_file(f"{source}/{name}", context, progress)) for name in names)
+    return _read_parts(parts, context)
 
 
-def _read_parts(parts: Iterable[tuple[str, Chunks]], reading: Reading) -> Chunks:
-    outer, found = reading.partition, False
-    reading.in_parts = True
+def _read_parts(parts: Iterable[tuple[str, Chunks]], context: FileContext) -> Chunks:
+    outer, found = context.partition, False
+    context.in_parts = True
     for name, chunks in parts:
-        reading.partition, found = {**outer, **partition_of(name)}, True
+        context.partition, found = {**outer, **partition_of(name)}, True
         try:
             with _named(name):
                 yield from chunks
         except UsageError as error:
             hint = "" if "--parts" in str(error) else ". To leave files out, pass --parts"
             raise UsageError(f"{error}{hint}") from None
-    reading.partition = outer
+    context.partition = outer
     if not found:
-        pattern = reading.options.parts
+        pattern = context.options.parts
         raise UsageError(f"no file in it fits --parts {pattern}" if pattern else "it has no files")
 
 
-def _read_path(source: str, reading: Reading, progress: Progress) -> Chunks:
-    with open_source(source) as stream:
-        yield from _read_file(stream, reading, progress)
+def _read_file(
+    source: str, context: FileContext, progress: Progress, stream: BinaryIO | None = None
+) -> Chunks:
+    with (
+        nullcontext(stream) if stream else open_source(source) as file,
+        file_content(file, context.options.encoding, progress) as content,
+    ):
+        yield from _read_content(content, context)
 
 
-def _read_file(stream: BinaryIO, reading: Reading, progress: Progress) -> Chunks:
-    if stream.seekable() and stream.tell() == 0:
-        kind = container_kind(stream.read(CONTAINER_HEAD_BYTES))
-        stream.seek(0)
-        if kind in _READ_FROM_THE_END:
-            yield from _read_seeking(kind, stream, reading, progress)
-            return
-    yield from _read_blocks(_counted(read_blocks(stream), progress), reading)
+def _read_member(blocks: Blocks, context: FileContext) -> Chunks:
+    with content_of(blocks, context.options.encoding, in_archive=True) as content:
+        yield from _read_content(content, context)
 
 
-def _read_blocks(blocks: Blocks, reading: Reading, in_archive: bool = False) -> Chunks:
-    head, blocks = peek(decompressed(blocks), CONTAINER_HEAD_BYTES)
-    kind = container_kind(head)
-    if kind in ("zip", "tar") and in_archive:
-        raise UsageError("it is an archive inside an archive; unpack the outer one")
-    if kind in _READ_FROM_THE_END:
-        with tempfile.TemporaryFile() as copy:
-            copy.writelines(blocks)
-            yield from _read_seeking(kind, copy, reading, _unreported)
-    elif kind == "tar":
-        yield from _read_members(parts_in_tar(blocks, reading.options.parts), reading)
-    elif kind == "Avro":
-        _refuse_parts_flag(reading)
-        yield from read_avro(as_file(blocks), reading)
-    else:
-        _refuse_parts_flag(reading)
-        head, blocks = text_start(blocks, reading.options.encoding)
-        if holds_records(head):
-            yield from read_json_lines(head, blocks, reading)
-        elif head.strip():
-            yield from read_delimited(blocks, reading)
-
-
-def _read_seeking(kind: str, stream: BinaryIO, reading: Reading, progress: Progress) -> Chunks:
-    size, reported = stream.seek(0, io.SEEK_END), 0
-
-    def report(share: float) -> None:
-        nonlocal reported
-        done = max(reported, min(size, int(share * size)))
-        progress(done - reported)
-        reported = done
-
-    stream.seek(0)
-    if kind == "zip":
-        for chunk in _read_members(parts_in_zip(stream, reading.options.parts), reading):
-            report(stream.tell() / size)
-            yield chunk
-    else:
-        _refuse_parts_flag(reading)
-        yield from read_columnar(kind, stream, reading, report)
-    report(1)
-
-
-def _read_members(members: Iterable[tuple[str, Blocks]], reading: Reading) -> Chunks:
-    chunks = ((name, _read_blocks(blocks, reading, in_archive=True)) for name, blocks in members)
-    return _read_parts(chunks, reading)
-
-
-def _refuse_parts_flag(reading: Reading) -> None:
-    if reading.options.parts is not None and not reading.in_parts:
-        reading.refuse_flag("--parts applies only to a folder or an archive")
-
-
-def _counted(blocks: Blocks, progress: Progress) -> Blocks:
-    for block in blocks:
-        progress(len(block))
-        yield block
+def _read_content(content: Container | Text, context: FileContext) -> Chunks:
+    if isinstance(content, Container) and content.kind in ARCHIVES:
+        members = parts_in_archive(content, context.options.parts)
+        parts = ((name, _read_member(blocks, context)) for name, blocks in members)
+        return _read_parts(parts, context)
+    if context.options.parts is not None and not context.in_parts:
+        context.refuse_flag("--parts applies only to a folder or an archive")
+    if isinstance(content, Container):
+        return (read_avro if content.kind == "Avro" else read_columnar)(content, context)
+    if content.holds_records:
+        return read_json_lines(content, context)
+    return read_delimited(content, context) if content.head.strip() else iter(())

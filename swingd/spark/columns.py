@@ -10,7 +10,7 @@ from pyspark.sql import Column, DataFrame, functions, types
 from swingd.errors import SwingdError
 from swingd.events.event import MAX_ID_BYTES
 from swingd.events.times import MAX_AHEAD_NS
-from swingd.history.clock import UNREADABLE, Clock
+from swingd.history.reading.clock import UNREADABLE, Clock
 from swingd.text import shown
 
 

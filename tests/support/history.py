@@ -39,3 +39,20 @@ def parquet(table=None, **columns):
 
 def json_lines(records):
     return b"".join(orjson.dumps(record) + b"\n" for record in records)
+
+
+def rows(make, count=60):
+    return "".join(f"{make(n)}\n" for n in range(count))
+
+
+def short(value):
+    return value if isinstance(value, str) and "\n" not in value else ""
+
+
+T = 1_700_000_000
+SHOP = f"ts,action,sku,visitor\n{T},view,a,u\n{T},buy,b,u\n{T},view,c,v\n"
+BARE = f"1,11,view,{T}\n1,12,buy,{T}\n2,13,view,{T}\n"
+PLAIN = "user,item\nu,a\nu,b\n"
+RECORDS = json_lines([{"user": "u", "item": "a", "kind": "buy"}, {"user": "u", "item": "b"}])
+GOOD = "".join(f"u{n},shoes,i{n},{T}\n" for n in range(20))
+HEADER = "user,aisle,item,time\n"

@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from itertools import chain, count, islice
 from typing import Any
 
@@ -12,72 +12,79 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from swingd.errors import UsageError
 from swingd.events.event import MAX_RECORD_BYTES, record_too_large
-from swingd.events.streams import Blocks
-from swingd.history.chunks import BASKETS, MISSHAPEN, HistoryChunk
-from swingd.history.columns import Choice, choose_columns
-from swingd.history.layout import LIST_SEPARATOR, Layout, find_layout, joined_rest
-from swingd.history.pieces import last_line_end, pieces
-from swingd.history.reading import Reading
-from swingd.history.rows import LINES_IN_A_FIELD, count_well_quoted, split_rows
-from swingd.history.tables import ChosenReader
+from swingd.history.chunks import BASKETS, MISSHAPEN
+from swingd.history.reading.context import FileContext
+from swingd.history.reading.pieces import last_line_end
+from swingd.history.reading.rows import LINES_IN_A_FIELD, count_well_quoted, split_rows
 
 _BYTES = "latin-1"  # carries any bytes through the csv module, for the table reader to check
-_ODD_SHARE = 0.01
+_STAND_IN = "\x1f"  # for a delimiter of several characters, which no CSV parser takes
+LIST_SEPARATOR = "\x1e"  # between the fields of a row that are joined into one list
 _NAMING_BYTES = 64 << 10  # any file's first piece has as many, or is all of it
 _Parsed = tuple[dict[int, Any], int]  # the columns by position, and the number of rows
 
 
-def read_delimited(blocks: Blocks, reading: Reading) -> Iterator[HistoryChunk]:
-    texts = pieces(blocks, _last_row_end)
-    head, options = next(texts), reading.options
-    layout = find_layout(head, options)
-    sample = replace(layout.sample, partition=reading.partition)
-    baskets = _basket_ids(head) if options.item_list == BASKETS else None
-    if layout.lists_rest:
-        options = replace(options, item_list=LIST_SEPARATOR, item=str(len(sample.columns)))
-    choice = choose_columns(sample, reading, replace(options, user="1") if baskets else options)
-    if baskets:
-        choice = replace(choice, description="each line as the items of one user")
-    _judge_odd_rows(layout, choice)
-    reader = ChosenReader(choice, sample, reading, is_text=True)
-    ids = [choice.columns[role][0] for role in ("user", "item")]
-    least = max((at + 1 for at in ids if at in reader.needed), default=1)
-    if layout.has_gaps:
-        least = len(sample.columns)
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    width: int
+    skip_lines: int  # down to the first row of data
+    stray_lines: int = 0  # those among them that might have been rows
+    has_gaps: bool = False  # whether short rows lack a field in the middle, and not at the end
+    lists_rest: bool = False  # whether the last column stands for all the remaining fields
+
+    @property
+    def separator(self) -> str:
+        return separator_for(self.delimiter)
+
+
+def separator_for(delimiter: str) -> str:
+    return delimiter if len(delimiter.encode()) == 1 else _STAND_IN
+
+
+def simplified(text: bytes, delimiter: str) -> bytes:
+    """The text with one separator between fields."""
+    if delimiter == " ":
+        padded = b"  " in text or b" \n" in text or b"\n " in text or text.startswith(b" ")
+        return re.sub(rb"(?m)^ +| +$| +(?= )", b"", text) if padded else text
+    if delimiter == separator_for(delimiter):
+        return text
+    return text.replace(delimiter.encode(), _STAND_IN.encode())
+
+
+def joined_rest(row: list[str], width: int) -> list[str]:
+    padding = [""] * (width - 1 - len(row))
+    return [*row[: width - 1], *padding, LIST_SEPARATOR.join(row[width - 1 :])]
+
+
+def batches(
+    head: bytes,
+    texts: Iterator[bytes],
+    layout: Layout,
+    needed: Sequence[int],
+    least: int,
+    context: FileContext,
+) -> Iterator[tuple[dict[int, Any], int, Counter[str]]]:
+    """For each piece: the `needed` columns, the number of rows, and those left out by reason.
+
+    `head` is the first piece, and `texts` are the others. A row must have the `least` fields.
+    """
+    baskets = _basket_ids(head) if context.options.item_list == BASKETS else None
     skipped = Counter({MISSHAPEN: layout.stray_lines})
     for text in chain(head.split(b"\n", layout.skip_lines)[layout.skip_lines :], texts):
-        text = _without_long_lines(text, skipped)
-        text, lines = _without_blank_rows(layout.simplified(text), layout, reading)
-        parsed = _parse_regular(text, lines, layout, reader.needed, least, skipped)
+        text = simplified(_without_long_lines(text, skipped), layout.delimiter)
+        text, lines = _without_blank_rows(text, layout, context)
+        parsed = _parse_regular(text, lines, layout, needed, least, skipped)
         if baskets:
             parsed = _parse_baskets(text, layout, baskets)
         elif parsed is None:
-            parsed = _parse_irregular(text, layout, reader.needed, least, skipped)
-        yield reader.chunk(*parsed, skipped)
-        skipped.clear()
+            parsed = _parse_irregular(text, layout, needed, least, skipped)
+        yield *parsed, skipped
+        skipped = Counter()
 
 
-def _judge_odd_rows(layout: Layout, choice: Choice) -> None:
-    """With no header and no time, nothing else shows that the rows have the columns we think."""
-    odd, rows, options = layout.odd_rows, layout.sampled_rows, choice.options
-    anchored = layout.sample.names is not None or "time" in choice.columns
-    if not anchored and odd > _ODD_SHARE * rows and not (options.item or options.max_skipped):
-        raise UsageError(
-            f"its rows differ in length ({odd:,} of the first {rows:,} do not have "
-            f"{len(layout.sample.columns)} fields), as in an adjacency list. If each line is a "
-            "user and then that user's items, pass --item-list rest; if it is only items, "
-            "--item-list baskets; else pass --user and --item"
-        )
-    if layout.short_rows and not layout.has_gaps:
-        choice.notes.append(
-            f"{layout.short_rows:,} of the first {rows:,} rows have fewer than "
-            f"{len(layout.sample.columns)} fields; their last fields are taken to be the empty ones"
-        )
-
-
-def _last_row_end(text: bytearray) -> int:
+def last_row_end(text: bytearray) -> int:
     """After the last line end that is outside quotes; 0 if no line has ended."""
     last = end = last_line_end(text)
     quotes = text.count(b'"', 0, end)
@@ -99,7 +106,9 @@ def _without_long_lines(text: bytes, skipped: Counter[str]) -> bytes:
     return b"\n".join(kept)
 
 
-def _without_blank_rows(text: bytes, layout: Layout, reading: Reading) -> tuple[bytes, int | None]:
+def _without_blank_rows(
+    text: bytes, layout: Layout, context: FileContext
+) -> tuple[bytes, int | None]:
     """The text and its number of lines; or None, if blank ones stay since they may be in quotes."""
     separator = layout.separator.encode()
     codes = np.frombuffer(b"\n" + text, np.uint8)
@@ -108,7 +117,7 @@ def _without_blank_rows(text: bytes, layout: Layout, reading: Reading) -> tuple[
     if np.isin(firsts, list(b" \t\n" + separator)).any():
         kept = re.sub(rb"\n[ \t%s]*(?=\n)" % re.escape(separator), b"", b"\n" + text)[1:]
         lines = kept.count(b"\n")
-    reading.count_lines(blank=len(firsts) - lines, others=lines)
+    context.count_lines(blank=len(firsts) - lines, others=lines)
     # If no line has an odd number of quotes, then no blank line was inside a field.
     if kept is not text and b'"' in kept and any(n.count(b'"') % 2 for n in kept.split(b"\n")):
         return text, None
@@ -129,7 +138,7 @@ def _parse_regular(
         return None
     if b"\\" in text and b'\\"' in text:  # may be Spark's way to write a quote, unknown to Arrow
         return None
-    names = [str(at) for at in range(len(layout.sample.columns))]
+    names = [str(at) for at in range(layout.width)]
     wanted = {str(at): pa.binary() for at in needed}
     misshapen = 0
 
@@ -185,7 +194,7 @@ def _parse_baskets(text: bytes, layout: Layout, ids: Iterator[str]) -> _Parsed:
 def _parse_irregular(
     text: bytes, layout: Layout, needed: Sequence[int], least: int, skipped: Counter[str]
 ) -> _Parsed:
-    width = len(layout.sample.columns)
+    width = layout.width
     rows = []
     for row, _ in split_rows(text.decode(_BYTES).split("\n")[:-1], layout.separator, width):
         if not "".join(row).strip(" \t"):

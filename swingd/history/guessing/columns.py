@@ -1,4 +1,4 @@
-"""Chooses a table's columns: by flags, by settings, by name or by content."""
+"""Finds a table's columns for the chooser: by name, by number or by content."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,18 +9,16 @@ from swingd.errors import UsageError
 from swingd.events.event import OPS_BY_NAME
 from swingd.events.formats import FORMATS
 from swingd.events.names import plain_name, usual_among
-from swingd.history import fit, positions
-from swingd.history.advice import Field, advise, refuse_lists, type_fields
 from swingd.history.chunks import NO_COLUMN, HistoryOptions
-from swingd.history.clock import Clock, like_excel_days, like_ratings, numbers_in
-from swingd.history.fit import ID_ROLES, Misfit
-from swingd.history.reading import Reading
+from swingd.history.guessing import positions
+from swingd.history.guessing.advice import Field, advise, refuse_lists
+from swingd.history.guessing.chooser import FLAGS, ID_ROLES, Chooser, Misfit, is_plain
+from swingd.history.guessing.values import like_excel_days, like_ratings, numbers_in, share_of_times
+from swingd.history.reading.context import FileContext
 from swingd.text import shown
 
 _MOST = 0.5
 _NEARLY_ALL = 0.9
-_FLAGS = {role: f"--{role}" for role in ("user", "item", "time", "type")}
-_FLAGS["positive"] = "--only-positive"
 
 Chosen = dict[str, list[int]]  # for each role, the columns to try in turn
 
@@ -75,33 +73,28 @@ def _by_name(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
     return list(dict.fromkeys(found))
 
 
-def choose_columns(sample: Sample, reading: Reading, options: HistoryOptions) -> Choice:
-    """Raises UsageError where the table is ambiguous, or a flag or setting does not fit it."""
-    return _Chooser(sample, reading, options).choose()
+def choose_columns(sample: Sample, context: FileContext, options: HistoryOptions) -> Choice:
+    return _ColumnChooser(sample, context, options).choose()
 
 
-class _Chooser:
-    def __init__(self, sample: Sample, reading: Reading, options: HistoryOptions) -> None:
-        self._sample, self._reading, self._options = sample, reading, options
-        self._fields = sample.fields()
-        self._names = [each.name for each in self._fields]
-        self._clock = Clock(options.time_format)
+class _ColumnChooser(Chooser):
+    def __init__(self, sample: Sample, context: FileContext, options: HistoryOptions) -> None:
+        super().__init__(sample.fields(), sample.listing(), context, options)
+        self._sample, self._names = sample, [each.name for each in self._fields]
         self._chosen: Chosen = {}
-        self._notes: list[str] = []
+        self._guessed: list[str] = []
 
     def choose(self) -> Choice:
-        self._take_flags()
-        self._take_id_settings()
-        self._take_time()
-        guessed = [role for role in ID_ROLES if role not in self._chosen]
-        self._take_given_type()
-        self._guess_ids(guessed)
-        self._take_op()
-        self._guess_type()
+        self._choose_roles()
+        settings = self._options.input
+        if not (settings.types or FORMATS[settings.format].fields.types):
+            self._chosen.pop("type", None)  # with no table a type changes nothing, as advice says
+        elif "type" not in self._chosen:
+            self._options = replace(self._options, input=replace(settings, types=None))
         taken = {role: self._fields[columns[0]] for role, columns in self._chosen.items()}
         refuse_lists(taken["item"], self._options)
-        if self._reading.is_first_part:
-            if len(guessed) == len(ID_ROLES):
+        if self._context.is_first_part:
+            if len(self._guessed) == len(ID_ROLES):
                 self._judge_positions(taken)
             self._notes += advise(self._fields, taken, self._options)
         ids = self._describe(ID_ROLES)
@@ -129,23 +122,21 @@ class _Chooser:
     def _is_free(self, at: int) -> bool:
         return not any(at in columns for columns in self._chosen.values())
 
-    def _take_flags(self) -> None:
-        for role, flag in _FLAGS.items():
-            value = getattr(self._options, role)
-            if not value or (role in ("time", "type") and value.lower() == NO_COLUMN):
-                continue
-            for name in [value] if value in self._names else value.split("|"):
-                if found := self._find([name.strip()]):
-                    self._chosen.setdefault(role, []).extend(found)
-                elif name.isdecimal():
-                    last = len(self._sample.columns)
-                    raise UsageError(f"{flag} {name}: columns are numbered from 1 to {last}")
-                else:
-                    listing = self._sample.listing()
-                    raise Misfit(f"{flag} {shown(name)}: there is no such column; {listing}")
-        columns = [self._chosen[role][0] for role in (*ID_ROLES, "time") if role in self._chosen]
-        if len(set(columns)) < len(columns):
-            raise UsageError("--user, --item and --time must be different columns")
+    def _take_flag(self, role: str, flag: str | None) -> None:
+        if flag is None:
+            return
+        for name in [flag] if flag in self._names else flag.split("|"):
+            if found := self._find([name.strip()]):
+                self._chosen.setdefault(role, []).extend(found)
+            elif name.isdecimal():
+                last = len(self._sample.columns)
+                raise UsageError(f"{FLAGS[role]} {name}: columns are numbered from 1 to {last}")
+            else:
+                fault = f"{FLAGS[role]} {shown(name)}: there is no such column"
+                raise Misfit(f"{fault}; {self._listing}")
+
+    def _take(self, role: str, at: int) -> None:
+        self._chosen[role] = [at]
 
     def _by_format(self, role: str) -> list[int]:
         """A table exported from a format's records has its fields under their own last names."""
@@ -154,12 +145,15 @@ class _Chooser:
         names = []
         for path in getattr(FORMATS[self._options.input.format].fields, role):
             last = str(parse_path(path).parts[-1])
-            if fit.is_plain(path) or (role != "type" and usual_among(role, [last])):
+            if is_plain(path) or (role != "type" and usual_among(role, [last])):
                 names.append(last)
         return _by_name(names, self._names)
 
-    def _take_id_settings(self) -> None:
-        given = fit.id_settings(self._options)
+    def _take_ids(self) -> None:
+        flagged = [self._chosen[role][0] for role in (*ID_ROLES, "time") if role in self._chosen]
+        if len(set(flagged)) < len(flagged):
+            raise UsageError("--user, --item and --time must be different columns")
+        given = self._id_settings()
         found = {
             role: self._find(given[role]) if role in given else self._by_format(role)
             for role in ID_ROLES
@@ -169,31 +163,33 @@ class _Chooser:
         if self._options.input.format != "swingd" and not all(found.values()):
             missing += [] if found.keys() <= given.keys() else ["format"]
         if missing:
-            self._options, note = fit.set_aside(self._options, missing, self._sample.listing())
-            self._notes.append(note)
+            self._set_aside(missing)
         else:
             self._chosen |= {role: columns for role, columns in found.items() if columns}
 
-    def _take_time(self) -> None:
-        options, paths = self._options, self._options.input.time
-        if options.time is None and not (paths == () and "time" in options.insisted):
-            found = self._find(paths) if paths else self._by_format("time")
-            if paths and not found:
-                self._do_without_time(paths)
-            elif found := found or self._guess_time():
-                self._chosen["time"] = found
-        if "time" in self._chosen:
-            self._check_time(self._fields[self._chosen["time"][0]])
-        elif options.time_format and not options.list_has_times:
-            self._reading.refuse_flag("--time-format has no time to apply to; name it with --time")
+    def _finds(self, role: str) -> bool:
+        is_open = role not in self._chosen and getattr(self._options, role, None) is None
+        if is_open and (found := self._by_settings(role)):
+            self._chosen[role] = found
+        return role in self._chosen
 
-    def _do_without_time(self, paths: Sequence[str]) -> None:
-        remedy = f"name the time with --time, or pass --time {NO_COLUMN}"
-        if "time" in self._options.insisted or self._guess_time():
-            raise fit.no_such_field("input.time", paths, self._sample.listing(), remedy)
-        self._notes.append(f"nothing in it fits input.time {shown(' | '.join(paths))}")
+    def _by_settings(self, role: str) -> list[int]:
+        paths = getattr(self._options.input, role)
+        if role == "op":
+            found = self._find(("op",) if paths is None else paths)[:1]
+            ops = {value.lower() for at in found for value in self._fields[at].values} - {""}
+            shares_only_the_name = paths is None and ops and ops.isdisjoint(OPS_BY_NAME)
+            return [] if shares_only_the_name else found
+        if role == "type":
+            return self._find(paths) if self._has_type_setting() else self._by_format(role)
+        return self._find(paths) if paths or self._wants_no_time() else self._by_format(role)
 
-    def _guess_time(self) -> list[int]:
+    def _wants_no_time(self) -> bool:
+        return self._options.input.time == () and "time" in self._options.insisted
+
+    def _guess_time(self) -> int | None:
+        if self._wants_no_time():
+            return None
         columns = [each.values for each in self._fields]
         by_name = [at for at in usual_among("time", self._names) if not like_ratings(columns[at])]
         by_name = list(filter(self._is_free, by_name))
@@ -207,16 +203,18 @@ class _Chooser:
                 if self._is_free(at) and not (at in ids and numbers_in(columns[at]))
             ]
         for at in by_content + by_name:
-            if self._clock.share_of_times(columns[at], since_1990=True) >= _NEARLY_ALL:
-                return [at]
-        return by_name[:1]
+            share = share_of_times(columns[at], self._options.time_format, since_1990=True)
+            if share >= _NEARLY_ALL:
+                return at
+        return next(iter(by_name), None)
 
-    def _check_time(self, time: Field) -> None:
+    def _check_time(self) -> None:
+        time = self._fields[self._chosen["time"][0]]
         if like_ratings(time.values):
             fault, remedy = "looks like ratings, not times", "name another with --time"
         elif self._options.time_format is None and like_excel_days(time.values):
             fault, remedy = "looks like a spreadsheet's day numbers", "pass --time-format excel"
-        elif self._clock.share_of_times(time.values) < _MOST:
+        elif share_of_times(time.values, self._options.time_format) < _MOST:
             fault, remedy = "cannot be read as times", "give its spelling with --time-format"
         else:
             return
@@ -225,7 +223,8 @@ class _Chooser:
             f"{remedy}, or pass --time {NO_COLUMN}"
         )
 
-    def _guess_ids(self, roles: Sequence[str]) -> None:
+    def _take_remaining_ids(self) -> None:
+        self._guessed = roles = [role for role in ID_ROLES if role not in self._chosen]
         unnamed = range(len(self._sample.columns) if self._sample.names is None else 0)
         for role in roles:
             at = next(filter(self._is_free, [*usual_among(role, self._names), *unnamed]), None)
@@ -234,43 +233,9 @@ class _Chooser:
         if lacking := [role for role in roles if role not in self._chosen]:
             raise Misfit(
                 f"cannot tell which column is the {' and which the '.join(lacking)}: "
-                f"{self._sample.listing()}; pass {' and '.join(map(_FLAGS.__getitem__, lacking))} "
+                f"{self._listing}; pass {' and '.join(map(FLAGS.__getitem__, lacking))} "
                 "with a name or a number"
             )
-
-    def _take_op(self) -> None:
-        paths = self._options.input.op
-        found = self._find(("op",) if paths is None else paths)[:1]
-        if paths and not found and "op" in self._options.insisted:
-            raise fit.no_such_field("input.op", paths, self._sample.listing(), "correct that")
-        ops = {value.lower() for at in found for value in self._fields[at].values} - {""}
-        shares_only_the_name = paths is None and ops and ops.isdisjoint(OPS_BY_NAME)
-        if found and not shares_only_the_name:
-            self._chosen["op"] = found
-
-    def _take_given_type(self) -> None:
-        options, paths = self._options, self._options.input.type
-        if options.type is None and paths and (options.input.types or "type" in options.insisted):
-            self._chosen["type"] = self._find(paths)
-            if not self._chosen["type"]:
-                remedy = f"correct that, or pass --type {NO_COLUMN} for every row to add an edge"
-                raise fit.no_such_field("input.type", paths, self._sample.listing(), remedy)
-
-    def _guess_type(self) -> None:
-        options, types = self._options, self._options.input.types
-        if not (types or FORMATS[options.input.format].fields.types):
-            self._chosen.pop("type", None)  # with no table a type changes nothing, as advice says
-        elif options.type is None and "type" not in self._chosen:
-            found = self._by_format("type")
-            if types and not found:
-                free = [each for at, each in enumerate(self._fields) if self._is_free(at)]
-                found = [self._fields.index(each) for each in type_fields(free, list(types))[:1]]
-            if found:
-                self._chosen["type"] = found
-            elif types:
-                self._notes.append(fit.without_type_field(options, self._sample.listing()))
-        if "type" not in self._chosen and types:
-            self._options = replace(options, input=replace(options.input, types=None))
 
     def _judge_positions(self, taken: Mapping[str, Field]) -> None:
         user, item = taken["user"], taken["item"]

@@ -1,11 +1,30 @@
-"""Splits lines into rows where quotes may be out of order."""
+"""Splits lines into rows, strictly or where quotes may be out of order."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from swingd.errors import SwingdError
+
 LINES_IN_A_FIELD = 200  # a quote left open for longer is taken as a stray one
+
+
+def strict_rows(
+    lines: Iterable[str], separator: str, escape: str | None = None, is_padded: bool = False
+) -> Iterator[tuple[list[str], int]]:
+    """Each row, and the number of its last line. The lines must keep their ends.
+
+    Where fields are padded, a quote may follow spaces.
+    """
+    reader = csv.reader(
+        lines, delimiter=separator, escapechar=escape, skipinitialspace=is_padded, strict=True
+    )
+    try:
+        for row in reader:
+            yield row, reader.line_num
+    except csv.Error as error:
+        raise SwingdError(f"line {reader.line_num}: {error}") from None
 
 
 def split_rows(
@@ -53,16 +72,10 @@ def _quoted_row(
     lines: list[str], first: int, separator: str, escape: str | None = None
 ) -> tuple[list[str], int] | None:
     following = range(first, min(first + LINES_IN_A_FIELD, len(lines)))
-    reader = csv.reader(
-        (f"{lines[each]}\n" for each in following),
-        delimiter=separator,
-        escapechar=escape,
-        skipinitialspace=True,
-        strict=True,
-    )
+    ended = (f"{lines[each]}\n" for each in following)
     try:
-        return next(reader), reader.line_num
-    except csv.Error:
+        return next(strict_rows(ended, separator, escape, is_padded=True))
+    except SwingdError:
         return None
 
 

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 from swingd.errors import UsageError
 from swingd.history.chunks import HistoryOptions
-from swingd.history.clock import Clock
+from swingd.history.reading.clock import Clock
 
 # A spreadsheet saved whole has up to 2^20 empty rows. Four times that take under a second.
 _BLANK_LINES = 4 << 20
 _BLANK_LINES_FOR_A_ROW = 10
 
 
-class Reading:
+class FileContext:
     def __init__(self, options: HistoryOptions) -> None:
         self.options = options
         self.clock = Clock(options.time_format)

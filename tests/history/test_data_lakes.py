@@ -20,7 +20,8 @@ import pytest
 from swingd.errors import SwingdError, UsageError
 from swingd.events import Op
 from swingd.events.streams import zstd
-from swingd.history import HistoryOptions, nested, read_history, source_bytes
+from swingd.history import HistoryOptions, read_history, source_bytes
+from swingd.history.reading import nested
 from tests.support.history import json_lines, parquet, read_all, write
 from tests.support.records import AT, AT_ISO, SAMPLES, SECOND, input_settings
 
@@ -237,7 +238,7 @@ def random_orders(rng):
     ids=str,
 )
 def test_nested_columns_give_what_the_same_json_gives(read, monkeypatch, mapping):
-    monkeypatch.setattr("swingd.history.columnar._NESTED_BATCH_ROWS", 5)
+    monkeypatch.setattr("swingd.history.table_files._NESTED_BATCH_ROWS", 5)
     in_bulk, chunk = [], nested.BulkReader.chunk
     monkeypatch.setattr(
         nested.BulkReader, "chunk", lambda *args: in_bulk.append(chunk(*args)) or in_bulk[-1]

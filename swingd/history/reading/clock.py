@@ -1,10 +1,9 @@
 """Reads a column of times: in bulk where Arrow can, else each distinct spelling once."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
-from time import time_ns
 from typing import Any
 
 import numpy as np
@@ -16,16 +15,13 @@ from swingd.errors import UsageError
 from swingd.events import times
 from swingd.events.event import Rejected
 from swingd.events.logical import Moment
+from swingd.events.times import LATEST_NS
 from swingd.history.chunks import MISSING
 from swingd.text import shown
 
 UNREADABLE = -1
 UNIT_NS = {"s": 10**9, "ms": 10**6, "us": 1000, "ns": 1}
-_LATEST_NS = np.iinfo(np.int64).max
 _EXCEL_1970 = 25_569  # spreadsheets count days from 30 December 1899
-_EXCEL_DAYS = (32_874, 55_000)  # 1990 to 2050
-_PLAUSIBLE_FROM_NS = 631_152_000 * times.SECOND_NS  # 1990
-_HIGHEST_RATING = 10
 _TRIAL_ROWS = 100
 _DATE_AND_CLOCK = (
     r"(?s)^(?P<date>.*?)(?:,? (?:at )?(?P<clock>\d\d?:\d\d(?::\d\d)?(?: [AP]M)?)(?: UTC)?)?$"
@@ -39,17 +35,17 @@ class Clock:
 
     def __init__(self, time_format: str | None) -> None:
         self._day_first = {"dmy": True, "mdy": False}.get(time_format or "")
-        self._pattern = time_format if self._day_first is None else None
+        self.pattern = time_format if self._day_first is None else None
 
     def read(self, value: object) -> int:
         """As `times.read_time`, in this file's spelling."""
         if type(value) is str and value in MISSING:
             return 0
-        if self._pattern is None or type(value) is Moment:
+        if self.pattern is None or type(value) is Moment:
             return times.read_time(value, self._day_first)
         try:
-            if self._pattern != "excel":
-                return times.from_datetime(datetime.strptime(str(value), self._pattern))
+            if self.pattern != "excel":
+                return times.from_datetime(datetime.strptime(str(value), self.pattern))
             days = Decimal(str(value).replace(",", ".")) - _EXCEL_1970
             return times.from_epoch(int(round(days * 86_400, 0)))
         except (ValueError, ArithmeticError):
@@ -57,7 +53,7 @@ class Clock:
 
     def learn(self, values: Iterable[object]) -> None:
         """Settles the order of day and month from dates such as 31/01/2024, or stops."""
-        if self._day_first is not None or self._pattern is not None:
+        if self._day_first is not None or self.pattern is not None:
             return
         dates = [date for value in values if (date := times.YEAR_LAST.match(str(value).strip()))]
         day_first = any(int(date[1]) > 12 >= int(date[3]) for date in dates)
@@ -76,37 +72,26 @@ class Clock:
             return np.full(len(column), UNREADABLE)
         if pa.types.is_temporal(column.type):
             return _from_timestamps(column)
-        if self._pattern is None and (found := _in_bulk(column)) is not None:
+        if self.pattern is None and (found := _in_bulk(column)) is not None:
             return found
         text = column.cast(pa.string()).fill_null("")
-        if self._pattern is not None:
-            return _each_distinct(text, self._or_unreadable)
+        if self.pattern is not None:
+            return _each_distinct(text, self.or_unreadable)
         # Dates repeat, and so do times of day, where whole moments do not.
         dates, clocks = pc.extract_regex(text, _DATE_AND_CLOCK).flatten()
         self.learn(dates.unique().to_pylist())
-        days_ns = _each_distinct(dates, self._or_unreadable)
+        days_ns = _each_distinct(dates, self.or_unreadable)
         within_ns = _each_distinct(clocks, _since_midnight)
         days_ns[within_ns == UNREADABLE] = UNREADABLE
         return np.where(
-            (days_ns > 0) & (days_ns < _LATEST_NS - times.DAY_NS), days_ns + within_ns, days_ns
+            (days_ns > 0) & (days_ns < LATEST_NS - times.DAY_NS), days_ns + within_ns, days_ns
         )
 
-    def _or_unreadable(self, value: object) -> int:
+    def or_unreadable(self, value: object) -> int:
         try:
-            return min(self.read(value), _LATEST_NS)
+            return min(self.read(value), LATEST_NS)
         except Rejected:
             return UNREADABLE
-
-    def share_of_times(self, sample: Sequence[str], since_1990: bool = False) -> float:
-        """Of the values that are there, the share that read as times, in either date order."""
-        earliest, latest = (_PLAUSIBLE_FROM_NS, _now_and_a_day()) if since_1990 else (0, _LATEST_NS)
-        clocks = [self] if self._pattern else [Clock("dmy"), Clock("mdy")]
-        read = [
-            any(earliest <= clock._or_unreadable(value) <= latest for clock in clocks)
-            for value in sample
-            if value not in MISSING
-        ]
-        return sum(read) / len(read) if read else 0.0 if since_1990 else 1.0
 
 
 def _in_bulk(column: Any) -> NDArray[np.int64] | None:
@@ -149,30 +134,9 @@ def _since_midnight(clock: str) -> int:
         return UNREADABLE
 
 
-def _now_and_a_day() -> int:
-    return time_ns() + times.MAX_AHEAD_NS
-
-
-def numbers_in(sample: Sequence[str]) -> list[float]:
-    """The sample's values, if all that are there are numbers."""
-    try:
-        return [float(value.replace(",", ".")) for value in sample if value not in MISSING]
-    except ValueError:
-        return []
-
-
-def like_ratings(sample: Sequence[str]) -> bool:
-    return 0 <= max(numbers_in(sample), default=-1) <= _HIGHEST_RATING
-
-
-def like_excel_days(sample: Sequence[str]) -> bool:
-    numbers = numbers_in(sample)
-    return bool(numbers) and _EXCEL_DAYS[0] <= min(numbers) and max(numbers) <= _EXCEL_DAYS[1]
-
-
 def _scaled(column: Any, unit_ns: Any) -> NDArray[np.int64]:
     counts = np.asarray(column.fill_null(0))
-    found = np.where(counts > _LATEST_NS // unit_ns, _LATEST_NS, np.maximum(counts * unit_ns, 1))
+    found = np.where(counts > LATEST_NS // unit_ns, LATEST_NS, np.maximum(counts * unit_ns, 1))
     found[counts < 0] = UNREADABLE
     found[np.asarray(column.is_null())] = 0
     return found
@@ -182,8 +146,7 @@ def _from_counts(column: Any) -> NDArray[np.int64] | None:
     counts = np.asarray(column.fill_null(0))
     if any(((low <= counts) & (counts < high)).any() for low, high in _COMPACT_RANGES):
         return None
-    limits, units = zip(*times.EPOCH_UNITS, strict=True)
-    return _scaled(column, np.take(units, np.searchsorted(limits[:-1], counts, side="right")))
+    return _scaled(column, times.epoch_units_ns(counts))
 
 
 def _from_timestamps(column: Any) -> NDArray[np.int64]:

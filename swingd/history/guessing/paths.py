@@ -1,8 +1,8 @@
-"""Chooses the format and the paths for a file of records: by flags, by settings or by name."""
+"""Finds the format and the paths in a file of records, for the chooser."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from swingd.config import InputSettings
@@ -22,37 +22,23 @@ from swingd.events.suggest import (
     time_path,
 )
 from swingd.events.times import read_time
-from swingd.history import fit
-from swingd.history.advice import (
+from swingd.history.guessing.advice import (
     Field,
     advise,
     base64_advice,
     refuse_lists,
-    type_fields,
     unlisted_advice,
 )
-from swingd.history.chunks import NO_COLUMN
-from swingd.history.clock import like_ratings
-from swingd.history.fit import ID_ROLES, Misfit
-from swingd.history.reading import Reading
+from swingd.history.guessing.chooser import FLAGS, ID_ROLES, Chooser, Misfit
+from swingd.history.guessing.values import like_ratings
+from swingd.history.reading.context import FileContext
+from swingd.history.reading.documents import Document, DocumentReader, with_partition
 from swingd.text import shown
 
-Value = bytes | Parsed
 
-
-@dataclass(frozen=True)
-class Paths:
-    settings: InputSettings  # with no source of schemas, which files do not need
-    fields: FieldMap
-    leaves: Leaves
-    ids: str  # where the user and the item are, in words
-    description: str
-    notes: list[str]
-
-
-def choose_paths(sample: Sequence[Value], reading: Reading) -> Paths:
-    """Raises UsageError where the records are ambiguous, or a flag or setting does not fit them."""
-    return _Chooser(sample, reading).choose()
+def choose_paths(sample: Sequence[Document], context: FileContext) -> DocumentReader:
+    whole = [with_partition(value, context.partition) for value in sample]
+    return _PathChooser(whole, context).choose()
 
 
 def fields_of(leaves: Leaves, records: int) -> list[Field]:
@@ -80,30 +66,27 @@ class _Finder(Mapper):
         return iter(())
 
 
-class _Chooser:
-    def __init__(self, sample: Sequence[Value], reading: Reading) -> None:
-        self._sample, self._reading, self._options = sample, reading, reading.options
-        self._leaves = leaves_of(documents_in(sample))
-        self._fields = fields_of(self._leaves, len(sample))
-        self._listing = f"the fields are {', '.join(map(shown, list(self._leaves)[:30]))}"
-        self._notes: list[str] = []
-        self._flags = {
-            role: self._flag_paths(role, flag)
-            for role in (*ID_ROLES, "time", "type", "positive")
-            if (flag := getattr(self._options, role))
-        }
+class _PathChooser(Chooser):
+    def __init__(self, sample: Sequence[Document], context: FileContext) -> None:
+        self._sample, self._leaves = sample, leaves_of(documents_in(sample))
+        listing = f"the fields are {', '.join(map(shown, list(self._leaves)[:30]))}"
+        super().__init__(fields_of(self._leaves, len(sample)), listing, context, context.options)
+        self._flags: dict[str, tuple[str, ...]] = {}
+        self._settings = InputSettings()  # with no source of schemas, which files do not need
 
-    def choose(self) -> Paths:
-        settings = self._with_ids()
-        self._check_flags(settings)
-        settings = self._with_type(self._with_time(settings))
+    def choose(self) -> DocumentReader:
+        self._choose_roles()
+        settings = self._settings
+        if self._flags.get("type") == ():
+            every_type = None if settings.format == "swingd" else {OTHER_TYPES: "add"}
+            settings = replace(settings, types=every_type)
+        elif self._options.input.types is None:
+            settings = replace(settings, types=None)
         fields = replace(
             configured_fields(settings),
             positive=self._flags.get("positive", ()),
             item_list=self._options.list_separator,
         )
-        if fields.op and "op" in self._options.insisted and not self._values(settings, fields.op):
-            raise fit.no_such_field("input.op", fields.op, self._listing, "correct that")
         self._advise(settings, fields)
         roles = [*ID_ROLES, "time", *(["type"] if fields.types else [])]
         words = [
@@ -117,11 +100,14 @@ class _Chooser:
             given = [words[at] for at, role in enumerate(roles) if getattr(settings, role)]
             words = [f"the {settings.format} format", *given]
         ids = words[0] if settings.format != "swingd" else ", ".join(words[:2])
-        return Paths(settings, fields, self._leaves, ids, ", ".join(words), self._notes)
+        self._context.note(*self._notes)
+        self._context.settle(ids, ", ".join(words))
+        return DocumentReader(settings, fields, ", ".join(words), self._context)
+
+    def _take_flag(self, role: str, flag: str | None) -> None:
+        self._flags[role] = self._flag_paths(role, flag) if flag else ()
 
     def _flag_paths(self, role: str, flag: str) -> tuple[str, ...]:
-        if role in ("time", "type") and flag.lower() == NO_COLUMN:
-            return ()
         paths = list(self._leaves)
         if flag.isdecimal() and flag not in paths and 1 <= int(flag) <= len(paths):
             return (paths[int(flag) - 1],)
@@ -133,7 +119,7 @@ class _Chooser:
             for path in found:
                 parse_path(path)
         except ValueError as error:
-            raise UsageError(f"{_flag_name(role)} {error}, not {shown(flag)}") from None
+            raise UsageError(f"{FLAGS[role]} {error}, not {shown(flag)}") from None
         return tuple(found)
 
     def _values(self, settings: InputSettings, paths: Sequence[str]) -> list[Any]:
@@ -151,20 +137,23 @@ class _Chooser:
         given = {key: getattr(self._options.input, key) for key in keys} | self._flags
         return {key: given[key] for key in keys if given[key] is not None}
 
+    def _take_ids(self) -> None:
+        self._settings = self._with_ids()
+        self._check_flags(self._settings)
+
     def _with_ids(self) -> InputSettings:
         settings = InputSettings(format=self._options.input.format, **self._given())
-        if settings.format != "swingd" or fit.id_settings(self._options):
+        if settings.format != "swingd" or self._id_settings():
             missing = self._misfits(settings)
             if not missing:
                 return settings if settings.format != "swingd" else self._guessed(presets=False)
-            self._options, note = fit.set_aside(self._options, missing, self._listing)
-            self._notes.append(note)
+            self._set_aside(missing)
         return self._guessed(presets=True)
 
     def _misfits(self, settings: InputSettings) -> list[str]:
         if not self._leaves and settings.format == "swingd":
             return []  # no record can be parsed, and the decoder will say why
-        given, fields = fit.id_settings(self._options), configured_fields(settings)
+        given, fields = self._id_settings(), configured_fields(settings)
         found = {role: self._values(settings, getattr(fields, role)) for role in ID_ROLES}
         # The first records of an analytics log may all be page views.
         if fields.mixed and self._values(settings, fields.type) and found["user"]:
@@ -200,46 +189,33 @@ class _Chooser:
             # The first records may all have an empty list of items.
             may_lack = role in ID_ROLES and any("[" in path for path in paths)
             if paths and self._leaves and not may_lack and not self._values(settings, paths):
-                flag = f"{_flag_name(role)} {shown(getattr(self._options, role))}"
+                flag = f"{FLAGS[role]} {shown(getattr(self._options, role))}"
                 raise Misfit(f"{flag}: there is no such field; {self._listing}")
 
-    def _with_time(self, settings: InputSettings) -> InputSettings:
-        options, paths = self._options, configured_fields(settings).time
-        values = self._values(settings, paths)
-        if "time" in self._flags and like_ratings(list(map(_text, values))):
-            raise UsageError(f"--time {shown(options.time)} looks like ratings, not times")
-        if not values and "time" not in self._flags and self._leaves:
-            by_name = time_path(self._leaves) if settings.format != "debezium" else ()
-            if options.input.time:
-                if "time" in options.insisted or by_name:
-                    remedy = f"name the time with --time, or pass --time {NO_COLUMN}"
-                    raise fit.no_such_field("input.time", paths, self._listing, remedy)
-                self._notes.append(f"nothing in it fits input.time {shown(' | '.join(paths))}")
-            elif by_name and options.input.time is None:
-                settings = replace(settings, time=by_name)
-                values = self._values(settings, by_name)
-        self._reading.clock.learn(values)
-        if options.time_format and not values and not options.list_has_times:
-            self._reading.refuse_flag("--time-format has no time to apply to; name it with --time")
-        return settings
+    def _found(self, role: str) -> list[Any]:
+        return self._values(self._settings, getattr(configured_fields(self._settings), role))
 
-    def _with_type(self, settings: InputSettings) -> InputSettings:
-        options, fields = self._options, configured_fields(settings)
-        if self._flags.get("type") == ():
-            every_type = None if settings.format == "swingd" else {OTHER_TYPES: "add"}
-            return replace(settings, types=every_type)
-        if not self._leaves or self._values(settings, fields.type):
-            return settings
-        if options.input.type and (settings.types or "type" in options.insisted):
-            remedy = f"correct that, or pass --type {NO_COLUMN} for every row to add an edge"
-            raise fit.no_such_field("input.type", options.input.type, self._listing, remedy)
-        if not settings.types:
-            return settings
-        free = [each for each in self._fields if each.flag not in fields.user + fields.item]
-        if found := type_fields(free, list(settings.types)):
-            return replace(settings, type=(found[0].flag,))
-        self._notes.append(fit.without_type_field(options, self._listing))
-        return replace(settings, types=None)
+    def _finds(self, role: str) -> bool:
+        return bool(self._found(role))
+
+    def _take(self, role: str, at: int) -> None:
+        changes: dict[str, Any] = {role: (self._fields[at].flag,)}
+        self._settings = replace(self._settings, **changes)
+
+    def _is_free(self, at: int) -> bool:
+        fields = configured_fields(self._settings)
+        return self._fields[at].flag not in fields.user + fields.item
+
+    def _guess_time(self) -> int | None:
+        if self._settings.format == "debezium" or self._options.input.time == ():
+            return None
+        return next(map(list(self._leaves).index, time_path(self._leaves)), None)
+
+    def _check_time(self) -> None:
+        values = self._found("time")
+        if "time" in self._flags and like_ratings(list(map(_text, values))):
+            raise UsageError(f"--time {shown(self._options.time)} looks like ratings, not times")
+        self._context.clock.learn(values)
 
     def _advise(self, settings: InputSettings, fields: FieldMap) -> None:
         by_path = {each.flag: each for each in self._fields}
@@ -259,7 +235,3 @@ class _Chooser:
         if settings.format == "debezium":
             for role in ID_ROLES & taken.keys():
                 self._notes += base64_advice(taken[role].present)
-
-
-def _flag_name(role: str) -> str:
-    return "--only-positive" if role == "positive" else f"--{role}"

@@ -9,11 +9,12 @@ import zlib
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
-from typing import Any, BinaryIO
+from typing import Any
 from urllib.parse import unquote
 
 from swingd.errors import SwingdError, UsageError
-from swingd.events.streams import Blocks, as_file, read_blocks
+from swingd.events.streams import Blocks, read_blocks
+from swingd.history.reading.contents import Container
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _NOT_DATA = re.compile(r"(readme|licen[cs]e|manifest)(\..*)?|.*\.crc|.*_\$folder\$", re.IGNORECASE)
@@ -25,6 +26,7 @@ _TABLE_FORMATS = {
     "a transactional Hive": r"(.*/)?delete_delta_\d+.*",
 }
 _DAMAGE = (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError, EOFError, OSError)
+_Members = Iterator[tuple[str, Blocks]]
 
 
 def is_part(path: str, pattern: str | None) -> bool:
@@ -68,22 +70,33 @@ def parts_in_folder(folder: Path, pattern: str | None) -> list[str]:
     return sorted(path for path in found if is_part(path, pattern))
 
 
-def parts_in_zip(stream: BinaryIO, pattern: str | None) -> Iterator[tuple[str, Blocks]]:
+def parts_in_archive(container: Container, pattern: str | None) -> _Members:
+    return (_parts_in_zip if container.kind == "zip" else _parts_in_tar)(container, pattern)
+
+
+def _parts_in_zip(container: Container, pattern: str | None) -> _Members:
+    file, size = container.file, container.file.seek(0, os.SEEK_END)
+
+    def reported(blocks: Blocks) -> Blocks:
+        for block in blocks:
+            container.report(file.tell() / size)
+            yield block
+
     try:
-        with zipfile.ZipFile(stream) as archive:
+        with zipfile.ZipFile(file) as archive:
             names = sorted(set(archive.namelist()))
             if "[Content_Types].xml" in names or "mimetype" in names:
                 raise UsageError("it is an Excel workbook or the like; save it as CSV")
             for name in [name for name in names if name[-1:] != "/" and is_part(name, pattern)]:
                 with archive.open(name) as member:
-                    yield name, _blocks_of(member)
+                    yield name, reported(_blocks_of(member))
     except (*_DAMAGE, NotImplementedError, RuntimeError) as error:  # the last: it has a password
         raise SwingdError(f"cannot read it as a zip archive or Excel workbook: {error}") from None
 
 
-def parts_in_tar(blocks: Blocks, pattern: str | None) -> Iterator[tuple[str, Blocks]]:
+def _parts_in_tar(container: Container, pattern: str | None) -> _Members:
     try:
-        with tarfile.open(fileobj=as_file(blocks), mode="r|") as archive:
+        with tarfile.open(fileobj=container.file, mode="r|") as archive:
             for member in archive:
                 if not member.isdir() and is_part(member.name, pattern):
                     if not member.isfile():
@@ -91,7 +104,7 @@ def parts_in_tar(blocks: Blocks, pattern: str | None) -> Iterator[tuple[str, Blo
                     yield member.name, _blocks_of(archive.extractfile(member))
     except _DAMAGE as error:
         raise SwingdError(f"cannot read it as a tar archive: {error}") from None
-    for _ in blocks:  # a compressed stream has its checksum at the end
+    for _ in read_blocks(container.file):  # a compressed stream has its checksum at the end
         pass
 
 

@@ -14,7 +14,7 @@ from swingd.events.lists import list_separator
 from swingd.events.mapping import OTHER_TYPES, TypeTable, is_positive
 from swingd.events.names import plain_name, usual_among
 from swingd.history.chunks import MISSING, NO_COLUMN, HistoryOptions
-from swingd.history.clock import Clock, numbers_in
+from swingd.history.guessing.values import numbers_in, share_of_times
 from swingd.text import shown
 
 _ACTION = re.compile(
@@ -166,7 +166,7 @@ def _time_advice(fields: Sequence[Field]) -> Iterator[str]:
     for field in fields:
         values = field.present[:_TRIED_TIMES]
         is_id = plain_name(field.name).endswith("id")
-        if not is_id and Clock(None).share_of_times(values, since_1990=True) == 1:
+        if not is_id and share_of_times(values, None, since_1990=True) == 1:
             yield (
                 f"no time is read, but {field.label} has values such as {shown(values[0])}. "
                 f"If it is the time, pass --time {shlex.quote(field.flag)}"

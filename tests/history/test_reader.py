@@ -13,7 +13,8 @@ import pytest
 from swingd.config import InputSettings
 from swingd.errors import SwingdError, UsageError
 from swingd.events import Op
-from swingd.history import HistoryOptions, flat_json, pieces, read_history
+from swingd.history import HistoryOptions, read_history
+from swingd.history.reading import pieces
 from tests.support.history import json_lines, parquet, read_all, write
 from tests.support.records import AT, SAMPLES, SECOND, input_settings, sample_bytes
 
@@ -239,8 +240,9 @@ def test_json_lines_follow_the_configured_mapping(read):
     assert rows == [(0, "u", "i", 0), (0, "u", "j", 0)]
 
 
+@pytest.mark.parametrize("spelling", [None, "2024-01-15 08:26:00.{:06} UTC"])
 @pytest.mark.parametrize("types", [None, {"view": "add", "hide_item": "hide_item"}])
-def test_json_lines_give_the_same_in_bulk_as_record_by_record(read, monkeypatch, types):
+def test_json_lines_give_the_same_in_bulk_as_record_by_record(read, monkeypatch, types, spelling):
     monkeypatch.setattr(pieces, "_PIECE_BYTES", 1)
     monkeypatch.setattr("swingd.events.streams.BLOCK_BYTES", 200)
     rng = random.Random(3)
@@ -248,16 +250,30 @@ def test_json_lines_give_the_same_in_bulk_as_record_by_record(read, monkeypatch,
     names = ["user", "item", "op", "Op", "time", "type"]
     content = json_lines(
         {"user": f"u{n}", "item": n, "type": "view"}
-        | ({"time": 1_700_000_000 + n} if n % 5 else {})
+        | ({"time": 1_700_000_000 + n if spelling is None else spelling.format(n)} if n % 5 else {})
         | ({rng.choice(names): rng.choice(odd)} if n % 7 == 6 else {})
         for n in range(1500)
     )
     in_bulk = read(content, input=InputSettings(types=types))
-    monkeypatch.setattr(flat_json.FlatJson, "chunk", lambda self, text: None)
-    monkeypatch.setattr("swingd.history.documents.native_reader", lambda settings: None)
+    monkeypatch.setattr("swingd.history.reading.documents.native_reader", lambda settings: None)
     monkeypatch.setattr("swingd.events.decoder._flat_names", lambda fields: None)
     assert in_bulk == read(content, input=InputSettings(types=types))
     assert {Op.ADD, Op.REMOVE, Op.HIDE_ITEM} <= {row[0] for row in in_bulk[0]}
+
+
+@pytest.mark.parametrize(
+    ("time", "options"),
+    [
+        ("2024-02-01", {}),
+        ("2024-02-01 00:00:00 UTC", {}),
+        (20240201, {}),
+        ("1/2/2024", {"time_format": "dmy"}),
+    ],
+)
+def test_flat_json_with_any_spelling_of_times_is_read_in_bulk(read, monkeypatch, time, options):
+    monkeypatch.delattr("swingd.history.reading.documents.DocumentReader._events")
+    content = json_lines([{"user": "u", "item": "i", "time": time}] * 2)
+    assert read(content, **options) == (FEBRUARY * 2, {})
 
 
 @pytest.mark.parametrize(
@@ -335,13 +351,13 @@ def test_arrow_and_the_row_by_row_parser_agree_on_odd_rows(read, monkeypatch):
     chance, start = random.Random(0), "user,note,item\n" + "u,a,i\n" * 5
     files = [start + "\nv,b,j\n".join(chance.choices(odd, k=3)) for _ in range(60)]
     in_bulk = [read(content) for content in files]
-    monkeypatch.setattr("swingd.history.delimited._parse_regular", lambda *_: None)
+    monkeypatch.setattr("swingd.history.reading.delimited._parse_regular", lambda *_: None)
     for content, expected in zip(files, in_bulk, strict=True):
         assert read(content) == expected, content
 
 
 def test_a_ragged_row_or_a_field_of_two_lines_keeps_the_rest_in_bulk(read, monkeypatch):
-    monkeypatch.delattr("swingd.history.delimited._parse_irregular")
+    monkeypatch.delattr("swingd.history.reading.delimited._parse_irregular")
     rows, skipped = read('user,note,item\nu,a,i\nu,"a\nb",j\nu,a,b,k\n')
     assert [row[2] for row in rows] == ["i", "j"]
     assert skipped == {"the wrong number of fields": 1}

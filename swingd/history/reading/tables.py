@@ -31,9 +31,7 @@ from swingd.history.chunks import (
     HistoryChunk,
     HistoryOptions,
 )
-from swingd.history.clock import UNREADABLE, Clock
-from swingd.history.columns import Choice, Sample
-from swingd.history.reading import Reading
+from swingd.history.reading.clock import UNREADABLE, Clock
 from swingd.text import shown
 
 Columns = Mapping[str, Sequence[Any]]  # for each role, the arrays to try in turn
@@ -209,37 +207,6 @@ class TableReader:
         rows.drop(times_ns == UNREADABLE, "the time is unreadable or before 1970")
         rows.drop(times_ns > time.time_ns() + times.MAX_AHEAD_NS, times.AHEAD)
         return times_ns
-
-
-class ChosenReader:
-    """Reads the batches of a table whose columns have been chosen."""
-
-    def __init__(
-        self, choice: Choice, sample: Sample, reading: Reading, is_text: bool = False
-    ) -> None:
-        self._chosen, width = choice.columns, len(sample.columns)
-        self._constants = dict(enumerate(sample.partition.values(), width))
-        # The positions of the file's own columns that a batch must have.
-        self.needed = sorted({at for each in self._chosen.values() for at in each if at < width})
-        names = [field.name for field in sample.fields()]
-        user, item = (names[self._chosen[role][0]] for role in ("user", "item"))
-        header = (user, item) if is_text and sample.names else None
-        self._reader = TableReader(
-            choice.description, choice.options, reading.clock, is_text, header
-        )
-        reading.note(*choice.notes)
-        if any(sample.columns):
-            reading.settle(choice.ids, choice.description)
-
-    def chunk(self, columns: Mapping[int, Any], count: int, skipped: Counter[str]) -> HistoryChunk:
-        by_role = {
-            role: [
-                columns[at] if at in columns else pa.repeat(self._constants[at], count)
-                for at in positions
-            ]
-            for role, positions in self._chosen.items()
-        }
-        return self._reader.chunk(by_role, skipped)
 
 
 def _each_is_positive(column: Any) -> NDArray[np.bool_]:

@@ -13,9 +13,9 @@ from swingd.config.paths import Part, Root, parse_path
 from swingd.events.event import MAX_RECORD_EDGES
 from swingd.events.logical import Moment, exact_number
 from swingd.history.chunks import IGNORED, HistoryChunk
-from swingd.history.clock import UNIT_NS
-from swingd.history.documents import RecordReader
-from swingd.history.tables import TableReader
+from swingd.history.reading.clock import UNIT_NS
+from swingd.history.reading.documents import DocumentReader
+from swingd.history.reading.tables import TableReader
 
 Parts = tuple[Part, ...]
 
@@ -80,7 +80,7 @@ class BulkReader:
         self._paths, self._reader = paths, reader
 
     @classmethod
-    def of(cls, records: RecordReader, schema: Any) -> Self | None:
+    def of(cls, records: DocumentReader, schema: Any) -> Self | None:
         fields = records.fields
         by_role = {"user": fields.user, "item": fields.item, "time": fields.time}
         by_role["type"] = fields.type if fields.types else ()

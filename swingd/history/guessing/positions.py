@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from swingd.errors import UsageError
-from swingd.history.advice import Field
-from swingd.history.clock import like_ratings
+from swingd.history.guessing.advice import Field
+from swingd.history.guessing.values import like_ratings
 from swingd.text import shown
 
 _TELLING_ROWS = 50  # fewer may be numbered in turn, or have few ids, by chance

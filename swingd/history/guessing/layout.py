@@ -2,18 +2,18 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from swingd.errors import SwingdError, UsageError
 from swingd.history.chunks import BASKETS, MISSING, HistoryOptions
-from swingd.history.columns import Sample, named
-from swingd.history.rows import split_rows
+from swingd.history.guessing.columns import Choice, Sample, named
+from swingd.history.reading.contents import SAMPLE_ROWS
+from swingd.history.reading.delimited import Layout, joined_rest, separator_for, simplified
+from swingd.history.reading.rows import split_rows
 from swingd.text import shown
 
 _DELIMITERS = ("\t", ";", ",", "|", "::", "\x01", " ")  # at a tie, the earlier wins
-_STAND_IN = "\x1f"  # for a delimiter of several characters, which no CSV parser takes
-LIST_SEPARATOR = "\x1e"  # between the fields of a row that are joined into one list
-_SAMPLE_LINES = 500
+_ODD_SHARE = 0.01
 _TITLE_LINES = 50
 _STRAY_CONTROL_BYTES = 4
 _NUMBER_OR_DATE = r"[+-]?\d[\d.,:/ TZ+-]*"
@@ -26,46 +26,37 @@ _OTHER_SHAPES = {
 _Row = list[str]
 
 
-@dataclass(frozen=True)
-class Layout:
-    delimiter: str
-    skip_lines: int  # down to the first row of data
-    stray_lines: int  # those among them that might have been rows
+class LayoutGuess(NamedTuple):
+    layout: Layout
     sample: Sample
     sampled_rows: int = 0
     odd_rows: int = 0  # those among them with two or more fields, but too many or too few
     short_rows: int = 0
-    has_gaps: bool = False  # whether short rows lack a field in the middle, and not at the end
-    lists_rest: bool = False  # whether the last column stands for all the remaining fields
 
-    @property
-    def separator(self) -> str:
-        return _separator(self.delimiter)
-
-    def simplified(self, text: bytes) -> bytes:
-        """The text with one `separator` between fields."""
-        return _simplified(text, self.delimiter)
-
-
-def _simplified(text: bytes, delimiter: str) -> bytes:
-    if delimiter == " ":
-        padded = b"  " in text or b" \n" in text or b"\n " in text or text.startswith(b" ")
-        return re.sub(rb"(?m)^ +| +$| +(?= )", b"", text) if padded else text
-    if delimiter == _separator(delimiter):
-        return text
-    return text.replace(delimiter.encode(), _STAND_IN.encode())
+    def judge(self, choice: Choice) -> None:
+        """With no header and no time, nothing else shows that rows have the columns we think."""
+        odd, rows, options = self.odd_rows, self.sampled_rows, choice.options
+        anchored = self.sample.names is not None or "time" in choice.columns
+        if not anchored and odd > _ODD_SHARE * rows and not (options.item or options.max_skipped):
+            raise UsageError(
+                f"its rows differ in length ({odd:,} of the first {rows:,} do not have "
+                f"{self.layout.width} fields), as in an adjacency list. If each line is a "
+                "user and then that user's items, pass --item-list rest; if it is only items, "
+                "--item-list baskets; else pass --user and --item"
+            )
+        if self.short_rows and not self.layout.has_gaps:
+            choice.notes.append(
+                f"{self.short_rows:,} of the first {rows:,} rows have fewer than "
+                f"{self.layout.width} fields; their last fields are taken to be the empty ones"
+            )
 
 
-def _separator(delimiter: str) -> str:
-    return delimiter if len(delimiter.encode()) == 1 else _STAND_IN
-
-
-def find_layout(head: bytes, options: HistoryOptions) -> Layout:
+def guess_layout(head: bytes, options: HistoryOptions) -> LayoutGuess:
     """`head` is the start of the file, in whole lines that end in \\n."""
     # Hive puts Ctrl-A between fields, Ctrl-B in lists and Ctrl-C in maps.
     if len(re.findall(rb"[\x00\x04-\x08\x0e-\x19]", head[:4096])) > _STRAY_CONTROL_BYTES:
         raise UsageError("it has binary data, and is not Parquet, Avro, ORC, Feather, zip or tar")
-    lines = head.decode(errors="replace").split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    lines = head.decode(errors="replace").split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)  # Excel's hint
     if declared:
         lines[0] = ""
@@ -134,7 +125,7 @@ def _demerits(delimiter: str, tables: dict[str, list[_Row]]) -> tuple[float, ...
     return (regularity == 0, swallows, -round(regularity, 1) * weight, -regularity)
 
 
-def _adjacency_layout(tables: dict[str, list[_Row]], options: HistoryOptions) -> Layout:
+def _adjacency_layout(tables: dict[str, list[_Row]], options: HistoryOptions) -> LayoutGuess:
     """Each line is a user, and from the item's column on, that user's items."""
     if not re.fullmatch("[2-9]", options.item or "2"):
         raise UsageError("with --item-list rest, --item is the number of the first item's column")
@@ -150,19 +141,14 @@ def _adjacency_layout(tables: dict[str, list[_Row]], options: HistoryOptions) ->
     data = [joined_rest(unnamed_user + row, width) for row in rows[start:] if any(row)]
     columns = [[row[at] for row in data] for at in range(width)]
     names = [*rows[first], *[""] * width][:width] if has_header and not unnamed_user else None
-    return Layout(delimiter, start, 0, Sample(names, columns), lists_rest=True)
-
-
-def joined_rest(row: _Row, width: int) -> _Row:
-    padding = [""] * (width - 1 - len(row))
-    return [*row[: width - 1], *padding, LIST_SEPARATOR.join(row[width - 1 :])]
+    return LayoutGuess(Layout(delimiter, width, start, lists_rest=True), Sample(names, columns))
 
 
 def _rows_by_line(lines: list[str], delimiter: str) -> list[_Row]:
     """A row that spans lines stands at its last, with empty rows before it."""
-    text = _simplified("\n".join(lines).encode(), delimiter).decode()
+    text = simplified("\n".join(lines).encode(), delimiter).decode()
     rows: list[_Row] = []
-    for row, used in split_rows(text.split("\n"), _separator(delimiter)):
+    for row, used in split_rows(text.split("\n"), separator_for(delimiter)):
         rows += [[]] * (used - 1) + [[cell.strip() for cell in row]]
     return rows
 
@@ -211,7 +197,7 @@ def _stands_out(first: _Row, others: list[_Row], options: HistoryOptions) -> boo
     return wordy and bool(others) and all(re.search(r"\d", "".join(row)) for row in others)
 
 
-def _layout(delimiter: str, rows: list[_Row], first: int, has_header: bool) -> Layout:
+def _layout(delimiter: str, rows: list[_Row], first: int, has_header: bool) -> LayoutGuess:
     width = len(rows[first])
     start = first + has_header
     data = [row for row in rows[start:] if len(row) >= width and not any(row[width:])]
@@ -222,7 +208,8 @@ def _layout(delimiter: str, rows: list[_Row], first: int, has_header: bool) -> L
     short = [row for row in filled if 1 < len(row) < width]
     odd = len(short) + sum(any(row[width:]) for row in filled)
     sample = Sample(rows[first] if has_header else None, columns)
-    return Layout(delimiter, start, stray, sample, len(filled), odd, len(short), _gaps(short, data))
+    layout = Layout(delimiter, width, start, stray, _gaps(short, data))
+    return LayoutGuess(layout, sample, len(filled), odd, len(short))
 
 
 def _gaps(short: list[_Row], whole: list[_Row]) -> bool:

@@ -1,0 +1,119 @@
+"""Tells a file's kind from its bytes, and takes off its compression and its encoding."""
+
+import io
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import BinaryIO, NamedTuple
+
+from swingd.errors import UsageError
+from swingd.events.snowplow import is_enriched
+from swingd.events.streams import (
+    CONTAINER_HEAD_BYTES,
+    Blocks,
+    as_file,
+    container_kind,
+    decompressed,
+    peek,
+    read_blocks,
+    text_start,
+)
+from swingd.events.suggest import documents_in
+
+COLUMNAR = ("Parquet", "ORC", "Feather")
+ARCHIVES = ("zip", "tar")
+SAMPLE_ROWS = 500  # those at a file's start, from which all guesses are made
+_READ_FROM_THE_END = (*COLUMNAR, "zip")
+_TITLE_LINES = 5
+
+Progress = Callable[[int], None]  # is told the bytes newly read
+
+
+def unreported(done: float) -> None:
+    pass
+
+
+class Container(NamedTuple):
+    kind: str
+    file: BinaryIO  # it can seek, if its kind is read from the end
+    report: Callable[[float], None] = unreported  # is then told the share of it that is done
+
+
+class Text(NamedTuple):
+    """In UTF-8."""
+
+    holds_records: bool  # one a line; else it is delimited
+    head: bytes
+    blocks: Blocks  # all of it, with the head
+
+
+@contextmanager
+def file_content(
+    file: BinaryIO, encoding: str | None, progress: Progress = unreported
+) -> Iterator[Container | Text]:
+    if file.seekable() and file.tell() == 0:
+        kind = container_kind(file.read(CONTAINER_HEAD_BYTES))
+        file.seek(0)
+        if kind in _READ_FROM_THE_END:
+            report = _share_as_bytes(file.seek(0, io.SEEK_END), progress)
+            yield Container(kind, file, report)
+            report(1)
+            return
+    with content_of(_counted(read_blocks(file), progress), encoding) as content:
+        yield content
+
+
+@contextmanager
+def content_of(
+    blocks: Blocks, encoding: str | None, in_archive: bool = False
+) -> Iterator[Container | Text]:
+    head, blocks = peek(decompressed(blocks), CONTAINER_HEAD_BYTES)
+    kind = container_kind(head)
+    if kind in ARCHIVES and in_archive:
+        raise UsageError("it is an archive inside an archive; unpack the outer one")
+    if kind in _READ_FROM_THE_END:
+        with tempfile.TemporaryFile() as copy:
+            copy.writelines(blocks)
+            yield Container(kind, copy)
+    elif kind:
+        yield Container(kind, as_file(blocks))
+    else:
+        head, blocks = text_start(blocks, encoding)
+        yield Text(holds_records(head), head, blocks)
+
+
+def holds_records(head: bytes) -> bool:
+    lines = head.lstrip(b"\r\n").splitlines()[:_TITLE_LINES]
+    if any(map(is_enriched, lines)):
+        return True
+    if head.startswith(b"\0\0"):  # Confluent's prefix
+        return True
+    if not any(line.startswith((b"{", b"[")) for line in map(bytes.lstrip, [*lines, head])):
+        return False
+    if documents_in(head.splitlines()[:SAMPLE_ROWS]):
+        return True
+    if re.match(rb'[\s\[]*\{\s*"', head):
+        raise UsageError(
+            "its JSON is not one record a line, in UTF-8; `jq -c '.[]'` converts an array, "
+            "`jq -c .` joins lines, and --encoding names a code page"
+        )
+    return False
+
+
+def _share_as_bytes(size: int, progress: Progress) -> Callable[[float], None]:
+    reported = 0
+
+    def report(share: float) -> None:
+        nonlocal reported
+        done = max(reported, min(size, int(share * size)))
+        progress(done - reported)
+        reported = done
+
+    return report
+
+
+def _counted(blocks: Blocks, progress: Progress) -> Blocks:
+    for block in blocks:
+        progress(len(block))
+        yield block

@@ -1,0 +1,142 @@
+"""Reads history's records through the same decoder as the stream."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from operator import itemgetter
+
+import numpy as np
+import pyarrow as pa
+
+from swingd.config import InputSettings
+from swingd.events import Decoder, Event, Rejected
+from swingd.events.decoder import FormatMapper
+from swingd.events.mapping import FieldMap
+from swingd.events.native import as_records, native_reader
+from swingd.events.payload import Parsed, parse_payload
+from swingd.events.times import MAX_AHEAD_NS, SECOND_NS
+from swingd.history.chunks import IGNORED, MISSING, NOT_POSITIVE, HistoryChunk
+from swingd.history.reading.clock import UNREADABLE
+from swingd.history.reading.context import FileContext
+from swingd.history.reading.tables import TableReader
+from swingd.kernels._events import EventBlock
+from swingd.kernels._records import Records
+
+Document = bytes | Parsed
+
+# Stands for the Kafka timestamp, which an event with no time of its own gets. No log has it.
+_NO_TIME_MS = 2
+_NO_TIME = _NO_TIME_MS * 10**6
+_RUN_TOGETHER_DATES_END_NS = 21_000_000 * SECOND_NS  # the number 20240131, if taken for seconds
+
+
+class DocumentReader:
+    """One for each file."""
+
+    def __init__(
+        self, settings: InputSettings, fields: FieldMap, description: str, context: FileContext
+    ) -> None:
+        self.settings, self.fields = settings, fields
+        self._description, self._context = description, context
+        starts = {str(path.parts[0]) for path in fields.paths() if path.parts}
+        self._partition = {} if starts.isdisjoint(context.partition) else context.partition
+        mapper = FormatMapper(settings.format, fields, context.clock.read)
+        self._decoder = Decoder(settings, mapper)
+        options = context.options
+        only_for_files = options.positive or options.list_separator or options.time_format
+        self._native = None if only_for_files or self._partition else native_reader(settings)
+        self._is_flat = mapper.flat_names and not self._partition
+
+    def table_reader(self) -> TableReader:
+        """For a short cut that gets the same fields as columns."""
+        options = replace(self._context.options, input=self.settings)
+        return TableReader(self._description, options, self._context.clock)
+
+    def chunk(self, values: Iterable[Document | Rejected]) -> HistoryChunk:
+        skipped, now_ns = Counter[str](), time.time_ns()
+        events = [event for value in values for event in self._events(value, now_ns, skipped)]
+        return _chunk(events, skipped, self._description)
+
+    def chunk_of_lines(self, lines: Sequence[bytes]) -> HistoryChunk:
+        """As `chunk`, but the native reader takes the lines that are plainly sound."""
+        records, block, now_ns = as_records(lines, _NO_TIME_MS), EventBlock(), time.time_ns()
+        if self._has_odd_times(lines[:1], now_ns) and (chunk := self._times_apart(records, now_ns)):
+            return chunk
+        if self._native is None:
+            return self.chunk(lines)
+        in_doubt, ignored, _ = self._native.read(records, block, 0, now_ns)
+        skipped = Counter({IGNORED: ignored})
+        for place in in_doubt:
+            for event in self._events(lines[place], now_ns, skipped):
+                block.add(place, event)
+        return _chunk(list(block), +skipped, self._description)
+
+    def _has_odd_times(self, lines: Sequence[bytes], now_ns: int) -> bool:
+        """Whether they are flat, and the native reader gets no time from them or a doubtful one."""
+        if not (self._is_flat and self.fields.time):
+            return False
+        read = self._native and self._native.read(as_records(lines), EventBlock(), 0, now_ns)
+        return not read or read.greatest_ns < _RUN_TOGETHER_DATES_END_NS
+
+    def _times_apart(self, records: Records, now_ns: int) -> HistoryChunk | None:
+        """Reads the times as a table's column, which is ten times faster than one by one.
+
+        The native reader gives their text when it is told that they are ids. None unless every
+        record is one good event.
+        """
+        paths, edges, spelled = self.fields.time, EventBlock(), EventBlock()
+        as_ids = InputSettings(user=paths, item=paths, time=(), op=())
+        for settings, block in ((replace(self.settings, time=()), edges), (as_ids, spelled)):
+            native = native_reader(settings)
+            if native is None or native.read(records, block, 0, now_ns).in_doubt:
+                return None
+        chunk = _chunk(list(edges), Counter(), self._description)
+        times_ns = self._context.clock.column(pa.array(map(itemgetter(1), spelled), pa.string()))
+        is_bad = (times_ns == UNREADABLE) | (times_ns > now_ns + MAX_AHEAD_NS)
+        return None if chunk.skipped or is_bad.any() else replace(chunk, times_ns=times_ns)
+
+    def _events(
+        self, value: Document | Rejected, now_ns: int, skipped: Counter[str]
+    ) -> list[Event]:
+        try:
+            if isinstance(value, Rejected):
+                raise value
+            whole = with_partition(value, self._partition) if self._partition else value
+            events = self._decoder.decode(whole, None, (), _NO_TIME, now_ns)
+        except Rejected as error:
+            skipped[error.cause] += 1
+            return []
+        if not events:
+            only_by_sign = self.fields.positive and not self.fields.types
+            skipped[NOT_POSITIVE if only_by_sign else IGNORED] += 1
+        return events
+
+
+def with_partition(value: Document, partition: Mapping[str, str]) -> Document:
+    with suppress(Rejected):
+        document = value.document if isinstance(value, Parsed) else parse_payload(value)
+        if partition and type(document) is dict:
+            return Parsed({**partition, **document})
+    return value
+
+
+def _chunk(events: list[Event], skipped: Counter[str], columns: str) -> HistoryChunk:
+    placeholders = MISSING - {""}
+    for at, role in ((1, "user"), (2, "item")):
+        if not placeholders.isdisjoint(map(itemgetter(at), events)):
+            kept = [event for event in events if event[at] not in placeholders]
+            skipped[f"no {role}"] += len(events) - len(kept)
+            events = kept
+    ops, users, items, times = ([*map(itemgetter(at), events)] for at in range(4))
+    times_ns = np.array(times, np.int64)
+    times_ns[times_ns == _NO_TIME] = 0
+    return HistoryChunk(
+        users,
+        items,
+        times_ns,
+        np.array(ops, np.uint8) if any(ops) else None,
+        dict(skipped),
+        columns,
+    )

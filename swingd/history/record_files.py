@@ -1,0 +1,54 @@
+"""Reads history that is a series of records: JSON Lines, and Avro's container files."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from swingd.events import Rejected
+from swingd.events.payload import Parsed, not_utf8
+from swingd.events.schemas.schema import require_extra
+from swingd.events.suggest import documents_in
+from swingd.history.chunks import HistoryChunk
+from swingd.history.guessing.paths import choose_paths
+from swingd.history.reading.contents import SAMPLE_ROWS, Container, Text
+from swingd.history.reading.context import FileContext
+from swingd.history.reading.pieces import pieces
+from swingd.history.reading.tables import unknown_code_page
+from swingd.text import shown
+
+_AVRO_BATCH_RECORDS = 10_000
+
+
+def read_json_lines(content: Text, context: FileContext) -> Iterator[HistoryChunk]:
+    context.refuse_text_flags("JSON Lines", is_text=True)
+    sample = list(islice(filter(bytes.strip, content.head.splitlines()), SAMPLE_ROWS))
+    records = choose_paths(sample, context)
+    for text in pieces(content.blocks):
+        lines = list(filter(bytes.strip, text.split(b"\n")))
+        context.count_lines(blank=text.count(b"\n") - len(lines), others=len(lines))
+        chunk = records.chunk_of_lines(lines)
+        if not_utf8().cause in chunk.skipped and context.options.encoding is None:
+            _refuse_code_page(lines)
+        yield chunk
+
+
+def read_avro(content: Container, context: FileContext) -> Iterator[HistoryChunk]:
+    context.refuse_text_flags("Avro")
+    require_extra("avro")
+    from swingd.events.schemas.avro import read_container
+
+    read = read_container(content.file)
+    values = (each if isinstance(each, Rejected) else Parsed(each) for each in read)
+    first = list(islice(values, SAMPLE_ROWS))
+    if not first:
+        return
+    records = choose_paths([each for each in first if isinstance(each, Parsed)], context)
+    remaining = chain(first, values)
+    for value in remaining:  # a batch is never held as documents, which may be large
+        yield records.chunk(chain([value], islice(remaining, _AVRO_BATCH_RECORDS)))
+
+
+def _refuse_code_page(lines: list[bytes]) -> None:
+    """Stops at a record whose only fault is its encoding. Mere garbage is skipped."""
+    for line in lines:
+        if not documents_in([line]) and documents_in([line.decode("latin-1").encode()]):
+            raise unknown_code_page(f"the record {shown(line)[1:]}")
