@@ -154,7 +154,7 @@ class Loop:
     def _apply(
         self, events: list[Event] | EventBlock, read_at_s: float, tick: Callable[[], None]
     ) -> bool:
-        """A large deletion or expiry is stored step by step, and counts as a backlog.
+        """A large deletion or expiry is stored in parts, and counts as a backlog.
 
         False if a stop has cut it short. Applied again, the events then find less left to do.
         """

@@ -1,1 +1,1 @@
-"""The source and the sink of a run with no broker: files or pipes."""
+"""The source, the sink and the publisher of a run with no broker: files or pipes."""

@@ -14,7 +14,7 @@ from swingd.kafka.client import outputs
 from swingd.kafka.client.clients import client_options, connect
 from swingd.kafka.client.cluster import Cluster, Topic, log_reader
 from swingd.kafka.client.expansion import BatchTooLarge
-from swingd.kafka.client.faults import TransientError, classified
+from swingd.kafka.client.faults import not_retried
 from swingd.kafka.client.polling import Poller
 
 _TIMEOUT_S = 10
@@ -27,40 +27,30 @@ _LIST_RIGHTS = _INPUT_RIGHTS | _LETTER_RIGHTS
 def inspect_cluster(settings: Settings, count: int) -> list[Sampled]:
     """Reports on the cluster and the topics, and returns the newest input records."""
     kafka, output = settings.kafka, settings.output
-    try:
-        with (
-            classified(),
-            closing(connect("admin", client_options(kafka, "admin"), _TIMEOUT_S)) as admin,
-        ):
-            print(f"kafka: connected to {','.join(kafka.brokers)} ({kafka.security_protocol})")
-            cluster = Cluster(admin)
-            cluster.check_features()
-            inputs = {name: _check_input(cluster, settings, name) for name in settings.topics_read}
-            lists = _check_output(cluster, settings, output.topic, "output", _LIST_RIGHTS)
-            _check_output(
-                cluster, settings, output.dead_letter_topic, "dead-letter", _LETTER_RIGHTS
-            )
-            if output.fallback:
-                name = fallback_topic(output.topic)
-                _check_output(cluster, settings, name, "fallback", _LIST_RIGHTS)
-            rehearsal.rehearse(cluster, settings, inputs, lists)
-            partitions = [
-                at for name in settings.input.topics for at in inputs[name].each_partition()
-            ]
-            return _sample_topics(settings, partitions, count) if count else []
-    except TransientError as problem:
-        raise SwingdError(str(problem)) from None
+    with (
+        not_retried(),
+        closing(connect("admin", client_options(kafka, "admin"), _TIMEOUT_S)) as admin,
+    ):
+        print(f"kafka: connected to {','.join(kafka.brokers)} ({kafka.security_protocol})")
+        cluster = Cluster(admin)
+        cluster.check_features()
+        inputs = {name: _check_input(cluster, settings, name) for name in settings.topics_read}
+        lists = _check_output(cluster, settings, output.topic, "output", _LIST_RIGHTS)
+        _check_output(cluster, settings, output.dead_letter_topic, "dead-letter", _LETTER_RIGHTS)
+        if output.fallback:
+            name = fallback_topic(output.topic)
+            _check_output(cluster, settings, name, "fallback", _LIST_RIGHTS)
+        rehearsal.rehearse(cluster, settings, inputs, lists)
+        partitions = [at for name in settings.input.topics for at in inputs[name].each_partition()]
+        return _sample_topics(settings, partitions, count) if count else []
 
 
 def sample_catalog(settings: Settings, count: int) -> list[Sampled]:
     """The newest records of the catalog topic."""
-    try:
-        with classified(), Cluster.connected(settings.kafka) as cluster:
-            topics = cluster.topics([settings.catalog.topic or ""]).values()
-            partitions = [at for topic in topics for at in topic.each_partition()]
-            return _sample_topics(settings, partitions, count)
-    except TransientError as problem:
-        raise SwingdError(str(problem)) from None
+    with not_retried(), Cluster.connected(settings.kafka) as cluster:
+        topics = cluster.topics([settings.catalog.topic or ""]).values()
+        partitions = [at for topic in topics for at in topic.each_partition()]
+        return _sample_topics(settings, partitions, count)
 
 
 def _require_rights(cluster: Cluster, topic: str, needed: dict[str, str]) -> None:
@@ -112,9 +102,7 @@ def _is_compacted(cluster: Cluster, settings: Settings, topic: Topic) -> bool:
     unread = {at for at in partitions if starts[at] < ends[at]}
     with log_reader(settings.kafka) as consumer:
         poller = Poller(consumer)
-        consumer.assign(partitions)
-        for at in partitions:
-            consumer.seek(at, starts[at])
+        poller.read_from(starts)
         while unread and not poller.holes and (polled := poller.poll(_HEAD_POLL_MS)):
             consumer.pause(*polled)
             unread -= polled.keys()

@@ -1,4 +1,4 @@
-"""Takes `swingd run`'s first steps for `swingd check`, without joining the group or publishing.
+"""Rehearses the start of `swingd run` for `swingd check`, without joining or publishing.
 
 What no worker with these settings could get past is an error. What depends on this machine's
 state folder having the events, or on other workers being stopped first, is a warning.

@@ -1,1 +1,1 @@
-"""Connected clients, their failures, and the reading of records in bulk."""
+"""Clients and their failures, questions about topics, making them, and reading in bulk."""

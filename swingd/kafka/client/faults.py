@@ -61,6 +61,16 @@ def classified() -> Iterator[None]:
         raise TransientError(str(error)) from error
 
 
+@contextmanager
+def not_retried() -> Iterator[None]:
+    """As `classified`, for a command or a job, whose user decides whether to try again."""
+    try:
+        with classified():
+            yield
+    except TransientError as problem:
+        raise SwingdError(str(problem)) from None
+
+
 def _kind_of(error: Exception) -> type:
     """The producer gives some of a broker's errors only as text inside a general one."""
     code = re.search(r"\[Error (\d+)\]", str(error)) if type(error) is errors.KafkaError else None

@@ -1,7 +1,7 @@
 """Polls a consumer for records in bulk, and notes what compaction has removed among them."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -67,6 +67,12 @@ class Poller:
 
     def _note_hole(self, at: TopicPartition, start: int, end: int, missing: int) -> None:
         self.holes.append(Hole(at, start, end, missing))
+
+    def read_from(self, offsets: Mapping[TopicPartition, int]) -> None:
+        """These partitions, and no others."""
+        self.consumer.assign(list(offsets))
+        for at, offset in offsets.items():
+            self.consumer.seek(at, offset)
 
     def poll(self, timeout_ms: int) -> Polled:
         """Each partition that is in the result has at least one record."""

@@ -18,11 +18,9 @@ def records_in(
 ) -> Iterator[tuple[TopicPartition, Record]]:
     """No span may reach past its partition's stable offset."""
     consumer = poller.consumer
-    consumer.assign(list(spans))
-    consumer.resume(*spans)
-    for at, span in spans.items():
-        consumer.seek(at, span.start)
     left = {at: span.start for at, span in spans.items()}
+    poller.read_from(left)
+    consumer.resume(*spans)
     deadline_s = time.monotonic() + _PATIENCE_S
     while left:
         for at, records in poller.poll(_POLL_MS).items():

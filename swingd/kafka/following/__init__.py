@@ -1,1 +1,1 @@
-"""Follows a topic into a mirror, as a `Subscriber` does."""
+"""Follows a topic into a mirror, for a `Subscriber` and for the fallback topic's writer."""

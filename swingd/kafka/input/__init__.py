@@ -1,1 +1,1 @@
-"""Reads every input partition, from the store's own offsets."""
+"""Reads every input partition from the store's own offsets, and keeps what was rejected."""

@@ -176,9 +176,7 @@ class KafkaSource:
         passed: list[BatchTooLarge] = []
         most_bytes = self._settings.input.max_batch_mib << 20
         poller = Poller(consumer, most_bytes, partial(self._pass_over, passed))
-        consumer.assign(list(offsets))
-        for at, offset in offsets.items():
-            consumer.seek(at, offset)
+        poller.read_from(offsets)
         self._progress.follow(filter(self._is_input, offsets))
         goal, ends, check_at_s = 0, offsets, 0.0
         while not self._stopping.is_set():

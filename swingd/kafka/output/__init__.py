@@ -1,1 +1,1 @@
-"""Writes lists and dead letters, and finds out what the output topic holds."""
+"""Publishes lists, dead letters and fallback records, and finds out what a topic holds."""

@@ -7,6 +7,7 @@ no transaction: a record lost in a crash, or written late by an earlier owner, i
 import threading
 import time
 from collections.abc import Iterable, Iterator
+from concurrent.futures import wait
 from contextlib import ExitStack
 from itertools import chain, islice
 from queue import SimpleQueue
@@ -55,21 +56,22 @@ class FallbackWriter:
         self._written: _Version | None = None
         self.trouble = Trouble()
         engine.catalog.on_change = self._note_item
-        self.work = spawn("fallback", self._run, engine.wake)
+        self._work = spawn("fallback", self._run, engine.wake)
 
     def note_changes(self) -> None:
         """Raises whatever has ended its thread."""
         self._version = self._engine_version()
-        if self.work.done():
-            self.work.result()
+        if self._work.done():
+            self._work.result()
 
     @property
     def is_flushed(self) -> bool:
         return self._written == self._engine_version()
 
-    def stop(self) -> None:
+    def stop(self, timeout_s: float) -> None:
         self._stopping.set()
         self._engine.catalog.on_change = lambda item: None
+        wait([self._work], timeout_s)
 
     def _engine_version(self) -> _Version:
         tally, catalog = self._engine.tally(), self._engine.catalog

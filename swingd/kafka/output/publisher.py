@@ -148,8 +148,7 @@ class KafkaPublisher:
 
     def _stop_writing(self) -> None:
         if self._fallback:
-            self._fallback.stop()
-            wait([self._fallback.work], _LEAVE_S)
+            self._fallback.stop(_LEAVE_S)
             self._fallback = None
         if self._session:
             self._session.packer.close()

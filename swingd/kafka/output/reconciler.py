@@ -1,11 +1,10 @@
 """Finds out, at the start of a session, what the output partitions really hold."""
 
 import logging
-import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice
 
 from kafka import TopicPartition
@@ -14,9 +13,8 @@ from swingd.config import Settings
 from swingd.engine.engine import Engine, PartitionState, partition_of
 from swingd.engine.ownership import Ownership
 from swingd.flow.background import Feed
-from swingd.kafka.client.cluster import UNSUPPORTED, Cluster, log_reader
+from swingd.kafka.client.cluster import UNSUPPORTED, Cluster, Offsets, log_reader
 from swingd.kafka.client.faults import TransientError, classified
-from swingd.kafka.client.outputs import Outputs
 from swingd.kafka.client.polling import Poller
 from swingd.kafka.client.workarounds import close_producer
 from swingd.kafka.group import group
@@ -31,27 +29,11 @@ log = logging.getLogger(__name__)
 _POLL_MS = 100
 
 
-@dataclass(frozen=True)
-class StartOver:
-    partitions: list[int]
-
-
-@dataclass(frozen=True)
-class Found:
-    partition: int
-    records: dict[bytes, bytes | None]
-
-
-@dataclass(frozen=True)
-class ReadTo:
-    ends: dict[int, int]
-
-
-Finding = group.Survey | claims.Evidence | StartOver | Found | ReadTo
+Task = Callable[[], None]  # for the main loop's thread
 
 
 class Reconciler:
-    """A thread of its own opens the sink and reads. The main loop adopts what that finds."""
+    """`_find` runs on a thread of its own, and yields all that changes the engine as tasks."""
 
     def __init__(
         self,
@@ -67,35 +49,82 @@ class Reconciler:
         self._topic = topic = sink.assignment.outputs.lists
         held = held_claim(engine.store, ownership.known_output(), settings, topic)
         ownership.follow(topic.name, topic.identity, topic.partitions)
-        self._findings: Feed[Finding] = Feed("reconcile", engine.wake)
-        known = ownership.known_output()
-        self._findings.start(_find(settings, sink, known, held, self._findings.stopping))
+        self._tasks: Feed[Task] = Feed("reconcile", engine.wake)
+        self._tasks.start(self._find(sink, ownership.known_output(), held))
         ownership.assign(sink.assignment.partitions)
 
     @property
     def is_done(self) -> bool:
-        return self._findings.finished
+        return self._tasks.finished
 
     def stop(self) -> None:
-        self._findings.stopping.set()
+        self._tasks.stopping.set()
 
     def adopt_findings(self) -> None:
         """Call it only once the input is caught up."""
-        for finding in self._findings.take():
-            match finding:
-                case group.Survey():
-                    self._check_group(finding)
-                case claims.Evidence():
-                    self._claim_topic(finding)
-                case StartOver(partitions):
-                    self._ownership.start_over(partitions)
-                case Found(partition, records):
-                    self._ownership.adopt(partition, records)
-                case ReadTo(ends) if ends:
-                    self._ownership.own(ends)
-                    owned = self._ownership.having(PartitionState.OWNED)
-                    if set(owned) == self._assignment.partitions:
-                        log.info("publishing to partitions %s", owned)
+        for task in self._tasks.take():
+            task()
+
+    def _find(self, sink: KafkaSink, known: Output, held: claims.Claim | None) -> Iterator[Task]:
+        settings, topic = self._settings, self._topic
+        with classified(), Cluster.connected(settings.kafka) as cluster:
+            sink.open()  # first, so that no earlier transaction of ours lands after we look
+            while not (found := group.survey(cluster, settings.kafka.group)).stable:
+                if self._tasks.stopping.wait(_POLL_MS / 1000):
+                    return
+            yield partial(self._check_group, found)
+            with suppress(*UNSUPPORTED):  # those transactions then end by their timeout
+                _fence_departed(cluster, settings, found)
+            evidence = claims.gather(settings, cluster, topic, known.synced_to, held, found.notes)
+            yield partial(self._claim_topic, evidence)
+            ours = [TopicPartition(topic.name, n) for n in sorted(self._assignment.partitions)]
+            starts, ends = cluster.offsets(ours, "start"), cluster.offsets(ours, "end")
+            if cluster.topics([topic.name]) != {topic.name: topic}:
+                raise TransientError(f"the output topic {topic.name} has changed")
+            resumed = {
+                at: offset
+                for at in ours
+                if (offset := self._resume_at(known, at, starts[at], ends[at])) is not None
+            }
+            unknown = [at.partition for at in ours if at not in resumed]
+            yield partial(self._ownership.start_over, unknown)
+            yield from self._read(starts | resumed, ends)
+
+    def _resume_at(self, known: Output, at: TopicPartition, start: int, end: int) -> int | None:
+        """None if only reading the whole partition can tell what it holds."""
+        offset = known.synced_to[at.partition]
+        if offset is None or not start <= offset <= end:
+            return None
+        # Compaction removes tombstones after a while, and one past our offset would go unseen.
+        kept_ms = self._assignment.outputs.tombstones_kept_ms
+        recent = time.time() * 1000 - known.synced_at_ms < kept_ms / 2
+        only_our_marker = end <= offset + 1
+        return offset if recent or only_our_marker else None
+
+    def _read(self, starts: Offsets, ends: Offsets) -> Iterator[Task]:
+        """Committed records only, so this waits for any transaction that is open below an end."""
+        if read := {at.partition: end for at, end in ends.items() if starts[at] >= end}:
+            yield partial(self._own, read)
+        left = {at: end for at, end in ends.items() if starts[at] < end}
+        if not left:
+            return
+        with log_reader(self._settings.kafka) as consumer:
+            poller = Poller(consumer)
+            poller.read_from({at: starts[at] for at in left})
+            while left and not self._tasks.stopping.is_set():
+                for at, records in poller.poll(_POLL_MS).items():
+                    yield partial(self._ownership.adopt, at.partition, records.latest_values())
+                poller.holes.clear()
+                done = [at for at, end in left.items() if (consumer.position(at, 0) or 0) >= end]
+                if done:
+                    consumer.pause(*done)
+                    yield partial(self._own, {at.partition: left.pop(at) for at in done})
+
+    def _own(self, ends: dict[int, int]) -> None:
+        self._ownership.own(ends)
+        owned = self._ownership.having(PartitionState.OWNED)
+        if set(owned) == self._assignment.partitions:
+            log.info("publishing to partitions %s", owned)
 
     def _check_group(self, found: group.Survey) -> None:
         """Workers that start together miss each other before joining. The later one gives way."""
@@ -120,49 +149,6 @@ class Reconciler:
             self._engine.mark_items(list(islice(ours, 1)), resend=True)
 
 
-def _find(
-    settings: Settings,
-    sink: KafkaSink,
-    known: Output,
-    held: claims.Claim | None,
-    stopping: threading.Event,
-) -> Iterator[Finding]:
-    with classified(), Cluster.connected(settings.kafka) as cluster:
-        sink.open()  # first, so that no earlier transaction of ours lands after we look
-        while not (found := group.survey(cluster, settings.kafka.group)).stable:
-            if stopping.wait(_POLL_MS / 1000):
-                return
-        yield found
-        with suppress(*UNSUPPORTED):  # those transactions then end by their timeout
-            _fence_departed(cluster, settings, found)
-        outputs, lists = sink.assignment.outputs, sink.assignment.outputs.lists
-        yield claims.gather(settings, cluster, lists, known.synced_to, held, found.notes)
-        partitions = [TopicPartition(lists.name, n) for n in sorted(sink.assignment.partitions)]
-        starts, ends = cluster.offsets(partitions, "start"), cluster.offsets(partitions, "end")
-        if cluster.topics([lists.name]) != {lists.name: lists}:
-            raise TransientError(f"the output topic {lists.name} has changed")
-        resumed = {
-            at: offset
-            for at in partitions
-            if (offset := _resume_at(known, at, starts[at], ends[at], outputs)) is not None
-        }
-        yield StartOver([at.partition for at in partitions if at not in resumed])
-        yield from _read(settings, starts | resumed, ends, stopping)
-
-
-def _resume_at(
-    known: Output, at: TopicPartition, start: int, end: int, outputs: Outputs
-) -> int | None:
-    """None if only reading the whole partition can tell what it holds."""
-    offset = known.synced_to[at.partition]
-    if offset is None or not start <= offset <= end:
-        return None
-    # Compaction removes tombstones after a while, and one past our offset would go unseen.
-    recent = time.time() * 1000 - known.synced_at_ms < outputs.tombstones_kept_ms / 2
-    only_our_marker = end <= offset + 1
-    return offset if recent or only_our_marker else None
-
-
 def _fence_departed(cluster: Cluster, settings: Settings, found: group.Survey) -> None:
     """Abort the open transactions of workers that have left, rather than wait for their timeout."""
     by_broker = cluster.admin.list_transactions(state_filters=["Ongoing"])
@@ -171,29 +157,3 @@ def _fence_departed(cluster: Cluster, settings: Settings, found: group.Survey) -
         if worker and worker not in found.workers:
             log.info("aborting the transaction that worker %s left open", worker)
             close_producer(open_producer(settings.kafka, worker))
-
-
-def _read(
-    settings: Settings,
-    starts: dict[TopicPartition, int],
-    ends: dict[TopicPartition, int],
-    stopping: threading.Event,
-) -> Iterator[Found | ReadTo]:
-    """Committed records only, so this waits for any transaction that is open below an end."""
-    yield ReadTo({at.partition: end for at, end in ends.items() if starts[at] >= end})
-    left = {at: end for at, end in ends.items() if starts[at] < end}
-    if not left:
-        return
-    with log_reader(settings.kafka) as consumer:
-        poller = Poller(consumer)
-        consumer.assign(list(left))
-        for at in left:
-            consumer.seek(at, starts[at])
-        while left and not stopping.is_set():
-            for at, records in poller.poll(_POLL_MS).items():
-                yield Found(at.partition, records.latest_values())
-            poller.holes.clear()
-            done = [at for at, end in left.items() if (consumer.position(at, 0) or 0) >= end]
-            if done:
-                consumer.pause(*done)
-                yield ReadTo({at.partition: left.pop(at) for at in done})

@@ -2,16 +2,15 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from kafka import TopicPartition
 
 from swingd.config import Settings
-from swingd.errors import StateError, SwingdError
+from swingd.errors import StateError
 from swingd.kafka.client import outputs
 from swingd.kafka.client.cluster import Cluster, log_reader, open_client
-from swingd.kafka.client.faults import TransientError, classified
+from swingd.kafka.client.faults import not_retried
 from swingd.kafka.client.polling import Poller
 from swingd.kafka.client.spans import records_in
 from swingd.kafka.output import claims
@@ -20,19 +19,10 @@ _MOST_UNCONFIRMED = 10_000  # records, so that a slow broker does not fill the m
 _PATIENCE_S = 120
 
 
-@contextmanager
-def _failing_clearly() -> Iterator[None]:
-    try:
-        with classified():
-            yield
-    except TransientError as error:  # trying again is the job's business
-        raise SwingdError(str(error)) from error
-
-
 def prepare(settings: Settings) -> int:
     """Creates the topic if need be, and gives its number of partitions."""
     name = settings.output.topic
-    with _failing_clearly(), Cluster.connected(settings.kafka) as cluster:
+    with not_retried(), Cluster.connected(settings.kafka) as cluster:
         if not cluster.topics([name]):
             outputs.create(cluster, settings, name)
         topic = cluster.topics([name])[name]
@@ -54,7 +44,7 @@ def replace_partition(
     required: dict[str, Any] = {"acks": -1}
     if settings.output.compression != "none":
         required["compression_type"] = settings.output.compression
-    with _failing_clearly():
+    with not_retried():
         changes = _with_tombstones(records, _keys_with_lists(settings, at))
         producer = open_client(settings.kafka, "producer", preferred, required)
         try:

@@ -45,12 +45,12 @@ class BatchSender:
         self._compare_with_the_library()
 
     def _compare_with_the_library(self) -> None:
-        updates = [Update(0, 0, b"a", b"list"), Update(1, 0, b"b", None)]
-        ((_, count, body),) = pack_updates(updates, {}, self.batch_bytes + 100)
+        lists = [Update(0, 0, b"a", b"list"), Update(1, 0, b"b", None)]
+        ((_, count, body),) = pack_updates(lists, {}, self.batch_bytes + 100)
         ours, _ = self._batch(TopicPartition("topic", 0), count, body, time_ms=1)
         theirs = self._new_builder(2, 0, 100)
-        for update in updates:
-            theirs.append(1, update.item, update.record)
+        for each in lists:
+            theirs.append(1, each.item, each.record)
         theirs.close()
         ours.records.close()
         if ours.record_count != count or ours.records.buffer() != theirs.buffer():
