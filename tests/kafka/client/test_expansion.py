@@ -20,7 +20,7 @@ from swingd.kafka.client.workarounds.fetching import NativeRecords
 from swingd.kafka.input import continuity
 from swingd.kernels._records import Records
 from swingd.store import LastRecord
-from tests.kafka.test_batches import AT
+from tests.kafka.client.test_batches import AT
 from tests.support.kafka import create_topic, produce, read_topic
 from tests.support.reference import adds, as_lines, assert_same_lists, rebuild
 

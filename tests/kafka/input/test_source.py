@@ -100,9 +100,8 @@ def test_a_record_waits_for_its_schema_registry_and_is_not_rejected(topics, rig,
         return decode(self, value, *rest)
 
     monkeypatch.setattr(Decoder, "decode", decode_unless_down)
-    monkeypatch.setattr(
-        "swingd.kafka.input.decoding.native_reader", lambda _: None
-    )  # as with a schema
+    # As with a schema, which only Python decodes.
+    monkeypatch.setattr("swingd.kafka.input.decoding.native_reader", lambda _: None)
     topics.create_input()
     send(topics, (0, {"item": "first"}), (0, {"item": "second"}))
     with reading(topics, rig) as (source, so_far):

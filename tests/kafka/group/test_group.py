@@ -183,7 +183,7 @@ def test_a_worker_that_lacks_events_is_told_to_seed_from_a_backup(topics, daemon
     assert_same_lists(topics.lists(), rebuild(PAIR + more))
 
 
-def test_a_rebalance_that_outlasts_a_poll_still_ends_in_a_term(topics, monkeypatch):
+def test_a_rebalance_that_outlasts_a_poll_still_ends_in_an_assignment(topics, monkeypatch):
     """Here the client rebalances of its own accord, on seeing that the topic has grown."""
     settings = load_settings(
         None, [*topics.settings(), "kafka.options.metadata_max_age_ms=100"], {}
