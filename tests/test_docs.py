@@ -4,10 +4,12 @@ import pkgutil
 import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
 from swingd.cli.main import _parser
+from tests.release.versions import RELEASES
 from tests.support.kafka import create_topic, produce
 from tests.support.shared import ROOT
 from tests.support.shell import swingd_calls
@@ -66,3 +68,20 @@ def test_links_lead_to_files_and_headings(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", PAGES[file], re.MULTILINE)
             assert heading in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if page.name not in ("upgrading.md", "CONTRIBUTING.md")],
+    ids=lambda page: page.name,
+)
+def test_only_the_page_on_upgrading_speaks_of_earlier_versions(page):
+    earlier = [r"the\s+((first|second)\s+)?release", r"0\.1\.0", *RELEASES]
+    pattern = re.compile(rf"\b({'|'.join(earlier)})\b", re.IGNORECASE)
+    assert [found[0] for found in pattern.finditer(PAGES[page])] == []
+
+
+def test_the_page_on_upgrading_names_this_version_and_every_release():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    for name in (f"This is swingd {version}.", *RELEASES):
+        assert name in PAGES[ROOT / "docs" / "upgrading.md"]
