@@ -19,7 +19,7 @@ from swingd.recommending import pooling
 from swingd.recommending.fallback import topped_up
 from swingd.recommending.neighbor import Neighbor
 
-MAX_HISTORY = 1000  # each item is a read of the store, on time taken from the daemon
+MAX_ITEMS = 1000  # each item is a read of the store, on time taken from the daemon
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 HEADERS = [
     ("Allow", "GET, HEAD"),
@@ -159,18 +159,18 @@ class Routes:
         return _json(record)
 
     def _recommend(self, query: Query) -> Response:
-        history, n = query.get("item", []), _count(query, "n", "10")
+        items, n = query.get("item", []), _count(query, "n", "10")
         pool, excluded = _one(query, "pool", "sum"), set(query.get("exclude", ()))
         fill = _one(query, "fill", "false")
         if fill not in ("true", "false"):
             raise _Refusal("fill must be true or false")
-        if len(history) > MAX_HISTORY or "" in history or (not history and fill == "false"):
-            raise _Refusal(f"give item=... from 1 to {MAX_HISTORY} times, each with a value")
+        if len(items) > MAX_ITEMS or "" in items or (not items and fill == "false"):
+            raise _Refusal(f"give item=... from 1 to {MAX_ITEMS} times, each with a value")
         if pool not in pooling.POOLS:
             raise _Refusal(f"pool must be one of {', '.join(pooling.POOLS)}")
         try:
             weights = list(map(float, query["weight"])) if "weight" in query else None
-            weighted = pooling.weighted(history, weights)
+            weighted = pooling.weighted(items, weights)
         except ValueError:
             raise _Refusal("give weight=... once for each item, as a number from 0 up") from None
         best = pooling.best_of(self._list_of, weighted, n, pool, lambda item: item not in excluded)
@@ -179,7 +179,7 @@ class Routes:
         return _json({"neighbors": [neighbor._asdict() for neighbor in best]})
 
     def _topped_up(
-        self, found: list[Neighbor], n: int, history: dict[str, float], excluded: Container[str]
+        self, found: list[Neighbor], n: int, weighted: dict[str, float], excluded: Container[str]
     ) -> list[dict[str, Any]]:
         facts = self._view.facts()
         if facts is None:
@@ -188,7 +188,7 @@ class Routes:
         def is_wanted(item: str) -> bool:
             return item not in excluded and facts.is_visible(item)
 
-        result = topped_up(found, n, history, self._list_of, facts, is_wanted)
+        result = topped_up(found, n, weighted, self._list_of, facts, is_wanted)
         return [{**neighbor._asdict(), "source": neighbor.source} for neighbor in result]
 
     def _list_of(self, item: str) -> list[Neighbor]:
