@@ -136,7 +136,7 @@ def settings() -> Rows:
             phase = run.play(rate, 15, settle=False)
             gained = daemon.status()["edges"] - edges
         if given is window:
-            window_note = f"The window's graph gained {gained:,} edges in {len(phase.events):,}."
+            window_note = f"In the window, {len(phase.events):,} events netted {gained:+,} edges."
         plain_cores = plain_cores or phase.cores
         ratio = f"{phase.cores / plain_cores:.1f}"
         yield [label, f"{phase.cores:.2f}", ratio]
