@@ -15,16 +15,16 @@ from swingd.kernels import mapping_types
 
 
 cdef extern from "records/json/event_reader.hpp" namespace "swingd::records" nogil:
-    cdef enum class StepKind "swingd::records::PathStep::Kind"(uint8_t):
+    cdef enum class PartKind "swingd::records::PathPart::Kind"(uint8_t):
         pass
 
-    cdef cppclass PathStep:
-        StepKind kind
+    cdef cppclass PathPart:
+        PartKind kind
         string name
         uint32_t number
 
     cdef cppclass PathsByRole "decltype(swingd::records::Mapping::paths)":
-        vector[vector[PathStep]]& at(size_t) except +
+        vector[vector[PathPart]]& at(size_t) except +
 
     cdef cppclass Mapping:
         PathsByRole paths
@@ -100,13 +100,13 @@ cdef class EventBlock:
             self.native.add(self.native.size(), native)
 
 
-cdef vector[PathStep] native_path(steps) except *:
-    cdef vector[PathStep] path
-    cdef PathStep native
-    for step in steps:
-        native.kind = <StepKind><uint8_t>step.kind
-        native.name = step.name.encode()
-        native.number = step.number
+cdef vector[PathPart] native_path(parts) except *:
+    cdef vector[PathPart] path
+    cdef PathPart native
+    for part in parts:
+        native.kind = <PartKind><uint8_t>part.kind
+        native.name = part.name.encode()
+        native.number = part.number
         path.push_back(native)
     return path
 
@@ -114,8 +114,8 @@ cdef vector[PathStep] native_path(steps) except *:
 cdef Mapping native_mapping(given) except *:
     cdef Mapping mapping
     for role, paths in enumerate(given.paths):
-        for steps in paths:
-            mapping.paths.at(role).push_back(native_path(steps))
+        for parts in paths:
+            mapping.paths.at(role).push_back(native_path(parts))
     mapping.placeholders = [text.encode() for text in given.placeholders]
     mapping.takes_arrays = given.layout.takes_arrays
     mapping.array_name = given.layout.array_name.encode()

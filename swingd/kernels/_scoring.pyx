@@ -36,7 +36,7 @@ cdef extern from "Python.h":
     void* raise_if_set "PyErr_Occurred"() except *
 
 
-cdef extern from "score/catalog.hpp" namespace "swingd" nogil:
+cdef extern from "score/thread_safe_graph.hpp" namespace "swingd" nogil:
     const uint32_t kAllScores
     const size_t kMaxIdBytes "swingd::IdTable::kMaxBytes"
     const char* native_simd_path "swingd::simd_path"() except +
@@ -72,10 +72,10 @@ cdef extern from "score/catalog.hpp" namespace "swingd" nogil:
 
     ctypedef int (*CheckSignals)() noexcept nogil
 
-    cdef struct Sizes "swingd::Catalog::Sizes":
+    cdef struct Sizes "swingd::ThreadSafeGraph::Sizes":
         uint64_t users, items, edges, blocks
 
-    cdef cppclass Catalog:
+    cdef cppclass ThreadSafeGraph:
         Graph graph
         void load(const uint32_t* users, const uint32_t* items, const int64_t* times, size_t edges,
                   cbool reorder) except +
@@ -192,7 +192,7 @@ cdef class Scratch:
 
 
 cdef class NativeGraph:
-    cdef Catalog catalog
+    cdef ThreadSafeGraph native
     cdef list idle_scratch
 
     def __init__(self):
@@ -201,7 +201,7 @@ cdef class NativeGraph:
 
     def intern(self, ids, bint users):
         """Each id's number. Only for loading, before the graph is shared."""
-        cdef Graph* graph = &self.catalog.graph
+        cdef Graph* graph = &self.native.graph
         codes = np.empty(len(ids), np.uint32)
         cdef uint32_t[::1] out = codes
         cdef Py_ssize_t at
@@ -227,20 +227,20 @@ cdef class NativeGraph:
             times = &times_ns[0]
         if users.shape[0] != 0:
             with nogil:
-                self.catalog.load(&users[0], &items[0], times, users.shape[0], reorder)
+                self.native.load(&users[0], &items[0], times, users.shape[0], reorder)
 
     def hold_degrees(self, items, degrees):
         for item, degree in zip(items, degrees, strict=True):
-            self.catalog.hold_degree(id_bytes(item), degree)
+            self.native.hold_degree(id_bytes(item), degree)
 
     def set_edge(self, user, item, bint present, int64_t time_ns=0):
         cdef string user_id = id_bytes(user), item_id = id_bytes(item)
         cdef bint changed
         with nogil:
             if present:
-                changed = self.catalog.add(user_id, item_id, time_ns)
+                changed = self.native.add(user_id, item_id, time_ns)
             else:
-                changed = self.catalog.remove(user_id, item_id)
+                changed = self.native.remove(user_id, item_id)
         return changed
 
     def answer(self, items, Options options not None, Cancel cancel=None):
@@ -256,7 +256,7 @@ cdef class NativeGraph:
         if <unsigned long>PyThread_get_thread_ident() == main_thread:
             check = check_signals
         with nogil:
-            self.catalog.answer(ids, options.values, scratch.scorer, flag, check, answers)
+            self.native.answer(ids, options.values, scratch.scorer, flag, check, answers)
         raise_if_set()
         self.idle_scratch.append(scratch)
         # Every few hundred neighbors would otherwise start a collection that can find nothing.
@@ -270,7 +270,7 @@ cdef class NativeGraph:
     def contents(self):
         cdef Contents copy
         with nogil:
-            self.catalog.copy_to(copy)
+            self.native.copy_to(copy)
         users, items = texts_of(copy.users), texts_of(copy.items)
         row_sizes = array_of(copy.row_sizes.data(), copy.row_sizes.size(), np.uint32)
         rows = array_of(copy.rows.data(), copy.rows.size(), np.uint32)
@@ -280,12 +280,12 @@ cdef class NativeGraph:
     def sizes(self, bint count_blocks=False):
         cdef Sizes sizes
         with nogil:
-            sizes = self.catalog.sizes(count_blocks)
+            sizes = self.native.sizes(count_blocks)
         return sizes
 
     def total_overlap(self, item, size_t users, bint listing):
         cdef string item_id = id_bytes(item)
         cdef uint64_t total
         with nogil:
-            total = self.catalog.total_overlap(item_id, users, listing)
+            total = self.native.total_overlap(item_id, users, listing)
         return total

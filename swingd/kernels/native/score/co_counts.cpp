@@ -25,7 +25,7 @@ void CoCounts::count_rows(Query& query) {
     uint32_t* const seen = states_.reserve(query.base_limit());
     const bool weighted = query.options.user_beta != 0;
     if (weighted) {
-        steps_.reserve(items);
+        units_.reserve(items);
     } else if (query.near_targets != nullptr) {  // which have been counted
         for (const ItemId target : *query.near_targets) {
             counts[target] = query.near_sums[target].users;
@@ -54,11 +54,11 @@ void CoCounts::count_rows(Query& query) {
 void CoCounts::add_masses(Query& query, const BsrView& row) {
     uint32_t* const items = items_.reserve(row.size + kMaxLanes);
     const uint32_t size = query.kernels.list_items(row, items);
-    const uint64_t steps = steps_of(query.weight(row));
-    Steps* const sums = steps_.data();
+    const uint64_t units = units_of(query.weight(row));
+    Units* const sums = units_.data();
     for (uint32_t at = 0; at < size; ++at) {
-        sums[items[at]].sum += steps;
-        sums[items[at]].squares += steps * steps;
+        sums[items[at]].sum += units;
+        sums[items[at]].squares += units * units;
     }
 }
 
@@ -82,9 +82,9 @@ void CoCounts::collect(Query& query, uint32_t base, std::vector<Target>& targets
         target.co_count = counts[item % 32];
         target.pair_mass = pairs_among(target.co_count);
         if (weighted) {
-            const auto sum = static_cast<double>(steps_[item].sum);
-            const auto squares = static_cast<double>(steps_[item].squares);
-            target.pair_mass = (sum * sum - squares) / (2 * kMassSteps * kMassSteps);
+            const auto sum = static_cast<double>(units_[item].sum);
+            const auto squares = static_cast<double>(units_[item].squares);
+            target.pair_mass = (sum * sum - squares) / (2 * kMassUnits * kMassUnits);
         }
         target.discount = query.discount(item);
         target.pair_mass *= target.discount;
@@ -92,7 +92,7 @@ void CoCounts::collect(Query& query, uint32_t base, std::vector<Target>& targets
     }
     std::fill_n(counts, 32, 0);
     if (weighted) {
-        std::fill_n(&steps_[first], 32, Steps{});
+        std::fill_n(&units_[first], 32, Units{});
     }
 }
 

@@ -8,15 +8,15 @@
 
 namespace swingd {
 
-// A user's mass is the user's weight, rounded up to a whole number of steps so that masses add up
+// A user's mass is the user's weight, rounded up to a whole number of units so that masses add up
 // to the same in any order. Without user weights it is 1.
-constexpr double kMassSteps = 1 << 16;
+constexpr double kMassUnits = 1 << 16;
 
-inline uint64_t steps_of(double weight) {
-    return std::min(static_cast<uint64_t>(weight * kMassSteps) + 1, uint64_t{1} << 16);
+inline uint64_t units_of(double weight) {
+    return std::min(static_cast<uint64_t>(weight * kMassUnits) + 1, uint64_t{1} << 16);
 }
 
-inline double mass_of(double weight) { return static_cast<double>(steps_of(weight)) / kMassSteps; }
+inline double mass_of(double weight) { return static_cast<double>(units_of(weight)) / kMassUnits; }
 
 struct Target {
     ItemId item;
@@ -64,7 +64,7 @@ private:
         uint32_t base;
         uint32_t state;
     };
-    struct Steps {
+    struct Units {
         uint64_t sum;
         uint64_t squares;
     };
@@ -78,7 +78,7 @@ private:
     Buffer<uint32_t> items_;
     // These are zero between calls.
     Buffer<uint32_t> numbers_;  // by item
-    Buffer<Steps> steps_;       // by item, and only with user weights
+    Buffer<Units> units_;       // by item, and only with user weights
     Buffer<uint32_t> states_;   // by base
 };
 

@@ -8,8 +8,8 @@
 namespace swingd {
 namespace {
 
-// What each step costs. `python -m benchmarks.hubs costs` measures each of them anew, and the other
-// benchmarks named here are sections of the same program.
+// What each operation costs. `python -m benchmarks.hubs costs` measures each of them anew, and the
+// other benchmarks named here are sections of the same program.
 //
 // A meeting is one row against a tile of 64. Each cost of a row is so much, plus so much an item.
 constexpr double kViewAnEdge = 4;       // all-pairs: copying, loading tiles, bounding targets
@@ -30,7 +30,7 @@ constexpr double kLeastBudget = 2.5e6;
 constexpr double kBudgetAUser = 100;
 constexpr double kBudgetARowItem = 250e3;
 constexpr double kMostBudget = 100e6;
-constexpr double kEffortStep = 4;
+constexpr double kEffortFactor = 4;
 
 // Counting targets and finding their users takes 3 ns an edge on MovieLens-1M, and 11 on
 // retail-baskets. Going by target saves at most about half of all pairs.
@@ -75,7 +75,7 @@ Planner::Planner(const Query& query, size_t targets)
           std::min(kLeastBudget + kBudgetAUser * users_ + kBudgetARowItem * row_, kMostBudget)) {
     budget_ *= query.options.budget_share;
     if (query.options.effort != 0) {
-        budget_ *= std::pow(kEffortStep, query.options.effort);
+        budget_ *= std::pow(kEffortFactor, query.options.effort);
     }
 }
 

@@ -82,7 +82,7 @@ inline void bound_rows(const PairBlock& source, const float* weights, float deca
     }
 }
 
-// Division is the slow step, so two fractions are added before it. Divisors are scaled to start
+// Division is the slow part, so two fractions are added before it. Divisors are scaled to start
 // at 1, which keeps their product finite whatever the offset.
 template <bool Diagonal>
 inline double weigh_rows(const PairBlock block) {

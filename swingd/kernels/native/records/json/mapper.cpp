@@ -10,7 +10,7 @@
 namespace swingd::records {
 namespace {
 
-using Kind = PathStep::Kind;
+using Kind = PathPart::Kind;
 
 // A record has at most one event more than the elements visited, so this keeps it well within
 // Python's limits on both.
@@ -45,9 +45,9 @@ std::optional<TimeNs> time_of(Node node) {
 Mapper::Mapper(Mapping mapping) : mapping_(std::move(mapping)) {
     for (const std::vector<Path>& paths : mapping_.paths) {
         for (const Path& path : paths) {
-            for (const PathStep& step : path) {
-                if (step.kind == Kind::kEveryElement && step.number >= elements_.size()) {
-                    elements_.resize(step.number + 1);
+            for (const PathPart& part : path) {
+                if (part.kind == Kind::kEveryElement && part.number >= elements_.size()) {
+                    elements_.resize(part.number + 1);
                 }
             }
         }
@@ -121,13 +121,13 @@ void Mapper::find(Role role, size_t path) {
     }
 }
 
-void Mapper::walk(Role role, size_t path, size_t step, Node node) {
-    const Path& steps = mapping_.paths[role][path];
-    for (; step < steps.size() && node != nullptr; ++step) {
-        const PathStep& next = steps[step];
+void Mapper::walk(Role role, size_t path, size_t part, Node node) {
+    const Path& parts = mapping_.paths[role][path];
+    for (; part < parts.size() && node != nullptr; ++part) {
+        const PathPart& next = parts[part];
         if (next.kind == Kind::kEveryElement && elements_[next.number] == nullptr &&
             yyjson_arr_size(node) > 0) {
-            fan_out(role, path, step, node);
+            fan_out(role, path, part, node);
             return;
         }
         node = child(node, next);
@@ -139,38 +139,38 @@ void Mapper::walk(Role role, size_t path, size_t step, Node node) {
     }
 }
 
-void Mapper::fan_out(Role role, size_t path, size_t step, Node array) {
+void Mapper::fan_out(Role role, size_t path, size_t part, Node array) {
     if (yyjson_arr_size(array) > visits_left_) {
         in_doubt_ = true;
         return;
     }
     visits_left_ -= yyjson_arr_size(array);
-    Node& current = elements_[mapping_.paths[role][path][step].number];
+    Node& current = elements_[mapping_.paths[role][path][part].number];
     for_each_element(array, [&](Node element) {
         current = element;
-        walk(role, path, step + 1, element);
+        walk(role, path, part + 1, element);
     });
     current = nullptr;
 }
 
-Node Mapper::child(Node node, const PathStep& step) {
+Node Mapper::child(Node node, const PathPart& part) {
     std::optional<Node> found;
-    switch (step.kind) {
+    switch (part.kind) {
         case Kind::kName:
-            found = member(node, step.name);
+            found = member(node, part.name);
             break;
         case Kind::kNameInAnyCase:
-            found = member_in_any_case(node, step.name);
+            found = member_in_any_case(node, part.name);
             break;
         case Kind::kSegmentProperty:
         case Kind::kSegmentProduct:
-            found = segment_member(node, step.name, step.kind == Kind::kSegmentProduct);
+            found = segment_member(node, part.name, part.kind == Kind::kSegmentProduct);
             break;
         case Kind::kIndex:
-            found = yyjson_arr_get(node, step.number);
+            found = yyjson_arr_get(node, part.number);
             break;
         case Kind::kEveryElement:
-            found = yyjson_is_arr(node) ? elements_[step.number] : nullptr;
+            found = yyjson_is_arr(node) ? elements_[part.number] : nullptr;
             break;
         case Kind::kElsewhere:
             break;

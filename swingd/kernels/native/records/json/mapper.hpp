@@ -40,9 +40,9 @@ private:
     void read_documents(Node root);
     void read_document(Node document);
     void find(Role role, size_t path);
-    void walk(Role role, size_t path, size_t step, Node node);
-    void fan_out(Role role, size_t path, size_t step, Node array);
-    Node child(Node node, const PathStep& step);
+    void walk(Role role, size_t path, size_t part, Node node);
+    void fan_out(Role role, size_t path, size_t part, Node array);
+    Node child(Node node, const PathPart& part);
     bool is_blank(Node node) const;
     void take(Role role, Node value);
     void take_op(std::string_view op);

@@ -8,7 +8,7 @@
 
 namespace swingd::records {
 
-struct PathStep {
+struct PathPart {
     enum class Kind : uint8_t {
         kName,
         kNameInAnyCase,
@@ -24,7 +24,7 @@ struct PathStep {
     uint32_t number = 0;  // an index; or the array's own number, which paths through it share
 };
 
-using Path = std::vector<PathStep>;
+using Path = std::vector<PathPart>;
 
 enum Role : uint8_t { kType, kOp, kItem, kUser, kTime, kRoles };  // in the order of look-up
 

@@ -4,7 +4,7 @@
 
 #include "score/arms/doubt.hpp"
 #include "score/arms/holder_lists.hpp"
-#include "score/arms/steps.hpp"
+#include "score/arms/race_tasks.hpp"
 #include "score/random.hpp"
 #include "score/ranking.hpp"
 
@@ -15,13 +15,13 @@ namespace {
 // On the hubs of the generated graph the last of those has about 0.6 of it.
 constexpr double kLikelyShare = 0.4;
 
-uint32_t holders_needed(const RaceStep& step) {
-    const uint32_t users = step.contenders[0]->target.co_count;
+uint32_t holders_needed(const RaceTask& task) {
+    const uint32_t users = task.contenders[0]->target.co_count;
     const uint64_t round = round_quads(users);
-    if (step.kind == RaceStep::Kind::kExact || step.quads.last >= round) {
+    if (task.kind == RaceTask::Kind::kExact || task.quads.last >= round) {
         return users;
     }
-    return static_cast<uint32_t>(step.quads.last * users / round);
+    return static_cast<uint32_t>(task.quads.last * users / round);
 }
 
 }  // namespace
@@ -52,15 +52,15 @@ public:
                 doubt = weigh_doubt(contenders_, k_);
             }
             query_.poll();
-            const std::vector<RaceStep> steps = affordable_steps(cut_is_known(doubt));
+            const std::vector<RaceTask> tasks = affordable_tasks(cut_is_known(doubt));
             if (required_ > plan_.give_up) {
                 return false;
             }
-            if (steps.empty()) {
+            if (tasks.empty()) {
                 doubtful_ = doubt.wide;
                 break;
             }
-            take(steps);
+            take(tasks);
         }
         return true;
     }
@@ -139,43 +139,43 @@ private:
                });
     }
 
-    std::vector<RaceStep> affordable_steps(bool cut_known) {
+    std::vector<RaceTask> affordable_tasks(bool cut_known) {
         // Once the cut is known, its cap alone may rule out a target that is not a leader.
-        const auto can_wait = [&](const RaceStep& step) {
-            return !cut_known && step.kind != RaceStep::Kind::kSharedQuads &&
-                   !step.contenders[0]->leads;
+        const auto can_wait = [&](const RaceTask& task) {
+            return !cut_known && task.kind != RaceTask::Kind::kSharedQuads &&
+                   !task.contenders[0]->leads;
         };
-        std::vector<RaceStep> steps;
+        std::vector<RaceTask> tasks;
         if (!sampling_) {
             double cost = 0;
             for (Contender& contender : contenders_) {
-                RaceStep step = exact_step(planner_, contender);
-                if (contender.need == Need::kRequired && !can_wait(step)) {
-                    cost += step.cost;
-                    steps.push_back(std::move(step));
+                RaceTask task = exact_task(planner_, contender);
+                if (contender.need == Need::kRequired && !can_wait(task)) {
+                    cost += task.cost;
+                    tasks.push_back(std::move(task));
                 }
             }
             if (spent_ + cost <= plan_.exact_limit) {
                 spent_ += cost;
                 required_ += cost;
-                return steps;
+                return tasks;
             }
             start_sampling();
-            steps.clear();
+            tasks.clear();
         }
         // What is required is done at any cost, and then leaves as much again for the doubts.
-        for (RaceStep& step : next_steps(planner_, contenders_, query_.size())) {
-            if (can_wait(step)) {
+        for (RaceTask& task : next_tasks(planner_, contenders_, query_.size())) {
+            if (can_wait(task)) {
                 continue;
             }
-            const bool required = need_of(step) == Need::kRequired;
-            if (required || spent_ + step.cost <= std::max(plan_.budget, 2 * required_)) {
-                spent_ += step.cost;
-                required_ += required ? step.cost : 0;
-                steps.push_back(std::move(step));
+            const bool required = need_of(task) == Need::kRequired;
+            if (required || spent_ + task.cost <= std::max(plan_.budget, 2 * required_)) {
+                spent_ += task.cost;
+                required_ += required ? task.cost : 0;
+                tasks.push_back(std::move(task));
             }
         }
-        return steps;
+        return tasks;
     }
 
     void start_sampling() {
@@ -208,14 +208,14 @@ private:
         }
         const size_t settled = contenders_.size();
         admit_from(first);
-        std::vector<RaceStep> steps;
+        std::vector<RaceTask> tasks;
         for (size_t at = settled; at < contenders_.size(); ++at) {
             if (!contenders_[at].exact) {
-                steps.push_back(exact ? exact_step(planner_, contenders_[at])
-                                      : own_step(planner_, contenders_[at], query_.size()));
+                tasks.push_back(exact ? exact_task(planner_, contenders_[at])
+                                      : own_task(planner_, contenders_[at], query_.size()));
             }
         }
-        take(steps);
+        take(tasks);
     }
 
     void send_back_unweighed() {
@@ -230,56 +230,56 @@ private:
         contenders_.erase(first, contenders_.end());
     }
 
-    void take(const std::vector<RaceStep>& steps) {
-        for (size_t at = 0; at < steps.size();) {
-            for (const size_t last = find_holders(steps, at); at < last; ++at) {
-                take(steps[at]);
+    void take(const std::vector<RaceTask>& tasks) {
+        for (size_t at = 0; at < tasks.size();) {
+            for (const size_t last = find_holders(tasks, at); at < last; ++at) {
+                take(tasks[at]);
             }
         }
     }
 
-    void take(const RaceStep& step) {
-        Contender& first = *step.contenders[0];
-        if (step.kind == RaceStep::Kind::kExact) {
+    void take(const RaceTask& task) {
+        Contender& first = *task.contenders[0];
+        if (task.kind == RaceTask::Kind::kExact) {
             first.set_sum(scratch_.panel_.sum_all(query_, holders_.of(first.target)));
-        } else if (step.kind == RaceStep::Kind::kOwnQuads) {
+        } else if (task.kind == RaceTask::Kind::kOwnQuads) {
             if (first.shared) {
                 first.shared = false;
                 first.tally = {};
             }
             scratch_.panel_.sample_own(query_, holders_.of(first.target), first.target.co_count,
-                                       step.quads, first.tally);
-            note_quads(step, first.target.co_count);
+                                       task.quads, first.tally);
+            note_quads(task, first.target.co_count);
         } else {
             std::vector<ItemId> targets;
             std::vector<Tally*> tallies;
-            for (Contender* contender : step.contenders) {
+            for (Contender* contender : task.contenders) {
                 targets.push_back(contender->target.item);
                 tallies.push_back(&contender->tally);
             }
-            scratch_.panel_.sample_shared(query_, targets, step.quads, tallies);
-            note_quads(step, query_.size());
+            scratch_.panel_.sample_shared(query_, targets, task.quads, tallies);
+            note_quads(task, query_.size());
         }
     }
 
-    void note_quads(const RaceStep& step, uint32_t users) {
+    void note_quads(const RaceTask& task, uint32_t users) {
         const double rounds =
-            static_cast<double>(step.quads.last) / static_cast<double>(round_quads(users));
-        for (Contender* contender : step.contenders) {
-            contender->quads = step.quads.last;
+            static_cast<double>(task.quads.last) / static_cast<double>(round_quads(users));
+        for (Contender* contender : task.contenders) {
+            contender->quads = task.quads.last;
             contender->reading = contender->tally.read(contender->target, query_.options.alpha,
                                                        std::min(rounds, 1.0));
         }
     }
 
-    // Finds the users for the steps from `first` on, as far as memory allows, and returns where it
+    // Finds the users for the tasks from `first` on, as far as memory allows, and returns where it
     // stopped.
-    size_t find_holders(const std::vector<RaceStep>& steps, size_t first) {
+    size_t find_holders(const std::vector<RaceTask>& tasks, size_t first) {
         holders_.make_room();
-        for (; first < steps.size() && !holders_.full(); ++first) {
-            const RaceStep& step = steps[first];
-            if (step.kind != RaceStep::Kind::kSharedQuads) {
-                holders_.need(step.contenders[0]->target, holders_needed(step));
+        for (; first < tasks.size() && !holders_.full(); ++first) {
+            const RaceTask& task = tasks[first];
+            if (task.kind != RaceTask::Kind::kSharedQuads) {
+                holders_.need(task.contenders[0]->target, holders_needed(task));
             }
         }
         holders_.find();

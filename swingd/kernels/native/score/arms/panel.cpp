@@ -24,11 +24,11 @@ double mass_among(const Query& query, const double* weights, uint64_t users) {
     if (query.options.user_beta == 0) {
         return __builtin_popcountll(users);
     }
-    uint64_t steps = 0;
+    uint64_t units = 0;
     for (; users != 0; users &= users - 1) {
-        steps += steps_of(weights[__builtin_ctzll(users)]);
+        units += units_of(weights[__builtin_ctzll(users)]);
     }
-    return static_cast<double>(steps) / kMassSteps;
+    return static_cast<double>(units) / kMassUnits;
 }
 
 }  // namespace

@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "score/catalog_lock.hpp"
+#include "score/fork_safe_lock.hpp"
 #include "score/scorer.hpp"
 
 namespace swingd {
@@ -38,7 +38,7 @@ struct Contents {
 // Runs the handlers of any signals that have come. Not 0 if one of them wants the work to stop.
 using CheckSignals = int (*)();
 
-class Catalog {
+class ThreadSafeGraph {
 public:
     // Loading, before the graph is shared: intern ids in `graph`, then hand over the edges.
     // `times` may be null. Here and in `add`, an edge keeps the latest of its times.
@@ -76,7 +76,7 @@ private:
     bool add_or_renew(UserId user, ItemId item, TimeNs time);
 
     // A query lets go of the graph's own gate, but holds this throughout.
-    mutable CatalogLock lock_{graph.gate};
+    mutable ForkSafeLock lock_{graph.gate};
 };
 
 }  // namespace swingd

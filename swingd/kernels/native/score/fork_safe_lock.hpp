@@ -17,19 +17,19 @@
 
 namespace swingd {
 
-class CatalogLock {
+class ForkSafeLock {
 public:
-    explicit CatalogLock(Gate& gate);  // the graph's own, which readers take and a fork must reset
-    ~CatalogLock();
-    CatalogLock(const CatalogLock&) = delete;
-    CatalogLock& operator=(const CatalogLock&) = delete;
+    explicit ForkSafeLock(Gate& gate);  // the graph's own, which readers take and a fork must reset
+    ~ForkSafeLock();
+    ForkSafeLock(const ForkSafeLock&) = delete;
+    ForkSafeLock& operator=(const ForkSafeLock&) = delete;
 
     // Returns once the caller is alone with the graph, which lasts as long as the result.
     std::unique_lock<std::mutex> change();
 
     class Reading {
     public:
-        explicit Reading(CatalogLock& lock);
+        explicit Reading(ForkSafeLock& lock);
         ~Reading();
         Reading(const Reading&) = delete;
         Reading& operator=(const Reading&) = delete;
@@ -38,7 +38,7 @@ public:
         bool resume();  // false if the graph may have changed meanwhile
 
     private:
-        CatalogLock& lock_;
+        ForkSafeLock& lock_;
         uint64_t changes_seen_ = 0;
     };
 

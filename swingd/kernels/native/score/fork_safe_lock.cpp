@@ -1,4 +1,4 @@
-#include "score/catalog_lock.hpp"
+#include "score/fork_safe_lock.hpp"
 
 #include <pthread.h>
 
@@ -13,7 +13,7 @@ constexpr std::chrono::milliseconds kLongestPause{200};
 
 struct Registry {
     std::mutex mutex;
-    std::unordered_set<CatalogLock*> locks;
+    std::unordered_set<ForkSafeLock*> locks;
 };
 
 // Never destroyed, since a graph may outlive the static objects.
@@ -24,7 +24,7 @@ Registry& registry() {
 
 }  // namespace
 
-CatalogLock::CatalogLock(Gate& gate) : gate_(&gate) {
+ForkSafeLock::ForkSafeLock(Gate& gate) : gate_(&gate) {
     Registry& all = registry();
     static const int failure =
         pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
@@ -35,12 +35,12 @@ CatalogLock::CatalogLock(Gate& gate) : gate_(&gate) {
     all.locks.insert(this);
 }
 
-CatalogLock::~CatalogLock() {
+ForkSafeLock::~ForkSafeLock() {
     const std::lock_guard<std::mutex> hold(registry().mutex);
     registry().locks.erase(this);
 }
 
-std::unique_lock<std::mutex> CatalogLock::change() {
+std::unique_lock<std::mutex> ForkSafeLock::change() {
     std::unique_lock<std::mutex> hold(mutex_);
     ++waiting_changes_;
     for (;;) {
@@ -58,14 +58,14 @@ std::unique_lock<std::mutex> CatalogLock::change() {
     return hold;
 }
 
-CatalogLock::Reading::Reading(CatalogLock& lock) : lock_(lock) {
+ForkSafeLock::Reading::Reading(ForkSafeLock& lock) : lock_(lock) {
     std::unique_lock<std::mutex> hold(lock_.mutex_);
     lock_.turn_.wait(hold, [&] { return lock_.waiting_changes_ == 0; });
     ++lock_.readers_;
     changes_seen_ = lock_.changes_;
 }
 
-CatalogLock::Reading::~Reading() {
+ForkSafeLock::Reading::~Reading() {
     const std::lock_guard<std::mutex> hold(lock_.mutex_);
     --lock_.readers_;
     if (lock_.readers_ == 0 && lock_.waiting_changes_ != 0) {
@@ -73,7 +73,7 @@ CatalogLock::Reading::~Reading() {
     }
 }
 
-void CatalogLock::Reading::pause() {
+void ForkSafeLock::Reading::pause() {
     const std::lock_guard<std::mutex> hold(lock_.mutex_);
     --lock_.readers_;
     ++lock_.paused_;
@@ -81,22 +81,22 @@ void CatalogLock::Reading::pause() {
     lock_.turn_.notify_all();
 }
 
-bool CatalogLock::Reading::resume() {
+bool ForkSafeLock::Reading::resume() {
     const std::lock_guard<std::mutex> hold(lock_.mutex_);
     ++lock_.readers_;
     --lock_.paused_;
     return lock_.changes_ == changes_seen_;
 }
 
-void CatalogLock::before_fork() {
+void ForkSafeLock::before_fork() {
     registry().mutex.lock();
-    for (CatalogLock* lock : registry().locks) {
+    for (ForkSafeLock* lock : registry().locks) {
         lock->mutex_.lock();
     }
 }
 
-void CatalogLock::after_fork_in_parent() {
-    for (CatalogLock* lock : registry().locks) {
+void ForkSafeLock::after_fork_in_parent() {
+    for (ForkSafeLock* lock : registry().locks) {
         lock->mutex_.unlock();
     }
     registry().mutex.unlock();
@@ -104,8 +104,8 @@ void CatalogLock::after_fork_in_parent() {
 
 // The threads that were reading or waiting are not in the child. The one that forked can only
 // have been paused.
-void CatalogLock::after_fork_in_child() {
-    for (CatalogLock* lock : registry().locks) {
+void ForkSafeLock::after_fork_in_child() {
+    for (ForkSafeLock* lock : registry().locks) {
         new (&lock->turn_) std::condition_variable;
         lock->readers_ = 0;
         lock->waiting_changes_ = 0;

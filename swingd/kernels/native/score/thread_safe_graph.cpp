@@ -1,4 +1,4 @@
-#include "score/catalog.hpp"
+#include "score/thread_safe_graph.hpp"
 
 #include <algorithm>
 #include <chrono>
@@ -14,7 +14,7 @@ class SignalCheck final : public Interlude {
 public:
     explicit SignalCheck(CheckSignals check) : check_(check) {}
 
-    CatalogLock::Reading* reading = nullptr;  // of the query in progress
+    ForkSafeLock::Reading* reading = nullptr;  // of the query in progress
     bool graph_changed = false;
 
     bool due() override {
@@ -58,13 +58,13 @@ void append(const Graph& graph, const Ranking& ranking, Answers& out) {
 
 }  // namespace
 
-bool Catalog::add_or_renew(UserId user, ItemId item, TimeNs time) {
+bool ThreadSafeGraph::add_or_renew(UserId user, ItemId item, TimeNs time) {
     const bool is_outranked = graph.row(user).has_times() && graph.time_of(user, item) >= time;
     return !is_outranked && graph.add(user, item, time);
 }
 
-void Catalog::load(const UserId* users, const ItemId* items, const TimeNs* times, size_t edges,
-                   bool reorder) {
+void ThreadSafeGraph::load(const UserId* users, const ItemId* items, const TimeNs* times,
+                           size_t edges, bool reorder) {
     for (size_t edge = 0; edge < edges; ++edge) {
         add_or_renew(users[edge], items[edge], times == nullptr ? kUntimed : times[edge]);
     }
@@ -74,14 +74,14 @@ void Catalog::load(const UserId* users, const ItemId* items, const TimeNs* times
     }
 }
 
-bool Catalog::add(std::string_view user, std::string_view item, TimeNs time) {
+bool ThreadSafeGraph::add(std::string_view user, std::string_view item, TimeNs time) {
     const auto alone = lock_.change();
     const bool added = add_or_renew(graph.intern_user(user), graph.intern_item(item), time);
     graph.settle_columns();
     return added;
 }
 
-bool Catalog::remove(std::string_view user_id, std::string_view item_id) {
+bool ThreadSafeGraph::remove(std::string_view user_id, std::string_view item_id) {
     const auto alone = lock_.change();
     const UserId user = graph.users().find(user_id);
     const ItemId item = graph.items().find(item_id);
@@ -98,21 +98,21 @@ bool Catalog::remove(std::string_view user_id, std::string_view item_id) {
     return true;
 }
 
-void Catalog::hold_degree(std::string_view item_id, uint32_t degree) {
+void ThreadSafeGraph::hold_degree(std::string_view item_id, uint32_t degree) {
     const auto alone = lock_.change();
     if (const ItemId item = graph.items().find(item_id); item != kNone) {
         graph.hold_degree(item, degree);
     }
 }
 
-void Catalog::answer(const std::vector<std::string>& items, const ScoreOptions& options,
-                     Scorer& scorer, const std::atomic<bool>* cancel, CheckSignals check_signals,
-                     Answers& out) const {
+void ThreadSafeGraph::answer(const std::vector<std::string>& items, const ScoreOptions& options,
+                             Scorer& scorer, const std::atomic<bool>* cancel,
+                             CheckSignals check_signals, Answers& out) const {
     Ranking ranking;
     SignalCheck signals(check_signals);
     Interlude* const interlude = check_signals == nullptr ? nullptr : &signals;
     for (auto item = items.begin(); item != items.end();) {
-        CatalogLock::Reading reading(lock_);
+        ForkSafeLock::Reading reading(lock_);
         signals.reading = &reading;
         signals.graph_changed = false;
         if (scorer.top_k(graph, graph.items().find(*item), options, ranking, cancel, interlude)) {
@@ -124,8 +124,8 @@ void Catalog::answer(const std::vector<std::string>& items, const ScoreOptions& 
     }
 }
 
-void Catalog::copy_to(Contents& out) const {
-    const CatalogLock::Reading reading(lock_);
+void ThreadSafeGraph::copy_to(Contents& out) const {
+    const ForkSafeLock::Reading reading(lock_);
     std::vector<uint32_t> places(graph.items().limit());
     for (ItemId item = 0; item < graph.items().limit(); ++item) {
         if (graph.items().holds(item)) {
@@ -148,8 +148,8 @@ void Catalog::copy_to(Contents& out) const {
     }
 }
 
-Catalog::Sizes Catalog::sizes(bool count_blocks) const {
-    const CatalogLock::Reading reading(lock_);
+ThreadSafeGraph::Sizes ThreadSafeGraph::sizes(bool count_blocks) const {
+    const ForkSafeLock::Reading reading(lock_);
     Sizes sizes{graph.users().size(), graph.items().size(), graph.edge_count(), 0};
     for (UserId user = 0; count_blocks && user < graph.users().limit(); ++user) {
         sizes.blocks += graph.row(user).view().blocks;
@@ -157,8 +157,9 @@ Catalog::Sizes Catalog::sizes(bool count_blocks) const {
     return sizes;
 }
 
-uint64_t Catalog::total_overlap(std::string_view item_id, size_t users, bool listing) const {
-    const CatalogLock::Reading reading(lock_);
+uint64_t ThreadSafeGraph::total_overlap(std::string_view item_id, size_t users,
+                                        bool listing) const {
+    const ForkSafeLock::Reading reading(lock_);
     const ItemId item = graph.items().find(item_id);
     if (item == kNone) {
         return 0;

@@ -1,4 +1,4 @@
-#include "score/arms/steps.hpp"
+#include "score/arms/race_tasks.hpp"
 
 #include <map>
 #include <tuple>
@@ -16,9 +16,9 @@ constexpr double kSharingMustSave = 1.2;
 // times by 5% at most.
 constexpr double kTellingPartners = 3;
 
-// A step is weighed against the exact sum at so many times its cost, for the steps that may follow.
+// A task is weighed against the exact sum at so many times its cost, for the tasks that may follow.
 // Most hubs take 10% longer at 2 than at 1, and 30% longer again at 4.
-constexpr double kStepCosts = 1.2;
+constexpr double kTaskCosts = 1.2;
 
 double share_of(const Contender& contender, uint32_t hub_users) {
     return static_cast<double>(contender.target.co_count) / hub_users;
@@ -36,14 +36,14 @@ double own_quads_a_shared(const Contender& contender, uint32_t hub_users) {
 
 // `level` are the contenders that have had the same shared quads so far.
 void share_or_part(const Planner& planner, const std::vector<Contender*>& level, uint32_t hub_users,
-                   std::vector<RaceStep>& steps) {
+                   std::vector<RaceTask>& tasks) {
     const uint64_t round = round_quads(hub_users);
     const QuadRange quads{level[0]->quads, more_quads(level[0]->quads, round)};
     const auto count = static_cast<double>(quads.last - quads.first);
-    RaceStep shared{RaceStep::Kind::kSharedQuads, {}, quads, count * planner.shared_quad_cost()};
+    RaceTask shared{RaceTask::Kind::kSharedQuads, {}, quads, count * planner.shared_quad_cost()};
     double saved = 0;
     for (Contender* contender : level) {
-        RaceStep own = own_step(planner, *contender, hub_users);
+        RaceTask own = own_task(planner, *contender, hub_users);
         const double worth =
             own_quads_a_shared(*contender, hub_users) * planner.own_quad_cost(contender->target);
         const double saves = std::min(count * worth, own.cost);
@@ -54,44 +54,44 @@ void share_or_part(const Planner& planner, const std::vector<Contender*>& level,
             const bool tells = planner.shared_round_tells(contender->target, contender->leads);
             saved += tells ? saves : adds;
         } else {
-            steps.push_back(std::move(own));
+            tasks.push_back(std::move(own));
         }
     }
     if (quads.last <= round * round && saved >= kSharingMustSave * shared.cost) {
-        steps.push_back(std::move(shared));
+        tasks.push_back(std::move(shared));
         return;
     }
     for (Contender* contender : shared.contenders) {
-        steps.push_back(own_step(planner, *contender, hub_users));
+        tasks.push_back(own_task(planner, *contender, hub_users));
     }
 }
 
 // In single precision, so that the order of a sum's terms does not show.
-std::tuple<Need, float, uint64_t> urgency_of(const RaceStep& step) {
+std::tuple<Need, float, uint64_t> urgency_of(const RaceTask& task) {
     double risk = 0;
     uint64_t key = 0;
-    for (const Contender* contender : step.contenders) {
+    for (const Contender* contender : task.contenders) {
         risk += contender->risk;
         key ^= contender->key;
     }
-    return {need_of(step), static_cast<float>(risk / step.cost), key};
+    return {need_of(task), static_cast<float>(risk / task.cost), key};
 }
 
 }  // namespace
 
-Need need_of(const RaceStep& step) {
+Need need_of(const RaceTask& task) {
     Need need = Need::kNone;
-    for (const Contender* contender : step.contenders) {
+    for (const Contender* contender : task.contenders) {
         need = std::max(need, contender->need);
     }
     return need;
 }
 
-RaceStep exact_step(const Planner& planner, Contender& contender) {
-    return {RaceStep::Kind::kExact, {&contender}, {}, planner.exact_cost(contender.target)};
+RaceTask exact_task(const Planner& planner, Contender& contender) {
+    return {RaceTask::Kind::kExact, {&contender}, {}, planner.exact_cost(contender.target)};
 }
 
-RaceStep own_step(const Planner& planner, Contender& contender, uint32_t hub_users) {
+RaceTask own_task(const Planner& planner, Contender& contender, uint32_t hub_users) {
     const uint64_t round = round_quads(contender.target.co_count);
     QuadRange quads{contender.quads, more_quads(contender.quads, round)};
     if (contender.shared) {
@@ -103,15 +103,15 @@ RaceStep own_step(const Planner& planner, Contender& contender, uint32_t hub_use
     }
     const double cost =
         static_cast<double>(quads.last - quads.first) * planner.own_quad_cost(contender.target);
-    if (quads.last > round * round || kStepCosts * cost >= planner.exact_cost(contender.target)) {
-        return exact_step(planner, contender);
+    if (quads.last > round * round || kTaskCosts * cost >= planner.exact_cost(contender.target)) {
+        return exact_task(planner, contender);
     }
-    return {RaceStep::Kind::kOwnQuads, {&contender}, quads, cost};
+    return {RaceTask::Kind::kOwnQuads, {&contender}, quads, cost};
 }
 
-std::vector<RaceStep> next_steps(const Planner& planner, std::vector<Contender>& contenders,
+std::vector<RaceTask> next_tasks(const Planner& planner, std::vector<Contender>& contenders,
                                  uint32_t hub_users) {
-    std::vector<RaceStep> steps;
+    std::vector<RaceTask> tasks;
     std::map<uint64_t, std::vector<Contender*>> levels;
     for (Contender& contender : contenders) {
         if (contender.need == Need::kNone) {
@@ -120,15 +120,15 @@ std::vector<RaceStep> next_steps(const Planner& planner, std::vector<Contender>&
         if (contender.shared) {
             levels[contender.quads].push_back(&contender);
         } else {
-            steps.push_back(own_step(planner, contender, hub_users));
+            tasks.push_back(own_task(planner, contender, hub_users));
         }
     }
     for (const auto& [quads, level] : levels) {
-        share_or_part(planner, level, hub_users, steps);
+        share_or_part(planner, level, hub_users, tasks);
     }
-    std::sort(steps.begin(), steps.end(),
-              [](const RaceStep& a, const RaceStep& b) { return urgency_of(a) > urgency_of(b); });
-    return steps;
+    std::sort(tasks.begin(), tasks.end(),
+              [](const RaceTask& a, const RaceTask& b) { return urgency_of(a) > urgency_of(b); });
+    return tasks;
 }
 
 }  // namespace swingd
