@@ -13,19 +13,21 @@ from benchmarks import harness
 from benchmarks.generated import Edge
 from swingd.config import load_settings
 from swingd.daemon import huge_pages
-from swingd.engine.engine import Engine, Pace, PartitionState, Update
+from swingd.engine.engine import Engine
+from swingd.engine.index import PartitionState
 from swingd.engine.list_settings import list_settings_of
 from swingd.events import Op
+from swingd.kernels.live_types import OutgoingList, RefreshOptions
 from swingd.store import Folder
 
 # Events come here as fast as they can be taken, which must not pass for an overload.
-UPDATES = Pace(update_share=1e9)
-QUERIES = Pace(update_share=0)
+UPDATES = RefreshOptions(update_share=1e9)
+QUERIES = RefreshOptions(update_share=0)
 
 
 @contextmanager
 def engine_on(
-    seed: Path | None, pace: Pace, *settings: str, one_list_in: int = 1
+    seed: Path | None, refresh: RefreshOptions, *settings: str, one_list_in: int = 1
 ) -> Iterator[Engine]:
     """With its scoring threads running. It keeps the lists of one partition in so many."""
     state = harness.scratch() / uuid.uuid4().hex[:8]
@@ -34,27 +36,27 @@ def engine_on(
             shutil.copytree(seed, state)
         stack.callback(shutil.rmtree, state)
         store = stack.enter_context(Folder(state).writing(create=not seed))
-        engine = Engine(store, list_settings_of(load_settings(None, settings, {})), pace)
+        engine = Engine(store, list_settings_of(load_settings(None, settings, {})), refresh)
         others = [PartitionState.FOREIGN] * (one_list_in - 1)
-        engine.set_partition_states([PartitionState.OWNED, *others])
+        engine.index.set_partition_states([PartitionState.OWNED, *others])
         if huge_pages.are_allowed():
             huge_pages.move_once(threading.Event())
-        engine.start_scoring()
-        stack.callback(engine.stop_scoring)
+        engine.index.threads.start()
+        stack.callback(engine.index.threads.stop)
         yield engine
 
 
 def add(engine: Engine, edges: Sequence[Edge]) -> None:
     now_ns = time.time_ns()
     events = [(Op.ADD, user, item, ms[0] * 10**6 if ms else now_ns) for user, item, *ms in edges]
-    engine.apply(events, time.monotonic())
+    engine.graph.apply(events, time.monotonic())
 
 
-def settle(engine: Engine) -> Iterator[Update]:
+def settle(engine: Engine) -> Iterator[OutgoingList]:
     """Gives each changed list, until no item is stale."""
-    while not engine.is_settled():
-        if updates := engine.gather(1024):
-            engine.acknowledge(updates)
+    while not engine.index.is_settled():
+        if updates := engine.index.gather(1024):
+            engine.index.acknowledge(updates)
             yield from updates
         else:
             engine.wait(0.01)
@@ -70,11 +72,11 @@ def catch_up(engine: Engine) -> None:
 
 def play(engine: Engine, edges: Sequence[Edge]) -> Counter[str]:
     """Settles each event before the next. Gives `Work`'s fields, `events`, `cpu_s` and `sent`."""
-    before, began_s, sent = engine.work(), time.process_time(), 0
+    before, began_s, sent = engine.index.work(), time.process_time(), 0
     for edge in edges:
         add(engine, [edge])
         sent += sum(1 for _ in settle(engine))
     spent = Counter(events=len(edges), cpu_s=time.process_time() - began_s, sent=sent)
-    spent.update(engine.work()._asdict())
+    spent.update(engine.index.work()._asdict())
     spent.subtract(before._asdict())
     return spent

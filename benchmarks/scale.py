@@ -84,8 +84,8 @@ def largest() -> Rows:
         peak, stored = harness.peak_bytes(daemon.process.pid), daemon.status()["store_bytes"]
         daemon.stop(kill=True)
         with Folder(state).reading() as store:
-            engine = Engine(store, store.meta.list_settings)
-            found = {item: live.ranked(engine.query(item.encode())) for item in items}
+            engine = Engine(store, store.index_meta().list_settings)
+            found = {item: live.ranked(engine.index.view.query(item.encode())) for item in items}
         users = {user for user, _ in _rows_where(log, "item", set(items))}
         edges = list(_rows_where(log, "user", users))
     right = 0

@@ -9,16 +9,18 @@ from pathlib import Path
 from benchmarks import datasets, generated, harness, live, local
 from benchmarks.generated import Edge
 from benchmarks.report import Rows, figure, run_sections
-from swingd.engine.engine import Pace
+from swingd.kernels.live_types import RefreshOptions
 
 FLINK_WEIGHTS = ("swing.alpha=0", "swing.user_alpha=15", "swing.user_beta=0.3")
 _EVENTS = 3000
 _QUERIED_EVENTS = 60  # the first of them: these take up to a second each
 
 
-def _play(state: Path, edges: Sequence[Edge], pace: Pace, settings: Sequence[str]) -> list[float]:
+def _play(
+    state: Path, edges: Sequence[Edge], refresh: RefreshOptions, settings: Sequence[str]
+) -> list[float]:
     """For each event in the mean: CPU ms, lists updated, whole queries and lists sent."""
-    with local.engine_on(state, pace, *settings) as engine:
+    with local.engine_on(state, refresh, *settings) as engine:
         local.catch_up(engine)
         spent = local.play(engine, edges)
     totals = (spent["cpu_s"] * 1e3, spent["lists_updated"], spent["lists_queried"], spent["sent"])

@@ -113,7 +113,7 @@ def run(args: argparse.Namespace) -> int:
     sources[0].look_ahead()
     with folder.writing(create=True) as store:
         checkpoints = Checkpoints(folder, store, settings.store.keep_checkpoints)
-        list_settings = list_settings_over(store.meta.list_settings, settings)
+        list_settings = list_settings_over(store.index_meta().list_settings, settings)
         engine = Engine(store, list_settings, checkpoint=checkpoints.take)
         gc.disable()  # millions of tuples, and no cycles among them
         with stop_on_signal() as stopping:
@@ -122,9 +122,9 @@ def run(args: argparse.Namespace) -> int:
                 _load_all(importer, sources)
             finally:
                 gc.enable()
-        users, items, edges = engine.counts()
-        if too_old := engine.tally()["too_old"]:
-            print(engine.too_old_message(too_old), file=sys.stderr)
+        users, items, edges = engine.graph.counts()
+        if too_old := engine.graph.tally()["too_old"]:
+            print(engine.graph.too_old_message(too_old), file=sys.stderr)
     rows = sum(source.tally.rows for source in sources)
     print(
         f"imported {rows} rows in {time.monotonic() - began_s:.1f} s; {folder.path} now has "
@@ -139,14 +139,15 @@ def _import_catalog(source: str, settings: Settings, options: HistoryOptions) ->
     first = next(events)  # a new state should not be made for a file that cannot be read
     with folder.writing(create=True) as store:
         checkpoints = Checkpoints(folder, store, settings.store.keep_checkpoints)
-        list_settings = list_settings_over(store.meta.list_settings, settings)
+        list_settings = list_settings_over(store.index_meta().list_settings, settings)
         engine = Engine(store, list_settings, checkpoint=checkpoints.take)
         importer = Importer(engine, threading.Event(), lambda: None)
         rows = importer.load_catalog(chain([first], events))
         importer.commit()
     attributes = printable(", ".join(read_details(first[1]).attributes)) or "none"
+    changed = engine.graph.catalog.counts["applied"]
     print(
-        f"imported {rows} catalog rows, of which {engine.catalog.counts['applied']} changed an "
+        f"imported {rows} catalog rows, of which {changed} changed an "
         f"item. The first is the item {shown(first[2])}, with the attributes: {attributes}"
     )
     return 0

@@ -19,9 +19,9 @@ def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
     configure_logging(settings.log.format, settings.log.level)
     with Folder(settings.store.path).writing() as store:
-        list_settings = list_settings_over(store.meta.list_settings, settings)
+        list_settings = list_settings_over(store.index_meta().list_settings, settings)
         engine = Engine(store, list_settings)
-        before, after = engine.reorder()
+        before, after = engine.graph.reorder(list_settings["swing.seed"])
         engine.commit(sync=True)  # one batch, so a crash leaves the old order or the new
     print(f"reordered the items: the users' rows went from {before} to {after} BSR blocks")
     return 0

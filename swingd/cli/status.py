@@ -33,8 +33,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _report(folder: Folder) -> dict[str, Any]:
     with folder.reading() as store:
-        meta = store.meta
-        users, items, edges = meta.counts or (None, None, None)
+        graph, index = store.graph_meta(), store.index_meta()
+        users, items, edges = graph.counts or (None, None, None)
         report: dict[str, Any] = {
             "state": printable(str(folder.path)),
             "format": folder.check_format(),
@@ -45,9 +45,9 @@ def _report(folder: Folder) -> dict[str, Any]:
             "lists": sum(1 for _ in store.scan_lists()),
             "stale_items": store.stale_count(),
             "store_bytes": store.table.size_bytes(),
-            "offsets": {name: at.offsets for name, at in meta.input.topics.items()},
-            "output_topic": meta.output.topic or None,
-            "settings": meta.list_settings,
+            "offsets": {name: at.offsets for name, at in graph.input.topics.items()},
+            "output_topic": index.output.topic or None,
+            "settings": index.list_settings,
             "checkpoints": [
                 {"path": printable(str(kept.path)), "edges": kept.edges}
                 for kept in kept_checkpoints(folder)

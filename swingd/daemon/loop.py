@@ -52,19 +52,19 @@ class Loop:
         self._stopping = stopping
         try:
             if self._apply_postponed(tick):
-                self._engine.note_progress(0)  # until the source says how far it has got
+                self._engine.graph.note_progress(0)  # until the source says how far it has got
                 self._source.start()
-                self._engine.start_scoring()
+                self._engine.index.threads.start()
                 while not stopping.is_set() and not self._turn(tick):
-                    self._engine.wait(0 if self._engine.expiry_is_due() else TICK_S)
-                self._engine.stop_scoring()
+                    self._engine.wait(0 if self._engine.graph.expiry_is_due() else TICK_S)
+                self._engine.index.threads.stop()
                 self._finish_input(tick)
             self._engine.commit()
             self._publisher.finish()
             self._engine.commit(sync=True)
         finally:
             self._source.feed.stopping.set()
-            self._engine.stop_scoring()
+            self._engine.index.threads.stop()
             self._publisher.close()
 
     def _is_out_of_time(self) -> bool:
@@ -102,11 +102,13 @@ class Loop:
     def _turn(self, tick: Callable[[], None]) -> bool:
         """Whether the loop is done."""
         input_is_drained = self._drain and self._source.is_drained()
-        self._engine.collect(hurry=input_is_drained)
+        self._engine.index.collect(hurry=input_is_drained)
         self._ingest(tick)
         self._serve(tick, commit=False)
         drained = input_is_drained and self._publisher.is_drained()
-        return drained and self._engine.is_settled() and not self._engine.expiry_is_due()
+        return (
+            drained and self._engine.index.is_settled() and not self._engine.graph.expiry_is_due()
+        )
 
     def _serve(self, tick: Callable[[], None], commit: bool) -> None:
         """Commit, publish and tick, as each is due."""
@@ -134,18 +136,18 @@ class Loop:
                 self._batches.popleft()
             if self._batches:  # or a busy loop would publish only once in several
                 self._serve(tick, commit=False)
-        if self._engine.expiry_is_due() and not self._stopping.is_set():
+        if self._engine.graph.expiry_is_due() and not self._stopping.is_set():
             self._apply([], time.monotonic(), tick)
 
     def _apply_batch(self, batch: Batch, tick: Callable[[], None]) -> bool:
         if batch.behind:
             self._note_backlog(batch.read_at_s)
         if batch.progress_ns is None:  # a file is one part, so even its first batch leads
-            self._engine.note_progress(None)
-        self._engine.expect_backlog(_batches_behind(batch))
+            self._engine.graph.note_progress(None)
+        self._engine.graph.expect_backlog(_batches_behind(batch))
         if not self._apply(batch.events, batch.read_at_s, tick):
             return False
-        self._engine.note_progress(batch.progress_ns)
+        self._engine.graph.note_progress(batch.progress_ns)
         self._source.note(batch)
         self._input_counts.note(batch)
         self._backlog_until_s = time.monotonic() + _BACKLOG_GAP_S if batch.behind else 0.0
@@ -158,7 +160,7 @@ class Loop:
 
         False if a stop has cut it short. Applied again, the events then find less left to do.
         """
-        for _ in self._engine.steps(events, read_at_s):
+        for _ in self._engine.graph.steps(events, read_at_s):
             self._note_backlog(read_at_s)
             self._serve(tick, commit=True)
             if self._is_out_of_time():
@@ -177,7 +179,7 @@ class Loop:
         paused = time.monotonic() < until_s
         if paused != self._paused:
             self._paused = paused
-            self._engine.pause_scoring(paused)
+            self._engine.index.pause_scoring(paused)
 
 
 def _batches_behind(batch: Batch) -> float:

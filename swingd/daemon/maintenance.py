@@ -28,8 +28,8 @@ class Maintenance:
 
     def tick(self) -> None:
         self.serve_requests()
-        self._engine.learn_sent_lists(_LEARNED_LISTS)
-        self._engine.sweep_removals()
+        self._engine.index.learn_sent_lists(_LEARNED_LISTS)
+        self._engine.graph.sweep_removals()
         self._purge_deleted_users()
         self._checkpoints.prune()
         if time.monotonic() >= self._too_old_log_at_s:
@@ -43,13 +43,13 @@ class Maintenance:
         serve_checkpoints(self._folder, self._store)
 
     def _log_too_old(self) -> None:
-        if count := self._engine.tally()["too_old"] - self._too_old_logged:
-            log.warning("%s", self._engine.too_old_message(count))
+        if count := self._engine.graph.tally()["too_old"] - self._too_old_logged:
+            log.warning("%s", self._engine.graph.too_old_message(count))
             self._too_old_logged += count
             self._too_old_log_at_s = time.monotonic() + _TOO_OLD_LOG_S
 
     def _purge_deleted_users(self) -> None:
-        deleted_at_ms, now_ms = self._engine.deleted_at_ms, self._engine.clock() // 10**6
+        deleted_at_ms, now_ms = self._engine.graph.deleted_at_ms, self._engine.clock() // 10**6
         if self._purge is None:
             if deleted_at_ms and now_ms >= deleted_at_ms + PURGE_AFTER_MS:
                 self._begin_purge()
@@ -59,20 +59,20 @@ class Maintenance:
     def _begin_purge(self) -> Future[None]:
         self._engine.commit()
         self._purge_began_ms = self._engine.clock() // 10**6
-        self._deleted_before_purge = self._engine.tally()["users_deleted"]
+        self._deleted_before_purge = self._engine.graph.tally()["users_deleted"]
         self._purge = spawn("purge", self._store.purge_users)
         return self._purge
 
     def _end_purge(self, purge: Future[None]) -> None:
         purge.result()
         self._purge = None
-        more = self._engine.tally()["users_deleted"] != self._deleted_before_purge
-        self._engine.note_purge(self._purge_began_ms if more else 0)
+        more = self._engine.graph.tally()["users_deleted"] != self._deleted_before_purge
+        self._engine.graph.note_purge(self._purge_began_ms if more else 0)
 
     def finish(self) -> None:
         """At a clean stop: purge now, if that is quick."""
         self._log_too_old()
-        if self._engine.deleted_at_ms and self._store.table.size_bytes() < _QUICK_PURGE_BYTES:
+        if self._engine.graph.deleted_at_ms and self._store.table.size_bytes() < _QUICK_PURGE_BYTES:
             if self._purge:
                 wait([self._purge])
             self._end_purge(self._begin_purge())

@@ -11,10 +11,11 @@ import orjson
 from swingd.daemon.auditing import Auditing
 from swingd.daemon.input_counts import InputCounts
 from swingd.daemon.status import Histogram, Status, lag_in_words
-from swingd.engine.catalog import titles_of
-from swingd.engine.engine import Engine, PartitionState
+from swingd.engine.engine import Engine
 from swingd.engine.facts import EngineFacts
+from swingd.engine.index import PartitionState
 from swingd.engine.ownership import Ownership
+from swingd.engine.view import IndexView
 from swingd.flow.protocols import Publisher, Source
 from swingd.recommending.neighbor import Neighbor
 from swingd.store import Folder
@@ -36,7 +37,7 @@ class Monitor:
         self._began_s = self._beat_s = time.monotonic()
         self._file_at_s, self._log_at_s = 0.0, self._began_s + _LOG_S
         self._logged = self._status
-        self._live: tuple[Engine, Ownership] | None = None
+        self._live: tuple[IndexView, Ownership] | None = None
 
     def beat(self) -> None:
         self._beat_s = now_s = time.monotonic()
@@ -55,10 +56,11 @@ class Monitor:
         auditing: Auditing,
     ) -> None:
         now_s, before = time.monotonic(), self._status
-        self._live = engine, ownership
-        tally = engine.tally()
-        sizes, work = engine.sizes(), engine.work()
-        stale, since_s = engine.backlog()
+        self._live = ownership.index.view, ownership
+        tally = engine.graph.tally()
+        graph, index = engine.graph.sizes(), ownership.index
+        sizes, work = index.sizes(), index.work()
+        stale, since_s = index.backlog()
         oldest_s = max(now_s - since_s, 0.0)
         not_ready = list(dict.fromkeys(source.not_ready() + publisher.not_ready()))
         if input_counts.alarm:
@@ -82,8 +84,8 @@ class Monitor:
             oldest_stale_s=oldest_s,
             overdue=oldest_s > self._max_age_s,
             throttled_s=publisher.throttled_s(),
-            lists_sent=engine.lists_sent,
-            tombstones_sent=engine.tombstones_sent,
+            lists_sent=index.lists_sent,
+            tombstones_sent=index.tombstones_sent,
             lists_suppressed=work.lists_suppressed,
             refreshes={"update": work.lists_updated, "query": work.lists_queried},
             bounds_failed=work.bounds_failed,
@@ -93,14 +95,16 @@ class Monitor:
             wrong_lists=auditing.lists_wrong,
             kept_lists=sizes.kept_lists,
             kept_bytes=sizes.kept_bytes,
-            publish_latency=Histogram(*engine.publish_latency()),
-            query_time={arm: Histogram(*times) for arm, times in engine.query_times().items()},
-            users=sizes.users,
-            items=sizes.items,
-            edges=sizes.edges,
-            hidden_items=sizes.hidden_items,
-            users_over_limit=tally["users_over_limit"],
-            limit_crossings={"above": tally["crossed_above"], "back": tally["crossed_back"]},
+            publish_latency=Histogram(*index.publish_latency()),
+            query_time={
+                arm: Histogram(*times) for arm, times in index.threads.query_times().items()
+            },
+            users=graph.users,
+            items=graph.items,
+            edges=graph.edges,
+            hidden_items=graph.hidden_items,
+            users_over_limit=sizes.users_over_limit,
+            limit_crossings={"above": work.crossed_above, "back": work.crossed_back},
             store_bytes=engine.store.table.size_bytes() if file_due else before.store_bytes,
         )
         if self._status.ready != before.ready:
@@ -143,26 +147,26 @@ class Monitor:
     def record(self, item: str) -> bytes | None:
         if self._live is None:
             return None
-        engine, ownership = self._live
+        view, ownership = self._live
         key = item.encode(errors="surrogatepass")
         if ownership.state_for(key) == PartitionState.OWNED:
-            return engine.store.lists([key])[0]
-        return engine.query(key)
+            return view.sent_lists([key])[0]
+        return view.query(key)
 
     def shared_users(self, item: str, others: Sequence[str]) -> list[int]:
         if self._live is None:
             return [0] * len(others)
-        engine, key = self._live[0], item.encode(errors="surrogatepass")
-        return [engine.shared_users(key, other.encode()) for other in others]
+        view, key = self._live[0], item.encode(errors="surrogatepass")
+        return [view.shared_users(key, other.encode()) for other in others]
 
     def nearness_parts(self, item: str, neighbors: Sequence[Neighbor]) -> list[float] | None:
         if self._live is None or not self._live[0].list_settings["nearness.weight"]:
             return None
-        engine, key = self._live[0], item.encode(errors="surrogatepass")
-        return [engine.nearness_part(key, other.encode(), score) for other, score in neighbors]
+        view, key = self._live[0], item.encode(errors="surrogatepass")
+        return [view.nearness_part(key, other.encode(), score) for other, score in neighbors]
 
     def titles(self, items: Sequence[str]) -> list[str | None]:
-        return titles_of(self._live[0].store, items) if self._live else [None] * len(items)
+        return self._live[0].titles(items) if self._live else [None] * len(items)
 
     def facts(self) -> EngineFacts | None:
         return self._live[0].facts if self._live else None

@@ -14,11 +14,12 @@ from swingd.daemon.input_counts import InputCounts
 from swingd.daemon.loop import Loop
 from swingd.daemon.maintenance import Maintenance
 from swingd.daemon.monitor import Monitor
-from swingd.engine.engine import Engine, Pace
+from swingd.engine.engine import Engine
 from swingd.engine.list_settings import list_settings_of
 from swingd.engine.ownership import Ownership
 from swingd.flow.background import spawn
 from swingd.flow.protocols import Publisher, Source
+from swingd.kernels.live_types import RefreshOptions
 from swingd.store import Folder
 from swingd.store.checkpoints import Checkpoints
 
@@ -45,7 +46,8 @@ def run_daemon(
 ) -> None:
     folder = Folder(settings.store.path)
     max_age_s = settings.refresh.max_age.total_seconds()
-    pace = Pace(settings.refresh.threads, max_age_s, first_in_first_out=first_in_first_out)
+    threads = settings.refresh.threads
+    refresh = RefreshOptions(threads, max_age_s, first_in_first_out=first_in_first_out)
     with ExitStack() as stack:
         store = stack.enter_context(folder.writing(create=True))
         worker = folder.worker()
@@ -65,7 +67,7 @@ def run_daemon(
             engine = Engine(
                 store,
                 list_settings_of(settings),
-                pace,
+                refresh,
                 on_progress=on_progress,
                 checkpoint=checkpoints.take,
             )
@@ -73,9 +75,9 @@ def run_daemon(
             return
         log.info(
             "worker %s loaded %d users, %d items and %d edges from %s in %.1f s",
-            *(worker, *engine.counts(), folder.path, time.monotonic() - began_s),
+            *(worker, *engine.graph.counts(), folder.path, time.monotonic() - began_s),
         )
-        ownership, input_counts = Ownership(engine), InputCounts()
+        ownership, input_counts = Ownership(engine, engine.index), InputCounts()
         maintenance = Maintenance(folder, engine, checkpoints)
         maintenance.serve_requests()
         source, publisher = connect(engine, ownership, worker)

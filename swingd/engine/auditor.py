@@ -9,8 +9,8 @@ from functools import partial
 from typing import NamedTuple
 
 from swingd.engine.verdicts import Verdict, judge, ranked_in
-from swingd.kernels._live import Index
-from swingd.store import Store
+from swingd.engine.view import IndexView
+from swingd.kernels._live import Inquiries
 
 _NO_LIST = Verdict(True, 0, 0, "its record is not a list", set())
 
@@ -24,11 +24,13 @@ class Findings(NamedTuple):
 class Audit:
     """It must be run, and before the next is begun."""
 
-    def __init__(self, index: Index, store: Store, first: int, hubs: bool, count: int) -> None:
+    def __init__(
+        self, inquiries: Inquiries, view: IndexView, first: int, hubs: bool, count: int
+    ) -> None:
         """Of up to `count` hubs or other items, from the number `first` on."""
-        self._index, self._list_settings = index, store.meta.list_settings
-        self._chosen = index.begin_audit(first, hubs, count)
-        self._records = store.lists([item for _, item in self._chosen])
+        self._inquiries, self._list_settings = inquiries, view.list_settings
+        self._chosen = inquiries.begin_audit(first, hubs, count)
+        self._records = view.sent_lists([item for _, item in self._chosen])
         self._is_last = len(self._chosen) < count
 
     def run(self, may_go_on: Callable[[], bool] = lambda: True) -> Findings:
@@ -44,7 +46,7 @@ class Audit:
                 if not may_go_on():
                     break
         finally:
-            unsteady = {item.decode() for item in self._index.end_audit()}
+            unsteady = {item.decode() for item in self._inquiries.end_audit()}
         steady = {
             item: verdict
             for item, verdict in verdicts.items()
@@ -65,4 +67,4 @@ class Audit:
         may_be_estimate = record is None or not exact  # an empty list does not say
         if may_be_estimate and self._list_settings["swing.method"] not in ("kasc", "exact"):
             return None
-        return judge(record, partial(self._index.audit_query, place), self._list_settings)
+        return judge(record, partial(self._inquiries.audit_query, place), self._list_settings)

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 import orjson
@@ -11,12 +11,10 @@ import orjson
 from swingd.attributes import TITLE, Attributes, Rules
 from swingd.events import Event
 from swingd.events.item_details import read_placed_details
-from swingd.kernels._live import UNAVAILABLE
+from swingd.kernels._live import UNAVAILABLE, Index
 from swingd.store import CatalogEntry, Store
 
 log = logging.getLogger(__name__)
-
-RuleValues = tuple[bytes, list[int]]  # an item, and its values as graph/item_rules.hpp has them
 
 _NO_ENTRY = CatalogEntry(0, True, b"{}")
 _MUST_DIFFER = 0x80
@@ -68,26 +66,12 @@ def _joined(stored: CatalogEntry | None, new: CatalogEntry) -> CatalogEntry:
 
 
 class Catalog:
-    def __init__(self, store: Store, rules: Rules) -> None:
-        self._store, self.rules = store, rules
+    def __init__(self, store: Store) -> None:
+        self._store = store
         self.counts = Counter[str]()  # of events, as "applied" or "unchanged"
         self.on_change: Callable[[bytes], None] = lambda item: None
-        self.has_values = False  # whether any item has had something for the kernels
 
-    def load(self, on_progress: Callable[[], None]) -> Iterator[RuleValues]:
-        unused, count = set(self.rules.names), 0
-        for count, (item, entry) in enumerate(self._store.scan_entries(), 1):
-            attributes = self._ruled_attributes(entry)
-            unused.difference_update(attributes)
-            if values := self._values(attributes, entry.available):
-                yield item, values
-            if count % _ROWS_A_REPORT == 0:
-                on_progress()
-        if unused and count:
-            names = ", ".join(sorted(unused))
-            log.warning("no item has the attribute of these rules, so they do nothing: %s", names)
-
-    def apply(self, events: Sequence[Event]) -> list[RuleValues]:
+    def apply(self, events: Sequence[Event]) -> dict[bytes, CatalogEntry]:
         """Stages what each `set_item` leaves. Gives the items that they change."""
         items = list({event[2].encode() for event in events})
         entries = dict(zip(items, self._store.entries(items), strict=True))
@@ -104,20 +88,48 @@ class Catalog:
             is_news = _content(entry) != _content(before or _NO_ENTRY)
             self.counts["applied" if is_news else "unchanged"] += 1
             if is_news:
-                changed[item] = self.values_of(entry)
+                changed[item] = entry
                 self.on_change(item)
-        return list(changed.items())
+        return changed
+
+
+class IndexRules:
+    """Gives one index what its rules look at, in the form that graph/item_rules.hpp describes."""
+
+    def __init__(self, index: Index, rules: Rules) -> None:
+        self._index, self._rules = index, rules
+        self.has_values = False  # whether any item has had something for the kernels
+
+    def load(self, store: Store, on_progress: Callable[[], None]) -> None:
+        unused, count = set(self._rules.names), 0
+        for count, (item, entry) in enumerate(store.scan_entries(), 1):
+            attributes = self._ruled_attributes(entry)
+            unused.difference_update(attributes)
+            if values := self._values(attributes, entry.available):
+                self._index.load_rule_values(item, values)
+            if count % _ROWS_A_REPORT == 0:
+                on_progress()
+        if unused and count:
+            names = ", ".join(sorted(unused))
+            log.warning("no item has the attribute of these rules, so they do nothing: %s", names)
+
+    def wake(self, item: bytes, values: list[int]) -> None:
+        self._index.load_rule_values(item, values)
+
+    def change(self, entries: Mapping[bytes, CatalogEntry], read_at_s: float) -> None:
+        values = [(item, self.values_of(entry)) for item, entry in entries.items()]
+        self._index.set_rule_values(values, read_at_s)
 
     def values_of(self, entry: CatalogEntry) -> list[int]:
         return self._values(self._ruled_attributes(entry), entry.available)
 
     def _ruled_attributes(self, entry: CatalogEntry) -> Attributes:
-        return orjson.loads(entry.attributes) if self.rules.names else {}
+        return orjson.loads(entry.attributes) if self._rules.names else {}
 
     def _values(self, attributes: Attributes, available: bool) -> list[int]:
         values = [
-            rule_value(self.rules, name, value)
-            for name in self.rules.names
+            rule_value(self._rules, name, value)
+            for name in self._rules.names
             for value in attributes.get(name, ())
         ]
         self.has_values |= bool(values) or not available

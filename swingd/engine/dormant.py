@@ -4,42 +4,46 @@ Such an item may still be hidden or have attributes, and that matters once it ga
 store alone holds those facts, and the kernels ask for them whenever an event names an unknown item.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from swingd.engine.catalog import Catalog
-from swingd.kernels.live_types import Dormant
+from swingd.engine.catalog import IndexRules
+from swingd.kernels._live import LiveGraph
 from swingd.store import Store
 
 _HIDDEN_COUNT = "dormant hidden items"
 
 
 class DormantItems:
-    def __init__(self, store: Store, catalog: Catalog) -> None:
-        self._store, self._catalog = store, catalog
+    def __init__(self, store: Store, graph: LiveGraph, rules: Sequence[IndexRules]) -> None:
+        self._store, self._graph, self._rules = store, graph, rules
         self.hidden_count: int = store.fact(_HIDDEN_COUNT) or 0
 
     @property
     def any(self) -> bool:
         """False spares every event a look-up."""
-        return self.hidden_count > 0 or self._catalog.has_values
+        return self.hidden_count > 0 or any(rules.has_values for rules in self._rules)
 
     def keep_hides(self, hides: Sequence[tuple[bytes, int]]) -> None:
         for item, time_ns in hides:
             self._store.stage_hide(item, time_ns)
         self._count(len(hides))
 
-    def take(self, items: Sequence[bytes]) -> Iterator[Dormant]:
-        """Those of the items that have something to bring. The graph holds their hides from now."""
+    def wake(self, items: Sequence[bytes]) -> None:
+        """Bring back those that are hidden or have rule values. The graph holds their hides now."""
+        if not items:
+            return
         items = list(dict.fromkeys(items))
         found = zip(items, self._store.hides(items), self._store.entries(items), strict=True)
         woken = 0
         for item, hidden_ns, entry in found:
-            values = self._catalog.values_of(entry) if entry else []
             if hidden_ns is not None:
                 self._store.stage_hide(item, None)
+                self._graph.wake_item(item, hidden_ns)
                 woken += 1
-            if hidden_ns is not None or values:
-                yield Dormant(item, hidden_ns, values)
+            for rules in self._rules:
+                if entry and (values := rules.values_of(entry)):
+                    self._graph.wake_item(item)
+                    rules.wake(item, values)
         self._count(-woken)
 
     def _count(self, more: int) -> None:

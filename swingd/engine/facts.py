@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from swingd.attributes import Attributes, Rules
 from swingd.engine.catalog import attributes_of, rule_value
-from swingd.kernels._live import EVERY_ITEM, Index
+from swingd.kernels._live import EVERY_ITEM, Inquiries
 from swingd.recommending.fallback import Category
 from swingd.store import Store
 
@@ -20,8 +20,8 @@ _RESTS_IN_COSTS = 100
 
 
 class EngineFacts:
-    def __init__(self, index: Index, store: Store, rules: Rules) -> None:
-        self._index, self._store, self.rules = index, store, rules
+    def __init__(self, inquiries: Inquiries, store: Store, rules: Rules) -> None:
+        self._inquiries, self._store, self.rules = inquiries, store, rules
         self._lock = threading.Lock()
         self._popular: dict[int, list[bytes]] = {}
         self._due_s = 0.0
@@ -30,7 +30,7 @@ class EngineFacts:
         return attributes_of(self._store, [item.encode(errors="surrogatepass")])[0]
 
     def is_visible(self, item: str) -> bool:
-        return not self._index.is_withheld(item.encode())
+        return not self._inquiries.is_withheld(item.encode())
 
     def popular(self, category: Category | None) -> Sequence[str]:
         """It may hold items that have been hidden in the last seconds: ask `is_visible`."""
@@ -65,7 +65,7 @@ class EngineFacts:
         with self._lock:
             if at_once or self.is_due:
                 began_s = time.monotonic()
-                self._popular = self._index.popular_items(_OF_ALL, _OF_A_CATEGORY)
+                self._popular = self._inquiries.popular_items(_OF_ALL, _OF_A_CATEGORY)
                 now_s = time.monotonic()
                 rest_s = max(_LEAST_REST_S, _RESTS_IN_COSTS * (now_s - began_s))
                 self._due_s = now_s + rest_s if self._popular else now_s

@@ -10,8 +10,10 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 from copy import deepcopy
 
-from swingd.engine.engine import Engine, PartitionState, Update
+from swingd.engine.engine import Engine
+from swingd.engine.index import Index, PartitionState
 from swingd.kernels._live import partition_of
+from swingd.kernels.live_types import OutgoingList
 from swingd.store import Output
 
 log = logging.getLogger(__name__)
@@ -28,9 +30,10 @@ def _could_be_an_id(key: bytes) -> bool:
 
 
 class Ownership:
-    def __init__(self, engine: Engine) -> None:
-        self._engine, self._meta = engine, engine.meta
-        output = self._meta.output
+    def __init__(self, engine: Engine, index: Index) -> None:
+        self._engine, self.index = engine, index
+        output = index.store.index_meta().output
+        self._set_output(output)
         self._set_states(
             [
                 PartitionState.FOREIGN if n in output.foreign else PartitionState.PENDING
@@ -38,13 +41,17 @@ class Ownership:
             ]
         )
 
+    def _set_output(self, output: Output) -> None:
+        self._output = output
+        self.index.note_output(output)
+
     def _partitions(self) -> range:
-        return range(len(self._meta.output.synced_to))
+        return range(len(self._output.synced_to))
 
     def _set_states(self, states: list[PartitionState]) -> None:
         self._states = states
-        self._engine.set_partition_states(states)
-        self._meta.output.foreign = self.having(PartitionState.FOREIGN)
+        self.index.set_partition_states(states)
+        self._output.foreign = self.having(PartitionState.FOREIGN)
 
     def having(self, state: PartitionState) -> list[int]:
         return [partition for partition, found in enumerate(self._states) if found == state]
@@ -56,33 +63,25 @@ class Ownership:
 
     def known_output(self) -> Output:
         """A copy, for another thread."""
-        return deepcopy(self._meta.output)
+        return deepcopy(self._output)
 
     def synced_to(self) -> dict[int, int]:
         """For each owned partition. Any thread may ask."""
         owned = set(self.having(PartitionState.OWNED))
-        offsets = enumerate(self._meta.output.synced_to)
+        offsets = enumerate(self._output.synced_to)
         return {partition: offset or 0 for partition, offset in offsets if partition in owned}
-
-    def resend_after_crash(self) -> None:
-        """Until `review_resending`, a restart sends each stale item's list, changed or not."""
-        self._meta.resend = True
-
-    def review_resending(self) -> None:
-        """A restart need send unchanged lists only if some wait to be sent again now."""
-        self._meta.resend = self._meta.resend and self._engine.resending()
 
     def own_file(self) -> None:
         """Publish everything to a file, which continues from the lists last published."""
-        any_foreign = bool(self._meta.output.foreign)
-        self._meta.output = Output()
+        any_foreign = bool(self._output.foreign)
+        self._set_output(Output())
         self._set_states([PartitionState.OWNED])
         if any_foreign:
-            self._engine.mark_partitions([True])
+            self.index.mark_partitions([True])
 
     def suspend(self) -> None:
         """Publish nothing, as what is on its way may or may not arrive."""
-        self._engine.abandon()
+        self.index.abandon()
         self._set_states(
             [
                 PartitionState.PENDING if state == PartitionState.OWNED else state
@@ -92,12 +91,12 @@ class Ownership:
 
     def follow(self, topic: str, topic_id: str, partitions: int) -> None:
         """Note what the output topic is now. Call it while suspended."""
-        before = self._meta.output
+        before = self._output
         if (before.id, len(before.synced_to)) == (topic_id, partitions):
             return
-        self._meta.output = Output(topic, topic_id, [None] * partitions)
+        self._set_output(Output(topic, topic_id, [None] * partitions))
         self._set_states([PartitionState.PENDING] * partitions)
-        self._engine.mark_partitions([True] * partitions, resend=before.id == topic_id)
+        self.index.mark_partitions([True] * partitions, resend=before.id == topic_id)
         if before.id == topic_id:
             log.warning(
                 "the output topic %s went from %d to %d partitions, so every list is published "
@@ -128,12 +127,12 @@ class Ownership:
 
     def _mark(self, partitions: Collection[int]) -> None:
         if partitions:
-            self._engine.mark_partitions([n in partitions for n in self._partitions()])
+            self.index.mark_partitions([n in partitions for n in self._partitions()])
 
     def _forget(self, partitions: Collection[int]) -> None:
         if not partitions:
             return
-        store, synced_to = self._engine.store, self._meta.output.synced_to
+        store, synced_to = self.index.store, self._output.synced_to
         self._engine.commit()  # a scan sees only what is committed
         store.stage_lists(
             (item, None)
@@ -151,8 +150,8 @@ class Ownership:
             for key, value in records.items()
             if partition_of(key, count) == partition and _could_be_an_id(key)
         }
-        self._engine.store.stage_lists(ours.items())
-        self._engine.mark_items(list(ours))
+        self.index.store.stage_lists(ours.items())
+        self.index.mark_items(list(ours))
 
     def own(self, ends: Mapping[int, int]) -> None:
         """Start to publish to partitions whose records have all been adopted, up to these ends."""
@@ -161,11 +160,11 @@ class Ownership:
             [PartitionState.OWNED if n in ends else self._states[n] for n in self._partitions()]
         )
 
-    def acknowledge(self, lists: Sequence[Update], ends: Mapping[int, int]) -> None:
-        self._engine.acknowledge(lists)
+    def acknowledge(self, lists: Sequence[OutgoingList], ends: Mapping[int, int]) -> None:
+        self.index.acknowledge(lists)
         self._advance(ends)
 
     def _advance(self, ends: Mapping[int, int]) -> None:
         for partition, end in ends.items():
-            self._meta.output.synced_to[partition] = end
-            self._meta.output.synced_at_ms = self._engine.clock() // 10**6
+            self._output.synced_to[partition] = end
+            self._output.synced_at_ms = self._engine.clock() // 10**6

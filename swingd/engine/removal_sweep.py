@@ -55,7 +55,7 @@ class RemovalSweep:
         # that it holds, up to the time of its last deletion, is kept for as long as deletions are.
         unmarked = store.fact(_UNMARKED)
         if unmarked is None:
-            greatest, _, _, newest_user, newest_item, _ = store.meta.clocks
+            greatest, _, _, newest_user, newest_item, _ = store.graph_meta().clocks
             unmarked = [max(newest_user, newest_item), greatest]
             store.stage_fact(_UNMARKED, unmarked)
         self._unmarked_time_ns, self._unmarked_since_ns = unmarked

@@ -6,10 +6,10 @@ from typing import BinaryIO
 
 import orjson
 
-from swingd.engine.engine import Update
 from swingd.errors import SwingdError
 from swingd.files.source import is_regular
 from swingd.flow.protocols import Ends
+from swingd.kernels.live_types import OutgoingList
 
 _TAIL_BYTES = 1 << 16
 
@@ -45,7 +45,7 @@ class FileSink:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
 
-    def write(self, lists: list[Update]) -> Ends:
+    def write(self, lists: list[OutgoingList]) -> Ends:
         now_ms = time.time_ns() // 10**6
         lines = [each.record or empty_record(each.item, now_ms) for each in lists]
         left = memoryview(b"\n".join([*lines, b""]))

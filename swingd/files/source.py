@@ -83,7 +83,7 @@ class FileSource:
         self._records_applied += batch.records
         if batch.events and not self._has_origin:
             self._has_origin = True
-            self._engine.note_new_file()
+            self._engine.graph.note_new_file()
 
     def is_drained(self) -> bool:
         return self.feed.finished

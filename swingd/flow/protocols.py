@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import Protocol, TypeVar
 
-from swingd.engine.engine import Update
 from swingd.flow.background import Feed
 from swingd.flow.batch import Batch
+from swingd.kernels.live_types import OutgoingList
 
 S = TypeVar("S")  # a shipment
 S_contra = TypeVar("S_contra", contravariant=True)
 
-Gather = Callable[[int], list[Update]]  # gives at most so many lists, the most changed first
+Gather = Callable[[int], list[OutgoingList]]  # gives at most so many lists, the most changed first
 Ends = Mapping[int, int]  # the offset after the last list, in each partition that was written
 
 
@@ -42,10 +42,10 @@ class Sink(Protocol[S_contra]):
 class Packer(Protocol[S]):
     """Makes the shipments for one kind of sink."""
 
-    def take(self, gather: Gather) -> list[Update]:
+    def take(self, gather: Gather) -> list[OutgoingList]:
         """As many lists as the next shipment may carry."""
 
-    def pack(self, lists: list[Update]) -> S | None:
+    def pack(self, lists: list[OutgoingList]) -> S | None:
         """None if there is nothing to send."""
 
     def note_arrival(self, shipment: S) -> None:

@@ -4,10 +4,11 @@ import time
 from concurrent.futures import Future, wait
 from typing import Generic
 
-from swingd.engine.engine import Engine, Update
+from swingd.engine.engine import Engine
 from swingd.engine.ownership import Ownership
 from swingd.flow.background import spawn
 from swingd.flow.protocols import Ends, Packer, Publisher, S, Sink
+from swingd.kernels.live_types import OutgoingList
 
 
 class PublishingLoop(Publisher, Generic[S]):
@@ -27,15 +28,15 @@ class PublishingLoop(Publisher, Generic[S]):
     ) -> None:
         self._engine, self._ownership = engine, ownership
         self._packer, self._sink = packer, sink
-        self._on_its_way: tuple[list[Update], S, Future[Ends]] | None = None
+        self._on_its_way: tuple[list[OutgoingList], S, Future[Ends]] | None = None
 
     def publish(self) -> None:
         if self.take_receipt():
-            lists = self._packer.take(self._engine.gather)
+            lists = self._packer.take(self._ownership.index.gather)
             self._engine.commit_events()  # only now, since a sync holds up the sink
             self._send(lists)
 
-    def _send(self, lists: list[Update]) -> None:
+    def _send(self, lists: list[OutgoingList]) -> None:
         if shipment := self._packer.pack(lists):
             receipt = spawn("publish", lambda: self._sink.write(shipment), self._engine.wake)
             self._on_its_way = lists, shipment, receipt
@@ -62,7 +63,7 @@ class PublishingLoop(Publisher, Generic[S]):
         if self._await_receipt(deadline_s):
             self._send([])
         if self._await_receipt(deadline_s):
-            self._ownership.review_resending()
+            self._ownership.index.review_resending()
 
     def _await_receipt(self, deadline_s: float) -> bool:
         if self._on_its_way:

@@ -3,16 +3,18 @@ from typing import Any, Protocol
 
 from swingd.kernels._events import EventBlock
 from swingd.kernels.live_types import (
+    Arrival,
     Changes,
-    Dormant,
     Durations,
+    GraphSizes,
     Horizons,
+    IndexSizes,
     Limits,
     Memo,
-    Pace,
-    Sizes,
+    OutgoingList,
+    RefreshOptions,
+    Row,
     Spans,
-    Update,
     Work,
 )
 
@@ -33,54 +35,34 @@ class _DormantItems(Protocol):
 
     @property
     def any(self) -> bool: ...
-    def take(self, items: Sequence[bytes]) -> Iterable[Dormant]: ...
+    def wake(self, items: Sequence[bytes]) -> None: ...
 
 def partition_of(key: bytes, partitions: int) -> int:
     """Where Kafka's Java producer puts the key."""
 
-class Index:
-    """The graph, its lists and the threads that score them.
+class LiveGraph:
+    """The graph and its stored rows. One thread, the engine's, makes every call."""
 
-    One thread calls everything, except that any may call `wake`, `query`, `shared_users`,
-    `nearness_part`, `is_withheld` and `popular_items`; and one other may call `audit_query` and
-    `end_audit`.
-    """
-
-    def __init__(
-        self, scoring: dict[str, Any], pace: Pace, spans: Spans, limits: Limits, tolerance: float
-    ) -> None: ...
-
-    # The graph and its stored rows
-    def load(
-        self,
-        items: _Rows,
-        users: _Rows,
-        parts: _Rows,
-        rule_values: Iterable[_RuleValues],
-        stale_pages: _Rows,
-        held_levels: Sequence[int],
-        clocks: Sequence[int],
-        resend: bool,
-    ) -> None:
+    def __init__(self, spans: Spans, limits: Limits) -> None: ...
+    def load(self, items: _Rows, users: _Rows, parts: _Rows, clocks: Sequence[int]) -> None:
         """Raises ValueError on an unsound row."""
     def apply(
         self,
         events: list[tuple[int, str, str, int]] | EventBlock,
         now_ns: int,
-        read_at_s: float,
+        arrival: Arrival,
         store: _StoredRemovals,
         dormant: _DormantItems,
         foresee: Callable[[float], None],
     ) -> Iterator[None]:
-        """Apply events, expire edges, and update or mark the lists that this changes.
+        """Apply events, expire edges, and update or mark the lists of every index.
 
         It pauses after each full step, and must be run to its end. More expiry may then be due.
         First `foresee` is told about what share of the edges will be too old after these events.
         """
-    def set_rule_values(self, values: list[_RuleValues], read_at_s: float) -> None: ...
-    def move_held_levels(self, all: bool) -> None:
-        """Else only those that have rested. See native/live/scores/level_moves.hpp."""
-    def held_levels(self) -> list[int]: ...
+    def has_item(self, item: bytes) -> bool: ...
+    def wake_item(self, item: bytes, hidden_ns: int | None = None) -> int:
+        """Its number. An item that had none gets one, and is hidden if a time is given."""
     def take_changes(self, user_bytes: int) -> Changes: ...
     def reorder(self, seed: int) -> tuple[int, int]:
         """Renumber the items by LightGRO. Gives the rows' BSR blocks before and after."""
@@ -92,41 +74,67 @@ class Index:
     def begin_bulk_load(self) -> None: ...
     def horizons(self, now_ns: int) -> Horizons: ...
     def expiry_is_due(self, now_ns: int) -> bool: ...
+    def ids(self) -> list[bytes]: ...
+    def sizes(self) -> GraphSizes: ...
+    def tally(self) -> dict[str, int]: ...
 
-    # Whole queries
+class Index:
+    """Every item's list under one set of settings. The engine's thread makes every call."""
+
+    def __init__(
+        self, graph: LiveGraph, scoring: dict[str, Any], refresh: RefreshOptions, limits: Limits
+    ) -> None: ...
+    def load_marks(self, stale_pages: _Rows, held_levels: Sequence[int], resend: bool) -> None:
+        """Raises ValueError on an unsound row."""
+    def take_marks(self) -> tuple[list[Row], list[int]]:
+        """After the graph's `take_changes`: the pages that have changed, and all held levels."""
+    def load_rule_values(self, item: bytes, values: list[int]) -> None:
+        """For an item that has just been loaded or woken, so that no list changes."""
+    def set_rule_values(self, values: list[_RuleValues], read_at_s: float) -> None: ...
+    def move_held_levels(self, all: bool) -> None:
+        """Else only those that have rested. See native/live/updates/level_moves.hpp."""
     def set_partition_states(self, states: Iterable[int]) -> None:
         """One state for each output partition."""
     def mark_partitions(self, chosen: Sequence[bool], resend: bool) -> None:
         """Make items stale. With `resend` their lists go out even if unchanged."""
-    def mark_ids(self, ids: Sequence[bytes], resend: bool, dormant: _DormantItems) -> None: ...
-    def start(self) -> None: ...
-    def stop(self) -> None: ...
-    def step(self, count: int, in_pauses: Callable[[], None] | None) -> int:
-        """Query up to `count` stale items on the calling thread.
-
-        `in_pauses` is called wherever a query could let events in, and may call all but `step`.
-        """
-    def expect(self, batches: float) -> None: ...
+    def mark(self, numbers: Sequence[int], resend: bool) -> None: ...
     def pause(self, paused: bool) -> None: ...
-    def wait(self, timeout_s: float) -> None:
-        """Sleep until there are results to collect, or someone calls `wake`."""
-    def wake(self) -> None: ...
     def collect(self) -> None:
         """Take in the results of whole queries."""
-
-    # Publishing
     def learn_sent(self, more: int, read_lists: _ReadLists) -> None:
         """Read the last lists of the items that wait for that, and of up to `more` others."""
-    def take_updates(self, limit: int) -> list[Update]: ...
+    def take_lists(self, limit: int) -> list[OutgoingList]: ...
     def acknowledge(self, numbers: Sequence[int]) -> None: ...
     def abandon(self) -> None: ...
+    def is_stale(self, item: bytes) -> bool: ...
+    def resending(self) -> bool: ...
+    def oldest_since_s(self) -> float:
+        """Since when, on `time.monotonic`, an item has been stale. Infinite if none is."""
+    def sizes(self) -> IndexSizes: ...
+    def work(self) -> Work: ...
+    def publish_latency(self) -> Durations: ...
 
-    # Audits: see native/live/inquiries.hpp
-    def begin_audit(self, first: int, hubs: bool, count: int) -> list[tuple[int, bytes]]: ...
-    def audit_query(self, place: int, k: int) -> bytes | None: ...
-    def end_audit(self) -> list[bytes]: ...
+class QueryThreads:
+    """The threads that run an index's whole queries."""
 
-    # Questions
+    def __init__(self, index: Index) -> None: ...
+    def start(self) -> None: ...
+    def stop(self) -> None: ...
+    def run_here(self, count: int, in_pauses: Callable[[], None] | None) -> int:
+        """Query up to `count` stale items on the calling thread.
+
+        `in_pauses` is called wherever a query could let events in, and may call all but this.
+        """
+    def wait(self, timeout_s: float) -> None:
+        """Sleep until there are results to collect, or any thread calls `wake`."""
+    def wake(self) -> None: ...
+    def query_times(self) -> dict[str, Durations]:
+        """By arm."""
+
+class Inquiries:
+    """Questions that change nothing. native/live/inquiries.hpp says which thread may ask what."""
+
+    def __init__(self, index: Index) -> None: ...
     def query(self, item: bytes, method: str, k: int) -> bytes | None: ...
     def shared_users(self, a: bytes, b: bytes) -> int: ...
     def nearness_part(self, item: bytes, target: bytes, score: float) -> float:
@@ -134,13 +142,6 @@ class Index:
     def is_withheld(self, item: bytes) -> bool:
         """Whether it is hidden or unavailable."""
     def popular_items(self, of_all: int, of_a_value: int) -> dict[int, list[bytes]]: ...
-    def ids(self) -> list[bytes]: ...
-    def is_stale(self, item: bytes) -> bool: ...
-    def resending(self) -> bool: ...
-    def oldest_since_s(self) -> float:
-        """Since when, on `time.monotonic`, an item has been stale. Infinite if none is."""
-    def sizes(self) -> Sizes: ...
-    def work(self) -> Work: ...
-    def tally(self) -> dict[str, int]: ...
-    def publish_latency(self) -> Durations: ...
-    def query_times(self) -> dict[str, Durations]: ...
+    def begin_audit(self, first: int, hubs: bool, count: int) -> list[tuple[int, bytes]]: ...
+    def audit_query(self, place: int, k: int) -> bytes | None: ...
+    def end_audit(self) -> list[bytes]: ...

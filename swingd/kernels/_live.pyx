@@ -45,23 +45,23 @@ cdef inline bytes digest_bytes(const Digest* key):
     return (<const char*>key)[:sizeof(Digest)]
 
 
-cdef object durations(Histogram& times):
+cdef object durations(Histogram times):
     cdef size_t size = times.counts.size()
     bounds_s = [histogram_bounds_s()[at] for at in range(size - 1)]
     return live_types.Durations(bounds_s, [times.counts[at] for at in range(size)], times.sum_s)
 
 
-cdef Pace native_pace(given, limits) except *:
-    cdef Pace pace
-    pace.threads = given.threads
-    pace.max_age_s = given.max_age_s
-    pace.update_share = given.update_share
-    pace.least_kept_bytes = given.least_kept_bytes
-    pace.final_lists_only = given.final_lists_only
-    pace.first_in_first_out = given.first_in_first_out
-    pace.sampled_users = limits.sampled_users
-    pace.level_rest_a_user_s = limits.level_rest_a_user_s
-    return pace
+cdef RefreshOptions refresh_options(given, limits) except *:
+    cdef RefreshOptions refresh
+    refresh.threads = given.threads
+    refresh.max_age_s = given.max_age_s
+    refresh.update_share = given.update_share
+    refresh.least_kept_bytes = given.least_kept_bytes
+    refresh.final_lists_only = given.final_lists_only
+    refresh.first_in_first_out = given.first_in_first_out
+    refresh.sampled_users = limits.sampled_users
+    refresh.level_rest_a_user_s = limits.level_rest_a_user_s
+    return refresh
 
 
 cdef Clocks native_clocks(stored) except *:
@@ -102,90 +102,76 @@ def partition_of(bytes key not None, uint32_t partitions):
     return native_partition_hash(view(key)) % partitions
 
 
-cdef class Index:
-    cdef NativeIndex* index
+cdef class LiveGraph:
+    cdef NativeGraph* graph
+    cdef GraphWriter* writer
+    cdef Removals* removals
 
-    def __cinit__(self, dict scoring, pace, spans, limits, double tolerance):
-        cdef Rules rules
-        rules.window = spans.window_ns
-        rules.remember_removals = spans.remember_removals_ns
-        rules.remember_deletions = spans.remember_deletions_ns
-        rules.min_user_items = scoring["min_user_items"]
-        rules.max_user_items = scoring["max_user_items"]
-        rules.longest_whole_row = limits.longest_whole_row
-        rules.step_edges = limits.step_edges
-        cdef ScoreOptions options = score_options(scoring)
-        options.budget_share = limits.query_budget_share
-        options.reads_a_poll = limits.reads_a_poll
-        self.index = new NativeIndex(options, rules, native_pace(pace, limits), tolerance)
+    def __cinit__(self, spans, limits):
+        cdef GraphOptions options
+        options.window = spans.window_ns
+        options.remember_removals = spans.remember_removals_ns
+        options.remember_deletions = spans.remember_deletions_ns
+        options.longest_whole_row = limits.longest_whole_row
+        options.step_edges = limits.step_edges
+        self.graph = new NativeGraph(options)
+        self.writer = &self.graph.writer()
+        self.removals = &self.writer.removals
 
     def __dealloc__(self):
-        del self.index
+        del self.graph
 
-    def load(self, items, users, parts, rule_values, stale_pages, held_levels, clocks, bint resend):
+    def load(self, items, users, parts, clocks):
         cdef Clocks stored = native_clocks(clocks)
         for number, value in items:
-            self.index.load_item(number, view(value))
+            self.graph.load_item(number, view(value))
         for number, value in users:
-            self.index.load_user(number, view(value))
+            self.graph.load_user(number, view(value))
         for number, value in parts:
-            self.index.load_part(number, view(value))
+            self.graph.load_part(number, view(value))
         with nogil:
-            self.index.finish_loading(stored)
-        for item, values in rule_values:
-            self.index.load_rule_values(view(item), values)
-        for number, bits in stale_pages:
-            self.index.load_page(number, view(bits), resend)
-        self.index.load_held_levels(held_levels)
+            self.graph.finish_loading(stored)
 
-    def apply(self, events, int64_t now_ns, double read_at_s, store, dormant, foresee):
+    def apply(self, events, int64_t now_ns, arrival, store, dormant, foresee):
         cdef vector[Event] native = native_events(events)
-        foresee(self.index.ledger.share_to_expire(native, now_ns))
+        cdef double read_at_s = arrival.read_at_s, batches_behind = arrival.batches_behind
+        foresee(self.writer.share_to_expire(native, now_ns))
         self.recall_removals(native, store)
         cdef BatchStep step
         while True:
             if dormant.any:  # before each step, since a commit between two releases items
-                self.wake_items(self.index.unknown_items(native), dormant)
+                dormant.wake(self.graph.unknown_items(native))
             with nogil:
-                step = self.index.apply(native, now_ns, read_at_s)
+                step = self.graph.apply(native, now_ns, read_at_s, batches_behind)
             if step.is_full:
                 yield
             if step.is_last:
                 return
 
-    def set_rule_values(self, vector[pair[string, vector[uint64_t]]] values, double read_at_s):
-        with nogil:
-            self.index.set_rule_values(values, read_at_s)
+    def has_item(self, bytes item not None):
+        return self.graph.has_item(view(item))
 
-    cdef wake_items(self, list ids, dormant):
-        for item, hidden_ns, values in dormant.take(ids) if ids else ():
-            self.index.wake_item(view(item), kNever if hidden_ns is None else hidden_ns, values)
-
-    def move_held_levels(self, bint all):
-        with nogil:
-            self.index.move_held_levels(all)
-
-    def held_levels(self):
-        return self.index.levels.held()
+    def wake_item(self, bytes item not None, hidden_ns=None):
+        return self.graph.wake_item(view(item), kNever if hidden_ns is None else hidden_ns)
 
     cdef recall_removals(self, const vector[Event]& events, store):
-        cdef vector[Digest] keys = self.index.wanted_removals(events)
+        cdef vector[Digest] keys = self.graph.wanted_removals(events)
         cdef Memo memo
         cdef size_t at
-        if not keys.empty() and not self.index.ledger.removals.stored_keys.is_complete():
+        if not keys.empty() and not self.removals.stored_keys.is_complete():
             # The filter grows in step with the look-ups that it would have spared.
             if self.learn_removal_keys(2 * keys.size(), store):
-                keys = self.index.wanted_removals(events)
+                keys = self.graph.wanted_removals(events)
         if keys.empty():
             return
         stored = store.removals([digest_bytes(&keys[at]) for at in range(keys.size())])
         for at, found in enumerate(stored):
             if found is not None:
                 memo.time, memo.kept_from = found
-                self.index.ledger.removals.recall(keys[at], memo)
+                self.removals.recall(keys[at], memo)
 
     cdef bint learn_removal_keys(self, size_t count, store) except *:
-        cdef KeyFilter* known = &self.index.ledger.removals.stored_keys
+        cdef KeyFilter* known = &self.removals.stored_keys
         keys = [key for key, _ in islice(store.scan_removals(known.next_key()), count)]
         known.learn(keys, <size_t>len(keys) < count)
         return known.is_complete()
@@ -193,7 +179,7 @@ cdef class Index:
     def take_changes(self, size_t user_bytes):
         cdef Changes changes
         with nogil:
-            changes = self.index.take_changes(user_bytes)
+            changes = self.graph.take_changes(user_bytes)
         removals = [
             (
                 digest_bytes(&changes.removals[at].first),
@@ -205,41 +191,83 @@ cdef class Index:
             items=stored_rows(changes.items),
             users=stored_rows(changes.users),
             parts=stored_rows(changes.parts),
-            stale_pages=stored_rows(changes.pages),
             removals=removals,
             hides=changes.hides,
             more=changes.more,
         )
 
     def clocks(self):
-        cdef Clocks clocks = self.index.ledger.clocks()
+        cdef Clocks clocks = self.writer.clocks()
         newest = [clocks.newest_removals[kind] for kind in range(clocks.newest_removals.size())]
         return [clocks.greatest, clocks.untimed_since, *newest]
 
     def stream_time(self, int64_t now_ns):
-        return self.index.ledger.stream_time(now_ns)
+        return self.writer.stream_time(now_ns)
 
     def share_to_expire(self, int64_t now_ns):
-        return self.index.ledger.share_to_expire(vector[Event](), now_ns)
+        return self.writer.share_to_expire(vector[Event](), now_ns)
 
     def set_progress(self, int64_t progress_ns):
-        self.index.ledger.progress = progress_ns
+        self.writer.progress = progress_ns
 
     def begin_bulk_load(self):
-        self.index.ledger.is_bulk_load = True
+        self.graph.begin_bulk_load()
 
     def horizons(self, int64_t now_ns):
-        cdef Horizons horizons = self.index.ledger.horizons(now_ns)
+        cdef Horizons horizons = self.writer.horizons(now_ns)
         return live_types.Horizons(horizons.removals, horizons.deletions)
 
     def expiry_is_due(self, int64_t now_ns):
-        return self.index.ledger.expiry_is_due(now_ns)
+        return self.writer.expiry_is_due(now_ns)
 
     def reorder(self, uint64_t seed):
-        before = self.index.block_count()
+        before = self.graph.block_count()
         with nogil:
-            self.index.reorder(seed)
-        return before, self.index.block_count()
+            self.graph.reorder(seed)
+        return before, self.graph.block_count()
+
+    def ids(self):
+        return self.graph.ids()
+
+    def sizes(self):
+        return live_types.GraphSizes(**<dict>self.graph.sizes())
+
+    def tally(self):
+        return self.writer.counts
+
+
+cdef class Index:
+    cdef LiveGraph owner
+    cdef NativeIndex* index
+    cdef NativeRefresher* refresher
+
+    def __cinit__(self, LiveGraph graph not None, dict scoring, refresh, limits):
+        cdef ScoreOptions options = score_options(scoring)
+        options.budget_share = limits.query_budget_share
+        options.reads_a_poll = limits.reads_a_poll
+        tolerance = scoring["score_tolerance"]
+        self.owner = graph
+        self.index = graph.graph.add_index(options, refresh_options(refresh, limits), tolerance)
+        self.refresher = &self.index.refresher()
+
+    def load_marks(self, stale_pages, held_levels, bint resend):
+        for number, bits in stale_pages:
+            self.index.load_page(number, view(bits), resend)
+        self.index.load_held_levels(held_levels)
+
+    def take_marks(self):
+        return stored_rows(self.index.take_pages()), self.index.held_levels()
+
+    def load_rule_values(self, bytes item not None, values):
+        self.index.load_rule_values(view(item), values)
+
+    def set_rule_values(self, vector[pair[string, vector[uint64_t]]] values, double read_at_s):
+        with nogil:
+            self.index.set_rule_values(values, read_at_s)
+
+    def move_held_levels(self, bint all):
+        with nogil:
+            self.index.move_held_levels(all)
 
     def set_partition_states(self, states):
         cdef Partitions partitions
@@ -247,55 +275,24 @@ cdef class Index:
         for state in states:
             partitions.states.push_back(<PartitionState><uint8_t>state)
         with nogil:
-            self.index.refresher.set_partitions(partitions)
+            self.refresher.set_partitions(partitions)
 
     def mark_partitions(self, vector[bool] chosen, bint resend):
         with nogil:
             self.index.mark_partitions(chosen, resend)
 
-    def mark_ids(self, ids, bint resend, dormant):
-        if dormant.any:
-            self.wake_items([item for item in ids if not self.index.has_item(view(item))], dormant)
-        self.index.mark_ids(ids, resend)
-
-    def start(self):
-        self.index.refresher.threads.start()
-
-    def stop(self):
-        with nogil:
-            self.index.refresher.threads.stop()
-
-    def step(self, size_t count, in_pauses):
-        cdef void (*call)(void*) noexcept nogil
-        call = NULL
-        if in_pauses is not None:
-            call = call_in_pause
-        pause = [in_pauses, None]
-        with nogil:
-            count = self.index.refresher.threads.step(count, call, <void*>pause)
-        if pause[1] is not None:
-            raise pause[1]
-        return count
-
-    def expect(self, double batches):
-        self.index.refresher.updater.expect(batches)
+    def mark(self, vector[uint32_t] numbers, bint resend):
+        self.refresher.review(numbers, resend)
 
     def pause(self, bint paused):
-        self.index.refresher.pause(paused)
-
-    def wait(self, double timeout_s):
-        with nogil:
-            self.index.refresher.threads.wait(timeout_s)
-
-    def wake(self):
-        self.index.refresher.threads.wake()
+        self.refresher.pause(paused)
 
     def collect(self):
         with nogil:
-            self.index.refresher.collect()
+            self.refresher.collect()
 
     def learn_sent(self, size_t more, read_lists):
-        cdef vector[uint32_t] items = self.index.refresher.wanted_lists(more)
+        cdef vector[uint32_t] items = self.refresher.wanted_lists(more)
         cdef string_view key
         cdef size_t at
         ids = []
@@ -303,102 +300,140 @@ cdef class Index:
             key = self.index.id_of(items[at])
             ids.append(key.data()[:key.size()])
         for at, record in enumerate(read_lists(ids) if ids else ()):
-            self.index.refresher.learn(items[at], view(record or b""))
+            self.refresher.learn(items[at], view(record or b""))
 
-    def take_updates(self, size_t limit):
-        cdef vector[Update] updates
+    def take_lists(self, size_t limit):
+        cdef vector[OutgoingList] lists
         cdef size_t at
         with nogil:
-            updates = self.index.take_updates(limit)
+            lists = self.index.take_lists(limit)
         return [
-            live_types.Update(
-                updates[at].item,
-                updates[at].partition,
-                updates[at].id,
-                bytes_or_none(updates[at].record),
+            live_types.OutgoingList(
+                lists[at].item,
+                lists[at].partition,
+                lists[at].id,
+                bytes_or_none(lists[at].record),
             )
-            for at in range(updates.size())
+            for at in range(lists.size())
         ]
 
     def acknowledge(self, vector[uint32_t] numbers):
         with nogil:
-            self.index.refresher.acknowledge(numbers)
+            self.refresher.acknowledge(numbers)
 
     def abandon(self):
-        self.index.refresher.abandon()
+        self.refresher.abandon()
+
+    def is_stale(self, bytes item not None):
+        return self.index.is_stale(view(item))
+
+    def resending(self):
+        return self.refresher.resending()
+
+    def oldest_since_s(self):
+        return self.refresher.oldest_since_s()
+
+    def sizes(self):
+        return live_types.IndexSizes(**<dict>self.index.sizes())
+
+    def work(self):
+        return live_types.Work(**<dict>self.index.work())
+
+    def publish_latency(self):
+        return durations(self.refresher.publish_latency())
+
+
+cdef class QueryThreads:
+    cdef Index owner
+    cdef NativeThreads* threads
+
+    def __cinit__(self, Index index not None):
+        self.owner = index
+        self.threads = &index.index.threads()
+
+    def start(self):
+        self.threads.start()
+
+    def stop(self):
+        with nogil:
+            self.threads.stop()
+
+    def run_here(self, size_t count, in_pauses):
+        cdef void (*call)(void*) noexcept nogil
+        call = NULL
+        if in_pauses is not None:
+            call = call_in_pause
+        pause = [in_pauses, None]
+        with nogil:
+            count = self.threads.run_here(count, call, <void*>pause)
+        if pause[1] is not None:
+            raise pause[1]
+        return count
+
+    def wait(self, double timeout_s):
+        with nogil:
+            self.threads.wait(timeout_s)
+
+    def wake(self):
+        self.threads.wake()
+
+    def query_times(self):
+        return {
+            entry.first.decode(): durations(entry.second)
+            for entry in self.threads.query_times()
+        }
+
+
+cdef class Inquiries:
+    cdef Index owner
+    cdef NativeInquiries* inquiries
+
+    def __cinit__(self, Index index not None):
+        self.owner = index
+        self.inquiries = &index.index.inquiries()
 
     def query(self, bytes item not None, str method, uint32_t k):
         cdef string_view key = view(item)
         cdef Method chosen = parse_method(method.encode())
         cdef string record
         with nogil:
-            record = self.index.inquiries.query(key, chosen, k)
+            record = self.inquiries.query(key, chosen, k)
         return bytes_or_none(record)
 
     def shared_users(self, bytes a not None, bytes b not None):
         cdef string_view first = view(a), second = view(b)
         cdef uint32_t count
         with nogil:
-            count = self.index.inquiries.shared_users(first, second)
+            count = self.inquiries.shared_users(first, second)
         return count
 
     def nearness_part(self, bytes item not None, bytes target not None, double score):
         cdef string_view first = view(item), second = view(target)
         with nogil:
-            score = self.index.inquiries.nearness_part(first, second, score)
+            score = self.inquiries.nearness_part(first, second, score)
         return score
 
     def is_withheld(self, bytes item not None):
         cdef string_view key = view(item)
         cdef bool hidden
         with nogil:
-            hidden = self.index.inquiries.is_withheld(key)
+            hidden = self.inquiries.is_withheld(key)
         return hidden
-
-    def begin_audit(self, uint32_t first, bint hubs, size_t count):
-        return self.index.inquiries.begin_audit(first, hubs, count)
-
-    def audit_query(self, size_t place, uint32_t k):
-        cdef string record
-        with nogil:
-            record = self.index.inquiries.audit_query(place, k)
-        return bytes_or_none(record)
-
-    def end_audit(self):
-        return self.index.inquiries.end_audit()
 
     def popular_items(self, size_t of_all, size_t of_a_value):
         cdef map[uint64_t, vector[string]] found
         with nogil:
-            found = self.index.popular_items(of_all, of_a_value)
+            found = self.inquiries.popular_items(of_all, of_a_value)
         return found
 
-    def ids(self):
-        return self.index.ids()
+    def begin_audit(self, uint32_t first, bint hubs, size_t count):
+        return self.inquiries.begin_audit(first, hubs, count)
 
-    def is_stale(self, bytes item not None):
-        return self.index.is_stale(view(item))
+    def audit_query(self, size_t place, uint32_t k):
+        cdef string record
+        with nogil:
+            record = self.inquiries.audit_query(place, k)
+        return bytes_or_none(record)
 
-    def resending(self):
-        return self.index.refresher.resending()
-
-    def oldest_since_s(self):
-        return self.index.refresher.oldest_since_s()
-
-    def sizes(self):
-        return live_types.Sizes(**<dict>self.index.sizes())
-
-    def work(self):
-        return live_types.Work(**<dict>self.index.work())
-
-    def tally(self):
-        return self.index.ledger.counts
-
-    def publish_latency(self):
-        return durations(self.index.refresher.publish_latency)
-
-    def query_times(self):
-        return {
-            entry.first.decode(): durations(entry.second)
-            for entry in self.index.refresher.threads.query_times()
-        }
+    def end_audit(self):
+        return self.inquiries.end_audit()

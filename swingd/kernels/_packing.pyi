@@ -1,7 +1,7 @@
-from swingd.kernels.live_types import Update
+from swingd.kernels.live_types import OutgoingList
 
-def pack_updates(
-    updates: list[Update], headers: dict[bytes, list[tuple[str, bytes]]], batch_bytes: int
+def pack_lists(
+    lists: list[OutgoingList], headers: dict[bytes, list[tuple[str, bytes]]], batch_bytes: int
 ) -> list[tuple[int, int, bytes]]:
     """For each batch: its partition, its number of records, and the bytes of those records.
 

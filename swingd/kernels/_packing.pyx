@@ -34,12 +34,12 @@ cdef Header native_header(str name, bytes value) except *:
     return header
 
 
-def pack_updates(list updates not None, dict headers not None, size_t batch_bytes):
-    cdef vector[Outbound] records = vector[Outbound](len(updates))
+def pack_lists(list lists not None, dict headers not None, size_t batch_bytes):
+    cdef vector[Outbound] records = vector[Outbound](len(lists))
     cdef vector[Body] bodies
     cdef size_t at
-    for at, update in enumerate(updates):
-        _, partition, item, record = update
+    for at, each in enumerate(lists):
+        _, partition, item, record = each
         records[at].partition = partition
         records[at].key = field(item)
         records[at].value = field(record)

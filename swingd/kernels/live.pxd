@@ -16,7 +16,7 @@ cdef extern from "live/encoding/record.hpp" namespace "swingd" nogil:
     uint32_t native_partition_hash "swingd::partition_hash"(string_view key)
 
 
-cdef extern from "live/index.hpp" namespace "swingd" nogil:
+cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
     cdef enum class Op(uint8_t):
         pass
 
@@ -45,15 +45,15 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
         int64_t greatest, untimed_since
         Times newest_removals
 
-    cdef cppclass Rules:
+    cdef cppclass GraphOptions:
         int64_t window, remember_removals, remember_deletions
-        uint32_t min_user_items, max_user_items, longest_whole_row
+        uint32_t longest_whole_row
         uint64_t step_edges
 
     cdef cppclass BatchStep:
         bool is_last, is_full
 
-    cdef cppclass Pace:
+    cdef cppclass RefreshOptions:
         double max_age_s
         uint32_t threads
         double update_share
@@ -64,7 +64,6 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
 
     cdef struct EventCounts:
         uint64_t applied, unchanged, users_deleted, too_old, withdrawals
-        uint64_t users_over_limit, crossed_above, crossed_back
 
     cdef cppclass Counts "decltype(swingd::Histogram::counts)":
         uint64_t& operator[](size_t)
@@ -94,32 +93,26 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
         KeyFilter stored_keys
         void recall(const Digest& key, const Memo& memo) except +
 
-    cdef cppclass Ledger:
+    cdef cppclass GraphWriter:
         Removals removals
         EventCounts counts
         int64_t progress
-        bool is_bulk_load
         Clocks clocks()
         Horizons horizons(int64_t now)
         double share_to_expire(const vector[Event]& events, int64_t now) except +
         int64_t stream_time(int64_t now)
         bool expiry_is_due(int64_t now)
 
-    cdef cppclass QueryThreads:
+    cdef cppclass NativeThreads "swingd::QueryThreads":
         void start() except +
         void stop()
-        size_t step(size_t count, void (*in_pauses)(void*) noexcept nogil, void* argument) except +
+        size_t run_here(size_t count, void (*in_pauses)(void*) noexcept nogil, void*) except +
         void wait(double timeout_s)
         void wake()
         map[string, Histogram] query_times() except +
 
-    cdef cppclass Updater:
-        void expect(double batches)
-
-    cdef cppclass Refresher:
-        Updater updater
-        QueryThreads threads
-        Histogram publish_latency
+    cdef cppclass NativeRefresher "swingd::Refresher":
+        void review(const vector[uint32_t]& items, bool resend) except +
         void set_partitions(const Partitions& partitions) except +
         void pause(bool paused)
         void collect() except +
@@ -129,15 +122,14 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
         void abandon() except +
         bool resending()
         double oldest_since_s()
+        Histogram publish_latency()
 
-    cdef cppclass LevelMoves:
-        vector[uint32_t] held() except +
-
-    cdef cppclass Inquiries:
+    cdef cppclass NativeInquiries "swingd::Inquiries":
         string query(string_view id, Method method, uint32_t k) except +
         uint32_t shared_users(string_view a, string_view b)
         double nearness_part(string_view item, string_view target, double score) except +
         bool is_withheld(string_view id)
+        map[uint64_t, vector[string]] popular_items(size_t of_all, size_t of_a_value) except +
         vector[pair[uint32_t, string]] begin_audit(uint32_t first, bool hubs, size_t count) except +
         string audit_query(size_t place, uint32_t k) except +
         vector[string] end_audit() except +
@@ -147,51 +139,60 @@ cdef extern from "live/index.hpp" namespace "swingd" nogil:
         string value
 
     cdef cppclass Changes:
-        vector[StoredRow] items, pages, users, parts
+        vector[StoredRow] items, users, parts
         vector[pair[Digest, Memo]] removals
         vector[pair[string, int64_t]] hides
         bool more
 
-    cdef cppclass Update:
+    cdef cppclass OutgoingList:
         uint32_t item, partition
         string id, record
 
-    cdef struct Sizes:
-        uint64_t users, items, edges, hidden_items, stale_items, kept_lists, kept_bytes
+    cdef struct GraphSizes:
+        uint64_t users, items, edges, hidden_items
+
+    cdef struct IndexSizes:
+        uint64_t stale_items, kept_lists, kept_bytes, users_over_limit
 
     cdef struct Work:
         uint64_t lists_updated, lists_queried, lists_doubtful, lists_suppressed, bounds_failed
+        uint64_t crossed_above, crossed_back
         double update_s
 
     cdef cppclass NativeIndex "swingd::Index":
-        NativeIndex(const ScoreOptions&, const Rules&, const Pace&, double tolerance) except +
-        Ledger ledger
-        Refresher refresher
-        LevelMoves levels
-        Inquiries inquiries
+        NativeRefresher& refresher()
+        NativeThreads& threads()
+        NativeInquiries& inquiries()
+        void load_rule_values(string_view id, vector[uint64_t] values) except +
+        void load_page(uint32_t page, string_view bits, bool resend) except +
+        void load_held_levels(const vector[uint32_t]& items) except +
+        vector[StoredRow] take_pages() except +
+        vector[uint32_t] held_levels() except +
+        void set_rule_values(vector[pair[string, vector[uint64_t]]] values, double read_at_s) except +
+        void move_held_levels(bool all) except +
+        void mark_partitions(const vector[bool]& chosen, bool resend) except +
+        bool is_stale(string_view id)
+        string_view id_of(uint32_t item)
+        vector[OutgoingList] take_lists(size_t limit) except +
+        IndexSizes sizes()
+        Work work()
+
+    cdef cppclass NativeGraph "swingd::LiveGraph":
+        NativeGraph(const GraphOptions&) except +
+        GraphWriter& writer()
         void load_item(uint32_t item, string_view value) except +
         void load_user(uint32_t user, string_view value) except +
         void load_part(uint64_t number, string_view value) except +
-        void load_rule_values(string_view id, vector[uint64_t] values) except +
         void finish_loading(const Clocks& clocks) except +
-        void load_page(uint32_t page, string_view bits, bool resend) except +
-        void load_held_levels(const vector[uint32_t]& items) except +
+        NativeIndex* add_index(const ScoreOptions&, const RefreshOptions&, double tolerance) except +
+        void begin_bulk_load()
         bool has_item(string_view id)
         vector[string] unknown_items(const vector[Event]& events) except +
-        void wake_item(string_view id, int64_t hidden_at, vector[uint64_t] values) except +
-        void move_held_levels(bool all) except +
+        uint32_t wake_item(string_view id, int64_t hidden_at) except +
         vector[Digest] wanted_removals(const vector[Event]& events) except +
-        BatchStep apply(const vector[Event]& events, int64_t now, double read_at_s) except +
-        void set_rule_values(vector[pair[string, vector[uint64_t]]] values, double read_at_s) except +
+        BatchStep apply(const vector[Event]&, int64_t now, double read_at_s, double behind) except +
         Changes take_changes(size_t user_bytes) except +
         void reorder(uint64_t seed) except +
         uint64_t block_count()
-        void mark_partitions(const vector[bool]& chosen, bool resend) except +
-        void mark_ids(const vector[string]& ids, bool resend) except +
         vector[string] ids() except +
-        string_view id_of(uint32_t item)
-        bool is_stale(string_view id)
-        vector[Update] take_updates(size_t limit) except +
-        map[uint64_t, vector[string]] popular_items(size_t of_all, size_t of_a_value) except +
-        Sizes sizes()
-        Work work()
+        GraphSizes sizes()

@@ -8,7 +8,7 @@ Memo = tuple[int, int]  # a removal's time, and the stream time from which it is
 
 
 @dataclass(frozen=True)
-class Pace:
+class RefreshOptions:
     threads: int = 1
     max_age_s: float = 60.0
     _: KW_ONLY
@@ -61,37 +61,37 @@ class Changes(NamedTuple):
     items: list[Row]
     users: list[Row]
     parts: list[Row]  # of split rows
-    stale_pages: list[Row]
     removals: list[tuple[bytes, Memo]]
     hides: list[tuple[bytes, int]]  # items that have left the graph, and when they were hidden
     more: bool  # users remain for another call
 
 
-class Dormant(NamedTuple):
-    """What an item that is not in the graph brings with it when it returns."""
+class Arrival(NamedTuple):
+    """How a batch of events has come."""
 
-    item: bytes
-    hidden_ns: int | None
-    rule_values: list[int]
+    read_at_s: float = 0.0  # on `time.monotonic`; 0 if that is not known
+    batches_behind: float = 0.0  # whole queries get through a long backlog sooner than updates
 
 
-class Update(NamedTuple):
-    """A list to publish."""
-
+class OutgoingList(NamedTuple):
     number: int
     partition: int
     item: bytes
     record: bytes | None  # None: the list has become empty
 
 
-class Sizes(NamedTuple):
+class GraphSizes(NamedTuple):
     users: int
     items: int
     edges: int
     hidden_items: int
+
+
+class IndexSizes(NamedTuple):
     stale_items: int
     kept_lists: int  # items whose best scores are in memory, to be updated by events
     kept_bytes: int
+    users_over_limit: int
 
 
 class Work(NamedTuple):
@@ -102,6 +102,8 @@ class Work(NamedTuple):
     lists_doubtful: int  # queries whose sampling budget ran out, to be run again with a larger one
     lists_suppressed: int  # updated or queried, but too little changed to send
     bounds_failed: int  # updates that could not vouch for their list, and led to a query
+    crossed_above: int  # users who came to have more than graph.max_user_items
+    crossed_back: int
     update_s: float  # CPU time
 
 

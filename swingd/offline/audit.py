@@ -44,9 +44,9 @@ def audit(
     `shown` may wrap the items in a progress bar.
     """
     claims = {item: ranked_in(record)[1] for item, record in engine.store.scan_lists()}
-    known = sorted({*engine.items(), *claims})
-    current = [item for item in known if not engine.is_stale(item)]
-    users = {item: engine.shared_users(item, item) for item in known}
+    known = sorted({*engine.graph.items(), *claims})
+    current = [item for item in known if not engine.index.is_stale(item)]
+    users = {item: engine.index.view.shared_users(item, item) for item in known}
     hubs = heapq.nlargest(HUBS, current, key=users.__getitem__)
     random.Random(seed).shuffle(current)
     sampled = [item for item in current if not claims.get(item, True) and item not in hubs]
@@ -62,7 +62,9 @@ def audit(
         sampled=len(of_sampled),
         hubs=len(hubs),
         stale=len(known) - len(current),
-        stale_hubs=sum(map(engine.is_stale, heapq.nlargest(HUBS, known, key=users.__getitem__))),
+        stale_hubs=sum(
+            map(engine.index.is_stale, heapq.nlargest(HUBS, known, key=users.__getitem__))
+        ),
         precision=min((value for value in precisions if value is not None), default=1.0),
         exact_precision=precisions[0],
         sampled_precision=precisions[1],
@@ -72,8 +74,8 @@ def audit(
 
 
 def _judge(engine: Engine, item: bytes) -> Verdict:
-    query = partial(engine.query, item, "exact")
-    return judge(engine.store.lists([item])[0], query, engine.meta.list_settings)
+    query = partial(engine.index.view.query, item, "exact")
+    return judge(engine.store.lists([item])[0], query, engine.index.view.list_settings)
 
 
 def _mean_precision(verdicts: list[Verdict]) -> float | None:

@@ -20,7 +20,7 @@ _PIECE_BYTES = 16 << 20
 _LEAST_GAP_S = 5.0
 _GAP_IN_COMMITS = 8
 _CATALOG_ROWS = 10_000
-_UNFINISHED = "import:unfinished"
+_UNFINISHED = "unfinished"  # in the place of a digest
 
 
 class Importer:
@@ -28,11 +28,11 @@ class Importer:
         self._engine, self._stopping, self._tick = engine, stopping, tick
         self._commit_at_s = time.monotonic() + _LEAST_GAP_S
         self.has_committed = False
-        engine.begin_bulk_load()
+        engine.graph.begin_bulk_load()
 
     def load(self, chunks: Iterable[HistoryChunk], may_commit: Callable[[], bool]) -> bool:
         """One file; False if it was interrupted. Now and then it commits, if it `may_commit`."""
-        origins, applied = self._engine.meta.origins, False
+        applied = False
         users, items = hashlib.sha256(), hashlib.sha256()
 
         def batches() -> Iterator[EventBlock]:
@@ -54,8 +54,9 @@ class Importer:
                 if not taken:
                     self._engine.wait(0.25)
                 for events in filter(None, taken):
-                    origins[_UNFINISHED], applied = 0, True
-                    self._engine.apply(events)
+                    applied = True
+                    self._engine.graph.note_import(_UNFINISHED)
+                    self._engine.graph.apply(events)
                 if applied and time.monotonic() >= self._commit_at_s and may_commit():
                     self.commit()
                 self._tick()
@@ -63,8 +64,8 @@ class Importer:
             feed.stopping.set()
         if feed.finished and applied:
             # Named by content, so workers that import the same file have the same origins.
-            del origins[_UNFINISHED]
-            origins[f"import:{users.hexdigest()[:8]}{items.hexdigest()[:8]}"] = 0
+            self._engine.graph.forget_import(_UNFINISHED)
+            self._engine.graph.note_import(users.hexdigest()[:8] + items.hexdigest()[:8])
         return feed.finished
 
     def load_catalog(self, events: Iterable[Event]) -> int:
@@ -72,9 +73,9 @@ class Importer:
         count, content, remaining = 0, hashlib.sha256(), iter(events)
         while some := list(islice(remaining, _CATALOG_ROWS)):
             content.update(orjson.dumps([(item, details) for _, details, item, _ in some]))
-            self._engine.apply(some)
+            self._engine.graph.apply(some)
             count += len(some)
-        self._engine.meta.origins[f"import:{content.hexdigest()[:16]}"] = 0
+        self._engine.graph.note_import(content.hexdigest()[:16])
         return count
 
     def commit(self) -> None:

@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 
 from swingd.config import Settings
-from swingd.engine.engine import Engine, Pace, PartitionState, partition_of
+from swingd.engine.engine import Engine
+from swingd.engine.index import PartitionState
 from swingd.engine.list_settings import differences, list_settings_over
+from swingd.kernels._live import partition_of
+from swingd.kernels.live_types import RefreshOptions
 from swingd.store import Store
 
 _AT_ONCE = 4096
@@ -12,29 +15,29 @@ _AT_ONCE = 4096
 
 def load(store: Store, settings: Settings) -> Engine:
     """The graph, with every item stale whose stored list is not known to be current."""
-    list_settings = list_settings_over(store.meta.list_settings, settings)
-    pace = Pace(settings.refresh.threads, update_share=0, final_lists_only=True)
-    engine = Engine(store, list_settings, pace)
-    output = store.meta.output
-    engine.set_partition_states([PartitionState.PENDING] * len(output.synced_to))
-    engine.mark_partitions([n in output.foreign for n in range(len(output.synced_to))])
+    list_settings = list_settings_over(store.index_meta().list_settings, settings)
+    refresh = RefreshOptions(settings.refresh.threads, update_share=0, final_lists_only=True)
+    engine = Engine(store, list_settings, refresh)
+    output = store.index_meta().output
+    engine.index.set_partition_states([PartitionState.PENDING] * len(output.synced_to))
+    engine.index.mark_partitions([n in output.foreign for n in range(len(output.synced_to))])
     return engine
 
 
 def _all_current(store: Store, settings: Settings) -> bool:
-    meta = store.meta
+    meta = store.index_meta()
     changed = differences(list_settings_over(meta.list_settings, settings), meta.list_settings, "")
     return not changed and not meta.output.foreign and not store.stale_count()
 
 
 def current_record(store: Store, settings: Settings, item: bytes, running: bool) -> bytes | None:
     """Beside a daemon, the list that it published: loading its graph again would be costly."""
-    output = store.meta.output
+    output = store.index_meta().output
     published = running and partition_of(item, len(output.synced_to)) not in output.foreign
     if not published and not _all_current(store, settings):
         engine = load(store, settings)
-        if engine.is_stale(item):
-            return engine.query(item)
+        if engine.index.is_stale(item):
+            return engine.index.view.query(item)
     return store.lists([item])[0]
 
 
@@ -43,12 +46,12 @@ def current_records(store: Store, settings: Settings) -> Iterator[bytes]:
         yield from (record for _, record in store.scan_lists())
         return
     engine = load(store, settings)
-    yield from (record for item, record in store.scan_lists() if not engine.is_stale(item))
-    engine.set_partition_states([PartitionState.OWNED])
-    engine.start_scoring()
+    yield from (record for item, record in store.scan_lists() if not engine.index.is_stale(item))
+    engine.index.set_partition_states([PartitionState.OWNED])
+    engine.index.threads.start()
     try:
-        while not engine.is_settled():
+        while not engine.index.is_settled():
             engine.wait(0.1)
-            yield from engine.take_unpublished(_AT_ONCE)
+            yield from engine.index.take_unpublished(_AT_ONCE)
     finally:
-        engine.stop_scoring()
+        engine.index.threads.stop()

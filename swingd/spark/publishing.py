@@ -11,8 +11,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from swingd.config import Settings, load_settings
-from swingd.engine.engine import partition_of
 from swingd.kafka.output import replacing
+from swingd.kernels._live import partition_of
 from swingd.spark.requirements import check_spark
 
 _RECORDS = "partition int, key binary, value binary"

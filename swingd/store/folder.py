@@ -19,7 +19,6 @@ from functools import cache
 from pathlib import Path
 
 from swingd.errors import StateError, SwingdError, UsageError
-from swingd.store.meta import Meta
 from swingd.store.rows import Store
 from swingd.store.table import Table, corrupt
 
@@ -184,7 +183,7 @@ class Folder:
 
     def _create(self) -> None:
         with self.building(None) as draft, closing(Table(draft, "create")) as table:
-            Store(table, Meta()).commit(sync=True)
+            Store(table, is_new=True).commit(sync=True)
 
     def worker(self) -> str:
         """The worker's id. It is tied to this very folder, so that a copy is another worker."""

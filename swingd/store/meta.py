@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import orjson
-
 # The settings that decide what the lists are, by dotted key. Durations are in seconds.
 ListSettings = dict[str, Any]
 
@@ -83,30 +81,41 @@ class Output:
 
 
 @dataclass
-class Meta:
-    list_settings: ListSettings = field(default_factory=dict)
+class GraphMeta:
+    """The keys that belong to the input and its graph."""
+
     clocks: list[int] = field(default_factory=lambda: [0] * 6)  # see kernels' Clocks
     counts: list[int] | None = field(default_factory=lambda: [0, 0, 0])  # None in mid-import
     input: Positions = field(default_factory=Positions)
     # What the graph was made from, with how much of each source it missed. See engine/origins.py.
     origins: dict[str, int] = field(default_factory=dict)
-    output: Output = field(default_factory=Output)
-    resend: bool = False  # stale items must go out even if they equal their stored lists
     deleted_at_ms: int = 0  # of the first deleted user whose old rows may remain in files
 
-    def encode(self) -> bytes:
-        fields = _renamed(vars(self), _STORED_NAMES)
-        fields["output"] = _renamed(vars(self.output), _STORED_NAMES)
-        return orjson.dumps(fields)
+    def encode(self) -> dict[str, Any]:
+        return _renamed(vars(self), _STORED_NAMES)
 
     @classmethod
-    def decode(cls, stored: bytes, bookmarked: dict[str, Any]) -> "Meta":
-        """Raises ValueError, KeyError or TypeError if the bytes are not a meta row."""
-        fields = _renamed(orjson.loads(stored), _FIELD_NAMES)
+    def decode(cls, row: dict[str, Any], bookmarked: dict[str, Any]) -> "GraphMeta":
         topics = {
             name: _position(topic, bookmarked.get(name, {}))
-            for name, topic in fields["input"]["topics"].items()
+            for name, topic in row["input"]["topics"].items()
         }
-        fields["input"] = Positions(fields["input"]["cluster"], topics)
-        fields["output"] = Output(**_renamed(fields["output"], _FIELD_NAMES))
-        return cls(**fields)
+        positions = Positions(row["input"]["cluster"], topics)
+        return cls(row["clocks"], row["counts"], positions, row["history"], row["deleted_at_ms"])
+
+
+@dataclass
+class IndexMeta:
+    """The keys that belong to an index."""
+
+    list_settings: ListSettings = field(default_factory=dict)
+    output: Output = field(default_factory=Output)
+    resend: bool = False  # stale items must go out even if they equal their stored lists
+
+    def encode(self) -> dict[str, Any]:
+        output = _renamed(vars(self.output), _STORED_NAMES)
+        return _renamed(vars(self), _STORED_NAMES) | {"output": output}
+
+    @classmethod
+    def decode(cls, row: dict[str, Any]) -> "IndexMeta":
+        return cls(row["recipe"], Output(**_renamed(row["output"], _FIELD_NAMES)), row["resend"])

@@ -27,7 +27,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from swingd.errors import SwingdError
-from swingd.store.meta import Meta
+from swingd.store.meta import GraphMeta, IndexMeta
 from swingd.store.table import Table, corrupt
 
 _META, _REMOVAL, _LIST, _LETTER = b"m", b"r", b"l", b"d"
@@ -121,23 +121,37 @@ def _decode_letter(row_key: bytes, stored: bytes) -> DeadLetter:
 
 
 class Store:
-    """Changes are staged, and `commit` writes them with `meta` in one atomic batch.
+    """Changes are staged, and `commit` writes them in one atomic batch.
 
     One thread stages and commits. Any thread may call `lists` and `entries`.
     """
 
     def __init__(
-        self, table: Table, meta: Meta | None = None, on_write: Callable[[], None] = lambda: None
+        self, table: Table, is_new: bool = False, on_write: Callable[[], None] = lambda: None
     ) -> None:
         """`on_write` is called before each write to the table."""
         self.table, self._on_write = table, on_write
         self._staged: dict[bytes, bytes | None] = {}
         self._failed = False
-        self._stored_meta = table.get([_META])[0]
+        self._stored_meta = table.get([_META])[0] or b""
         try:
-            self.meta = meta or Meta.decode(self._stored_meta or b"", self.fact(_BOOKMARKED) or {})
+            graph = GraphMeta() if is_new else self.graph_meta()
+            index = IndexMeta() if is_new else self.index_meta()
         except (ValueError, KeyError, TypeError):
             raise corrupt(table.path, "its meta row is missing or unreadable") from None
+        self._meta = graph.encode() | index.encode()
+
+    def graph_meta(self) -> GraphMeta:
+        """A copy, as last committed."""
+        return GraphMeta.decode(orjson.loads(self._stored_meta), self.fact(_BOOKMARKED) or {})
+
+    def index_meta(self) -> IndexMeta:
+        """A copy, as last committed."""
+        return IndexMeta.decode(orjson.loads(self._stored_meta))
+
+    def stage_meta(self, meta: GraphMeta | IndexMeta) -> None:
+        """Only the engine's graph and index call this, each with its own part."""
+        self._meta |= meta.encode()
 
     @property
     def staged_rows(self) -> int:
@@ -146,7 +160,7 @@ class Store:
     def commit(self, sync: bool) -> None:
         if self._failed:  # its rows are lost, so any later commit would be part of a state
             raise SwingdError("the store takes no commit after one that failed")
-        meta = self.meta.encode()
+        meta = orjson.dumps(self._meta)
         if meta != self._stored_meta:
             self._staged[_META] = meta
         if self._staged:

@@ -26,7 +26,7 @@ class Subscriber:
         brokers: "host:port,host:port", or a sequence of such addresses.
         topic: the daemon's `output.topic`.
         on_change: called with an item and its new list ([] if it has none) for each change after
-            the first load. It runs on the background thread, so a slow one delays updates.
+            the first load. It runs on the background thread, so a slow one delays later lists.
         timeout: seconds to wait for the broker, the topic or the next record before the first
             load gives up; None waits for ever.
         fallback: also follow what `fill` needs. The daemon must have `output.fallback` set.

@@ -89,7 +89,7 @@ def test_a_bulk_commit_cut_off_after_any_piece_opens(rig, monkeypatch, pieces):
     rig.start().settle(singles)
     gone = [(int(Op.DELETE_USER), f"s{n}", "", EPOCH + SECOND) for n in range(5)]
     kept = adds({f"u{n}": "ABC" for n in range(6)})
-    rig.engine.apply(gone + kept)
+    rig.engine.graph.apply(gone + kept)
     write, allowed = rig.store.table.write, iter(range(pieces))
 
     def write_some(rows, sync):

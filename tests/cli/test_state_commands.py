@@ -49,7 +49,7 @@ def test_export_and_similar_give_the_lists_under_the_states_own_settings(state):
 
 def test_stale_lists_are_scored_for_the_reader_and_stay_stale(rig):
     rig.start("swing.k=3").settle(EVENTS[:200])
-    rig.engine.apply(EVENTS[200:])
+    rig.engine.graph.apply(EVENTS[200:])
     rig.engine.commit()
     rig.close()
     stale = status(rig.folder.path)["stale_items"]

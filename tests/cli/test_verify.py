@@ -97,7 +97,7 @@ def test_a_sampled_list_may_hold_any_of_a_long_tie(rig):
 
 def test_a_stale_hub_is_passed_over_aloud(rig):
     rig.start(f"swing.k={K}").settle(events_of(group_edges("hub")))
-    rig.engine.mark_items([b"hub"])
+    rig.engine.index.mark_items([b"hub"])
     rig.engine.commit()
     rig.close()
     assert b"hubs passed over: 1" in swingd("verify", "--state", rig.folder.path).stdout

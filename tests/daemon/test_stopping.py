@@ -77,9 +77,9 @@ def test_a_stop_cuts_a_large_deletion_short_and_the_next_run_ends_it(rig, monkey
     rig.start().settle(early)
     batches = [Batch(events, positions=positions) for events in late]
     run_loop(rig, batches, stop=lambda: True)
-    assert 400 < rig.start().engine.sizes().edges < 600
+    assert 400 < rig.start().engine.graph.sizes().edges < 600
 
-    run_loop(rig, batches if positions else [], stop=lambda: rig.engine.sizes().edges == 404)
+    run_loop(rig, batches if positions else [], stop=lambda: rig.engine.graph.sizes().edges == 404)
     rig.start().settle()
     assert_same_lists(rig.lists, rebuild(early + late[0] + late[1]))
     assert rig.store.fact("unapplied events") is None
@@ -107,4 +107,4 @@ def test_each_run_on_a_file_is_an_origin_of_its_own(rig):
     flags = ["run", "--input", "-", "--state", rig.folder.path]
     for lines in (as_lines(adds({"u1": "AB"})), b"", as_lines(adds({"u2": "AB"}))):
         swingd(*flags, stdin=lines)
-    assert len(rig.start().engine.origins) == 2
+    assert len(rig.start().engine.graph.origins) == 2

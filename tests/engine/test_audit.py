@@ -40,7 +40,7 @@ def test_each_kind_of_fault_is_found_and_a_query_mends_it(rig, change, fault):
     ((item, found),) = rig.audit().items()
     assert item == b"A"
     assert fault in found
-    rig.engine.mark_items([item])
+    rig.engine.index.mark_items([item])
     assert list(rig.settle()) == ["A"]
     assert rig.audit() == {}
 
@@ -71,7 +71,7 @@ def test_a_sampled_hub_with_a_wrong_rare_neighbor_is_found(rig, change):
 )
 def test_an_event_during_an_audit_makes_no_list_wrong(rig, event):
     rig.start("swing.popularity_discount=1", "swing.same=kind").settle(BASKETS)
-    audit = rig.engine.begin_audit(0, False, 100)
+    audit = rig.engine.index.begin_audit(0, False, 100)
     rig.settle([event])
     rig.settle(adds({"v1": "XY", "v2": "XY"}, 2))  # which take any number that is free
     findings = audit.run()
@@ -81,10 +81,10 @@ def test_an_event_during_an_audit_makes_no_list_wrong(rig, event):
 
 def test_an_audit_marks_nothing_and_passes_over_stale_lists(rig):
     rig.start().settle(BASKETS)
-    rig.engine.mark_items([b"A"])
-    work = rig.engine.work()
-    assert rig.engine.begin_audit(0, False, 100).run() == (3, {}, None)
-    assert (rig.engine.work(), rig.engine.backlog().items) == (work, 1)
+    rig.engine.index.mark_items([b"A"])
+    work = rig.engine.index.work()
+    assert rig.engine.index.begin_audit(0, False, 100).run() == (3, {}, None)
+    assert (rig.engine.index.work(), rig.engine.index.backlog().items) == (work, 1)
 
 
 @pytest.mark.parametrize("method", METHODS)

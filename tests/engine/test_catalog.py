@@ -33,7 +33,7 @@ def test_the_later_time_wins_and_replaces_every_attribute(rig):
     assert neighbors(rig, "A") == "BCD"
     rig.start("swing.same=kind").settle([set_item("A", 8, kind="x")])
     assert neighbors(rig, "A") == "BCD"
-    assert rig.engine.facts.attributes("A") == {"title": ["no kind now"]}
+    assert rig.engine.index.view.facts.attributes("A") == {"title": ["no kind now"]}
 
 
 def test_attributes_outlast_the_items_edges_a_restart_and_a_reordering(rig):
@@ -42,7 +42,7 @@ def test_attributes_outlast_the_items_edges_a_restart_and_a_reordering(rig):
     rig.settle([(int(Op.DELETE_ITEM), "", item, EPOCH + SECOND) for item in "AB"])
     rig.settle(adds({"u5": "EBAC", "u6": "EBAC"}, second=2))
     assert (neighbors(rig, "A"), neighbors(rig, "E")) == ("C", "ABC")
-    rig.start("swing.same=kind").engine.reorder()
+    rig.start("swing.same=kind").engine.graph.reorder(seed=0)
     rig.settle(adds({"u7": "ABCE"}, second=3))
     assert (neighbors(rig, "A"), neighbors(rig, "E")) == ("C", "ABC")
 
@@ -52,13 +52,13 @@ def test_a_change_touches_only_the_lists_that_it_affects(rig):
     events = adds({f"u{n}": {f"i{rng.randrange(40)}" for _ in range(6)} for n in range(300)})
     events += [set_item(f"i{n}", kind=f"k{n % 4}") for n in range(40)]
     rig.start("swing.k=3", "swing.same=kind").settle(events)
-    before, work = rig.lists, rig.engine.work()
+    before, work = rig.lists, rig.engine.index.work()
     assert rig.settle([set_item("i0", 1, kind="k0", title="a new title")]) == {}
-    assert rig.engine.work() == work
+    assert rig.engine.index.work() == work
     sent = rig.settle(change := [set_item("i0", 2, kind="k1")])
     assert_same_lists(rig.lists, rebuild(events + change, k=3, same=["kind"]))
     assert set(sent) == {item for item in before if before[item] != rig.lists[item]}
-    assert rig.engine.work().lists_queried - work.lists_queried < 3
+    assert rig.engine.index.work().lists_queried - work.lists_queried < 3
 
 
 def test_being_in_stock_does_not_show_a_hidden_item(rig):
@@ -79,8 +79,10 @@ def test_a_catalogs_time_expires_no_edge(rig):
 def test_a_state_from_before_a_setting_existed_is_refreshed_when_it_is_set(rig, setting):
     events = [*BASKETS, set_item("A", kind="x"), set_item("B", kind="x")]
     rig.start().settle(events)
-    del rig.engine.meta.list_settings[setting.partition("=")[0]]
-    rig.engine.commit()
+    meta = rig.store.index_meta()
+    del meta.list_settings[setting.partition("=")[0]]
+    rig.store.stage_meta(meta)
+    rig.store.commit(sync=True)
     rig.start(setting).settle()
     keywords = {"different": ["kind"]} if "kind" in setting else {"popularity_discount": 1}
     assert_same_lists(rig.lists, rebuild(events, **keywords))
@@ -102,7 +104,7 @@ def test_popular_items_are_visible_ones_by_users_then_by_id(rig):
     catalog = [set_item(item, kind=kind) for item, kind in zip("ABCD", "xyxx", strict=True)]
     rig.start("swing.same=kind").settle([*BASKETS, *catalog, (int(Op.HIDE_ITEM), "", "C", EPOCH)])
     expected = {None: ["A", "B", "D"], ("kind", "x"): ["A", "D"], ("kind", "y"): ["B"]}
-    assert rig.engine.facts.all_popular() == expected
+    assert rig.engine.index.view.facts.all_popular() == expected
 
 
 def from_topic(event, partition=0):
@@ -128,19 +130,21 @@ def test_what_compaction_keeps_gives_the_attributes_that_the_whole_topic_does(ri
         mixed = list(records)
         for other in others:
             mixed.insert(rng.randint(0, len(mixed)), other)
-        rig.engine.apply(mixed + records * rng.randint(0, 1))  # perhaps with a replay
+        rig.engine.graph.apply(mixed + records * rng.randint(0, 1))  # perhaps with a replay
         latest_ns = max(event[3] for event in [records[-1], *others])
-        assert rig.engine.facts.attributes(item) == {"at": [str((latest_ns - EPOCH) // SECOND)]}
+        assert rig.engine.index.view.facts.attributes(item) == {
+            "at": [str((latest_ns - EPOCH) // SECOND)]
+        }
 
 
 def test_catalog_records_in_two_partitions_go_by_time(rig):
     records = [from_topic(set_item("A", 9, at="late"), 0), from_topic(set_item("A", at="early"), 1)]
     rig.start().settle(records)
-    assert rig.engine.facts.attributes("A") == {"at": ["late"]}
+    assert rig.engine.index.view.facts.attributes("A") == {"at": ["late"]}
 
 
 def test_a_stop_is_noticed_while_a_large_catalog_loads(rig):
     rig.start().settle(set_item(f"i{n}", title="t") for n in range(30_000))
     chances = []
-    list(rig.engine.catalog.load(lambda: chances.append(1)))
+    rig.engine.graph.index_rules[0].load(rig.store, lambda: chances.append(1))
     assert len(chances) == 3

@@ -62,7 +62,7 @@ def test_a_checkpoint_has_nothing_of_the_event_from_a_clock_that_is_ahead(rig, t
     restored = Rig(tmp_path / "new")
     restored.now_ns = rig.now_ns
     restore(checkpoint.path, restored.folder)
-    restored.start(RIGHT).engine.mark_partitions([True], resend=True)
+    restored.start(RIGHT).engine.index.mark_partitions([True], resend=True)
     restored.settle()
     restored.close()
     assert_same_lists(restored.lists, rebuild(history()))
@@ -82,7 +82,7 @@ def test_an_import_that_would_expire_the_graph_keeps_a_checkpoint(rig):
 @pytest.mark.parametrize(("old_items", "checkpoints"), [(3000, 0), (6000, 1)])
 def test_the_share_is_of_edges_though_one_user_has_all_the_old_ones(rig, old_items, checkpoints):
     rig.start(RIGHT).settle(adds({f"u{n}": [f"i{n}"] for n in range(5000)}, DAY))
-    rig.engine.apply(adds({"bot": [f"j{n}" for n in range(old_items)]}))
+    rig.engine.graph.apply(adds({"bot": [f"j{n}" for n in range(old_items)]}))
     rig.engine.commit()
     rig.start(WRONG)
     assert len(kept_checkpoints(rig.folder)) == checkpoints
@@ -130,9 +130,9 @@ def test_nothing_expires_if_no_checkpoint_can_be_made_unless_none_is_wanted(rig)
     rig.folder.checkpoints.write_text("in the way")
     with pytest.raises(StateError, match="no checkpoint could be made"):
         rig.start(WRONG)
-    assert rig.start(RIGHT).engine.sizes().edges == 40
+    assert rig.start(RIGHT).engine.graph.sizes().edges == 40
     rig.start(WRONG, "store.keep_checkpoints=0").settle()
-    assert rig.engine.sizes().edges == 4
+    assert rig.engine.graph.sizes().edges == 4
 
 
 def test_a_checkpoint_that_a_crash_left_unfinished_is_removed(rig):

@@ -33,7 +33,7 @@ def test_adds_removes_and_restarts_end_at_a_rebuild(rig, seed):
     events = random_events(rng, 200, every_kind=False)
     rig.start("swing.k=3")
     for start in range(0, len(events), 20):
-        rig.engine.apply(events[start : start + 20])
+        rig.engine.graph.apply(events[start : start + 20])
         rig.refresh(rng.randrange(10))
         if rng.random() < 0.3:
             rig.start("swing.k=3")
@@ -52,7 +52,9 @@ def test_timed_events_of_every_kind_in_any_order_end_at_one_result(rig, seed):
     rng.shuffle(arrivals)
     rig.start(*settings)
     while arrivals:
-        rig.engine.apply([arrivals.pop() for _ in range(min(rng.randint(1, 40), len(arrivals)))])
+        rig.engine.graph.apply(
+            [arrivals.pop() for _ in range(min(rng.randint(1, 40), len(arrivals)))]
+        )
         if rng.random() < 0.7:
             rig.refresh(rng.randrange(10))
             if rng.random() < 0.2:
@@ -88,15 +90,12 @@ def test_a_bot_is_left_out_while_over_the_limit_and_counted(rig):
     assert set(rig.lists) == {"A", "B"}
     rig.settle(adds({"bot": "D"}))
     assert rig.lists == {}
-    assert rig.engine.tally()["users_over_limit"] == 1
+    assert rig.engine.index.sizes().users_over_limit == 1
     rig.settle([event(Op.REMOVE, "bot", "C")])
     assert set(rig.lists) == {"A", "B"}
-    tally = rig.engine.tally()
-    assert [tally[name] for name in ("users_over_limit", "crossed_above", "crossed_back")] == [
-        0,
-        1,
-        1,
-    ]
+    assert rig.engine.index.sizes().users_over_limit == 0
+    work = rig.engine.index.work()
+    assert (work.crossed_above, work.crossed_back) == (1, 1)
 
 
 def test_an_event_from_the_future_expires_edges_only_as_the_clock_arrives(rig):
@@ -104,7 +103,7 @@ def test_an_event_from_the_future_expires_edges_only_as_the_clock_arrives(rig):
     rig.start("graph.window=1m").settle(adds({"u1": "AB", "u2": "AB"}) + adds({"u3": "C"}, 3600))
     assert set(rig.lists) == {"A", "B"}
     rig.now_ns = EPOCH + 61 * SECOND
-    assert rig.engine.expiry_is_due()
+    assert rig.engine.graph.expiry_is_due()
     assert rig.settle() == {"A": None, "B": None}
 
 
@@ -143,15 +142,15 @@ def test_small_moves_are_not_sent_until_they_add_up(rig):
     rig.start("output.score_tolerance=0.05").settle(adds({f"u{n}": "AB" for n in range(100)}))
     sent = [bool(rig.settle(adds({f"v{n}": "AB"}))) for n in range(3)]  # each adds 2%
     assert sent == [False, False, True]
-    assert rig.engine.work().lists_suppressed == 4
+    assert rig.engine.index.work().lists_suppressed == 4
 
 
 def test_an_item_marked_again_while_its_list_is_on_its_way_stays_stale(rig):
-    rig.start().engine.apply(adds({"u1": "AB", "u2": "AB"}))
-    rig.engine.score(10)
-    updates = rig.engine.updates(10)
-    rig.engine.apply(adds({"u3": "AB"}))
-    rig.engine.acknowledge(updates)
+    rig.start().engine.graph.apply(adds({"u1": "AB", "u2": "AB"}))
+    rig.engine.index.score(10)
+    updates = rig.gather(10)
+    rig.engine.graph.apply(adds({"u3": "AB"}))
+    rig.engine.index.acknowledge(updates)
     rig.engine.commit()
     rig.start().settle()
     assert rig.lists["A"] == [("B", 1.0)]
@@ -181,7 +180,7 @@ def test_ids_are_kept_as_given_in_the_record(rig):
     for item in items:
         record = orjson.loads(sent[item])
         assert {record["item"], *(entry["item"] for entry in record["neighbors"])} == set(items)
-    rig.engine.mark_partitions([True])
+    rig.engine.index.mark_partitions([True])
     assert rig.settle() == {}
 
 
@@ -189,29 +188,29 @@ def test_ids_are_kept_as_given_in_the_record(rig):
 def test_a_new_list_goes_before_a_large_one_that_barely_moved(rig, in_order, first):
     rig.start("output.score_tolerance=0", first_in_first_out=in_order)
     rig.settle(adds({f"u{n}": "AB" for n in range(500)}))
-    rig.engine.apply(adds({"one more": "AB"}))
-    rig.engine.apply(adds({"v1": "XY", "v2": "XY"}))
+    rig.engine.graph.apply(adds({"one more": "AB"}))
+    rig.engine.graph.apply(adds({"v1": "XY", "v2": "XY"}))
     assert set(rig.refresh(2)) == first
 
 
 def test_while_a_shipment_is_on_its_way_the_next_is_scored_and_no_more(rig):
     baskets = {f"{who}{n}": [f"a{n}", f"b{n}"] for n in range(5000) for who in "uv"}
-    rig.start().engine.apply(adds(baskets))
-    scored = rig.engine.score(10**6)
+    rig.start().engine.graph.apply(adds(baskets))
+    scored = rig.engine.index.score(10**6)
     assert scored < 5000
-    assert rig.engine.score(10**6) == 0
-    assert len(rig.engine.updates(10**6)) == scored
-    assert rig.engine.score(10**6) == scored
-    rig.engine.gather(0)
-    assert rig.engine.score(10**6) == 0
+    assert rig.engine.index.score(10**6) == 0
+    assert len(rig.gather(10**6)) == scored
+    assert rig.engine.index.score(10**6) == scored
+    rig.engine.index.gather(0)
+    assert rig.engine.index.score(10**6) == 0
 
 
 def test_reordering_keeps_lists_marks_and_hidden_items(rig):
     events = random_events(random.Random(5), 400, users=15, items=70)
     rig.start().settle(events[:200])
-    rig.engine.apply(events[200:300])
+    rig.engine.graph.apply(events[200:300])
     rig.engine.commit()
-    rig.start().engine.reorder()
+    rig.start().engine.graph.reorder(seed=0)
     rig.engine.commit()
     rig.start().settle()
     assert_same_lists(rig.lists, rebuild(events[:300]))

@@ -29,7 +29,7 @@ DELETIONS = [
 def pass_time(rig, second):
     rig.now_ns = max(rig.now_ns, EPOCH + second * SECOND)
     rig.settle(adds({"clock": "Z"}, second))
-    rig.engine.sweep_removals()
+    rig.engine.graph.sweep_removals()
     rig.engine.commit()
 
 
@@ -38,25 +38,25 @@ def remembered(rig):
 
 
 def test_a_removal_is_forgotten_only_when_the_slowest_partition_has_passed_it(rig):
-    rig.start().engine.note_progress(0)
+    rig.start().engine.graph.note_progress(0)
     rig.settle([REMOVE])
     pass_time(rig, 20 * DAY)
     rig.settle(PAIR)
     assert rig.lists == {}
-    rig.engine.note_progress(EPOCH + 8 * DAY * SECOND)
-    rig.engine.note_progress(0)  # as after a reconnection
+    rig.engine.graph.note_progress(EPOCH + 8 * DAY * SECOND)
+    rig.engine.graph.note_progress(0)  # as after a reconnection
     pass_time(rig, 20 * DAY)
     assert remembered(rig) == 0
 
 
 def test_edges_expire_only_when_the_slowest_partition_has_passed_them(rig):
-    rig.start("graph.window=1m").engine.note_progress(0)
+    rig.start("graph.window=1m").engine.graph.note_progress(0)
     pass_time(rig, 1000)
     rig.settle(PAIR)
     assert set(rig.lists) == {"A", "B"}
-    assert not rig.engine.expiry_is_due()
-    rig.engine.note_progress(EPOCH + 61 * SECOND)
-    assert rig.engine.expiry_is_due()
+    assert not rig.engine.graph.expiry_is_due()
+    rig.engine.graph.note_progress(EPOCH + 61 * SECOND)
+    assert rig.engine.graph.expiry_is_due()
     assert rig.settle() == {"A": None, "B": None}
 
 
@@ -71,19 +71,19 @@ def test_a_replay_ends_the_same_whichever_partition_is_read_first(rig, seed):
     for event in events:
         rng.choice(unread).append(event)
     reached = [0] * len(unread)
-    rig.start(*settings).engine.note_progress(0)
+    rig.start(*settings).engine.graph.note_progress(0)
     while any(unread):
         at = rng.choice([at for at, left in enumerate(unread) if left])
         count = rng.choice([1, 3, 50])
         batch, unread[at] = unread[at][:count], unread[at][count:]
-        rig.engine.apply(batch)
+        rig.engine.graph.apply(batch)
         reached[at] = batch[-1][3] if unread[at] else events[-1][3]
-        rig.engine.note_progress(min(reached))
+        rig.engine.graph.note_progress(min(reached))
         rig.maintenance.tick()
         rig.engine.commit()
         if rng.random() < 0.1:
-            rig.start(*settings).engine.note_progress(0)
-    rig.engine.note_progress(min(reached))
+            rig.start(*settings).engine.graph.note_progress(0)
+    rig.engine.graph.note_progress(min(reached))
     rig.settle()
     assert_same_lists(rig.lists, rebuild(events, window_s=window_s))
 
@@ -143,13 +143,13 @@ def test_old_events_cost_few_look_ups_and_every_stored_removal_still_counts(rig,
     rig.start().settle(removes(range(5000)))
     rig.start()
     for first in range(0, 20_000, 1000):
-        rig.engine.apply(adds({f"u{n}": "A" for n in range(first, first + 1000)}))
-        rig.engine.apply(removes(range(first + 5000, first + 6000)))
+        rig.engine.graph.apply(adds({f"u{n}": "A" for n in range(first, first + 1000)}))
+        rig.engine.graph.apply(removes(range(first + 5000, first + 6000)))
         rig.engine.commit()
-    assert rig.engine.sizes().edges == 0
+    assert rig.engine.graph.sizes().edges == 0
 
     looked_up, read = [], rig.store.removals
     monkeypatch.setattr(rig.store, "removals", lambda keys: looked_up.extend(keys) or read(keys))
-    rig.engine.apply(adds({f"v{n}": "A" for n in range(30_000)}))
-    assert rig.engine.sizes().edges == 30_000
+    rig.engine.graph.apply(adds({f"v{n}": "A" for n in range(30_000)}))
+    assert rig.engine.graph.sizes().edges == 30_000
     assert len(looked_up) < 300

@@ -23,7 +23,7 @@ def baskets():
 
 
 def exact_list(rig, item, k=K):
-    return lists_of([rig.engine.query(item.encode(), "exact", k)])
+    return lists_of([rig.engine.index.view.query(item.encode(), "exact", k)])
 
 
 @pytest.mark.parametrize(
@@ -42,11 +42,11 @@ def test_a_hub_follows_a_trend_and_exact_lists_beside_it_stay_exact(rig, weights
     events = adds({user: ["hub"] for user in late}) + adds({user: ["c14"] for user in trend})
     events += [(int(Op.REMOVE), user, "hub", EPOCH + SECOND) for user in leaving]
     random.Random(1).shuffle(events)
-    before = rig.engine.work().lists_queried
+    before = rig.engine.index.work().lists_queried
     for start in range(0, len(events), 20):
         rig.settle(events[start : start + 20])
     # Whole queries would have run the hub and the 40 common items 60 times each.
-    assert rig.engine.work().lists_queried - before < 100
+    assert rig.engine.index.work().lists_queried - before < 100
 
     assert rig.audit() == {}
     true = dict(exact_list(rig, "hub", 2 * K)["hub"])

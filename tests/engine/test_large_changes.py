@@ -70,7 +70,7 @@ def test_split_rows_and_steps_with_crashes_between_them_end_at_a_rebuild(rig, se
     read, batch, pauses, has_split = events[:400], [], 0, False
     while unread:
         batch = batch or unread[: rng.randint(1, 30)]
-        for _ in rig.engine.steps(batch):
+        for _ in rig.engine.graph.steps(batch):
             pauses += 1
             rig.refresh(rng.randrange(10))
             if rng.random() < 0.03:
@@ -82,12 +82,14 @@ def test_split_rows_and_steps_with_crashes_between_them_end_at_a_rebuild(rig, se
             has_split |= any(rig.store.numbered(Numbered.PART))
             if rng.random() < 0.1:
                 assert_same_lists(rig.lists, rebuild(read, 3, window_s, max_user_items=most))
-                rig.engine.reorder()
+                rig.engine.graph.reorder(seed=0)
                 rig.engine.commit()
     rig.start(*settings).settle()
     assert pauses > 0
     assert has_split
-    assert rig.engine.sizes().edges == sum(map(len, final_graph(events, window_s)[0].values()))
+    assert rig.engine.graph.sizes().edges == sum(
+        map(len, final_graph(events, window_s)[0].values())
+    )
     assert_same_lists(rig.lists, rebuild(events, 3, window_s, max_user_items=most))
 
 
@@ -101,9 +103,9 @@ def test_a_bulk_load_marks_every_list_that_it_changes(rig, seed):
     rig.limits = Limits(longest_whole_row=4, step_edges=30)
     rig.start(*settings).settle(events[:300])
     for first in range(300, 400, 20):
-        rig.engine.begin_bulk_load()
+        rig.engine.graph.begin_bulk_load()
         for at in range(first, first + 20, 2):
-            rig.engine.apply(events[at : at + 2])
+            rig.engine.graph.apply(events[at : at + 2])
         rig.engine.commit(piece_bytes=100)
         rig.start(*settings).settle()
         expected = rebuild(events[: first + 20], window_s=window_s, max_user_items=most)
@@ -112,11 +114,11 @@ def test_a_bulk_load_marks_every_list_that_it_changes(rig, seed):
 
 @pytest.mark.parametrize("most", [10_000, 10**6])
 def test_an_event_writes_little_whatever_its_user_holds(rig, monkeypatch, most):
-    rig.start(f"graph.max_user_items={most}").engine.apply(bot(50_000))
+    rig.start(f"graph.max_user_items={most}").engine.graph.apply(bot(50_000))
     rig.engine.commit()
     sizes = written_bytes(rig, monkeypatch)
     for op, item in ((Op.ADD, "new"), (Op.ADD, "i7"), (Op.REMOVE, "i25000")):
-        rig.engine.apply([event(op, "bot", item, 60_000)])
+        rig.engine.graph.apply([event(op, "bot", item, 60_000)])
         rig.engine.commit()
     assert len(sizes) == 3
     assert max(sizes) < 8000
@@ -124,25 +126,25 @@ def test_an_event_writes_little_whatever_its_user_holds(rig, monkeypatch, most):
 
 def test_a_long_row_that_was_stored_whole_is_split_when_it_changes(rig, monkeypatch):
     rig.limits = NOTHING_IS_SPLIT
-    rig.start().engine.apply(bot(5000))
+    rig.start().engine.graph.apply(bot(5000))
     rig.engine.commit()
     rig.limits = None
-    rig.start().engine.apply(PAIR)
+    rig.start().engine.graph.apply(PAIR)
     rig.engine.commit()
     assert list(rig.store.numbered(Numbered.PART)) == []
 
-    rig.engine.apply([event(Op.ADD, "bot", "new")])
+    rig.engine.graph.apply([event(Op.ADD, "bot", "new")])
     monkeypatch.setattr(rig.store.table, "write", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         rig.engine.commit()
-    assert rig.start().engine.sizes().edges == 5004
+    assert rig.start().engine.graph.sizes().edges == 5004
 
-    rig.engine.apply([event(Op.ADD, "bot", "new")])
+    rig.engine.graph.apply([event(Op.ADD, "bot", "new")])
     rig.engine.commit()
     assert list(rig.store.numbered(Numbered.PART))
-    rig.start().engine.apply([event(Op.DELETE_USER, "bot", second=3000)])
-    assert rig.engine.sizes().edges == 2004  # so each edge has kept its time
-    rig.engine.apply([event(Op.DELETE_USER, "bot", second=5000)])
+    rig.start().engine.graph.apply([event(Op.DELETE_USER, "bot", second=3000)])
+    assert rig.engine.graph.sizes().edges == 2004  # so each edge has kept its time
+    rig.engine.graph.apply([event(Op.DELETE_USER, "bot", second=5000)])
     rig.engine.commit()
     assert list(rig.store.numbered(Numbered.PART)) == []
 
@@ -161,13 +163,13 @@ def test_a_large_change_is_stored_in_small_steps_and_a_crash_repeats_none(rig, c
     history, events, edges_left = LARGE_CHANGES[change]
     settings = ["graph.window=1d", "graph.max_user_items=100", "store.keep_checkpoints=0"]
     rig.limits = Limits(step_edges=4000)
-    rig.start(*settings).engine.apply(history)
+    rig.start(*settings).engine.graph.apply(history)
     rig.engine.commit()
     dropped = []
-    while (edges := rig.engine.sizes().edges) != edges_left:
-        next(rig.engine.steps(events), None)
+    while (edges := rig.engine.graph.sizes().edges) != edges_left:
+        next(rig.engine.graph.steps(events), None)
         rig.engine.commit()
-        dropped.append(edges - rig.start(*settings).engine.sizes().edges)
+        dropped.append(edges - rig.start(*settings).engine.graph.sizes().edges)
         assert 0 < dropped[-1] < 2500
     assert len(dropped) > 5
 
@@ -175,18 +177,20 @@ def test_a_large_change_is_stored_in_small_steps_and_a_crash_repeats_none(rig, c
 def test_a_bot_that_is_half_deleted_counts_in_no_list(rig):
     rig.limits = Limits(longest_whole_row=16, step_edges=1)
     rig.start("graph.max_user_items=150").settle(bot(400) + adds({"u": ["i398", "i399"]}))
-    sent = [rig.refresh() for _ in rig.engine.steps([event(Op.DELETE_USER, "bot", second=400)])]
+    sent = [
+        rig.refresh() for _ in rig.engine.graph.steps([event(Op.DELETE_USER, "bot", second=400)])
+    ]
     assert len(sent) > 3
     assert not any(sent)
-    assert rig.engine.tally()["users_deleted"] == 1
+    assert rig.engine.graph.tally()["users_deleted"] == 1
 
 
 def test_a_deletion_outranks_the_rest_of_its_batch_across_commits(rig):
     rig.limits = Limits(step_edges=1)
     rig.start().settle(PAIR)
-    for _ in rig.engine.steps([event(Op.DELETE_ITEM, item="A"), *PAIR]):
+    for _ in rig.engine.graph.steps([event(Op.DELETE_ITEM, item="A"), *PAIR]):
         rig.engine.commit()
-    assert rig.engine.counts() == [2, 2, 2]
+    assert rig.engine.graph.counts() == [2, 2, 2]
 
 
 @pytest.mark.slow
@@ -199,4 +203,4 @@ def test_a_run_ends_only_after_every_step(tmp_path):
     output = swingd(*run, stdin=as_lines(events)).stdout
     assert_same_lists(lists_of(output.splitlines()), rebuild(new))
     with Folder(tmp_path).reading() as store:
-        assert store.meta.counts[-1] == 4
+        assert store.graph_meta().counts[-1] == 4

@@ -19,10 +19,10 @@ def flip(number):
 
 def publish(rig):
     """As the main loop does, with no hurry."""
-    rig.engine.collect()
-    updates = rig.engine.updates(1000)
+    rig.engine.index.collect()
+    updates = rig.gather(1000)
     rig.topic.update((update.item, update.record) for update in updates)
-    rig.engine.acknowledge(updates)
+    rig.engine.index.acknowledge(updates)
     rig.engine.commit()
     return len(updates)
 
@@ -30,11 +30,11 @@ def publish(rig):
 def start(rig, flips, max_age_s=60):
     rig.limits = Limits(level_rest_a_user_s=1000)
     rig.start(*SETTINGS, max_age_s=max_age_s).settle(BASKETS)
-    rig.start(*SETTINGS, max_age_s=max_age_s).engine.mark_partitions([True])
+    rig.start(*SETTINGS, max_age_s=max_age_s).engine.index.mark_partitions([True])
     rig.settle()
     events, sent = list(map(flip, range(flips))), 0
     for event in events:
-        rig.engine.apply([event])
+        rig.engine.graph.apply([event])
         sent += publish(rig)
     return rebuild(BASKETS + events, popularity_discount=1), sent
 
@@ -43,7 +43,7 @@ def start(rig, flips, max_age_s=60):
 def test_many_flips_cost_one_move_and_settle_as_a_rebuild(rig, flips):
     expected, sent = start(rig, flips)
     assert sent == 10  # each list that holds the hub, once
-    assert rig.engine.is_settled() == (flips == 21)
+    assert rig.engine.index.is_settled() == (flips == 21)
     assert rig.audit() == {}
     rig.settle()
     assert_same_lists(rig.lists, expected, tolerance=1e-8)
@@ -51,7 +51,7 @@ def test_many_flips_cost_one_move_and_settle_as_a_rebuild(rig, flips):
 
 def test_a_held_level_moves_by_itself_within_max_age(rig):
     expected, _ = start(rig, 2, max_age_s=0.4)
-    wait_until(lambda: publish(rig) >= 0 and rig.engine.is_settled())
+    wait_until(lambda: publish(rig) >= 0 and rig.engine.index.is_settled())
     assert_same_lists(rig.lists, expected, tolerance=1e-8)
 
 
@@ -65,12 +65,12 @@ def test_a_crash_while_a_level_is_held_loses_no_move(rig):
 def test_a_level_that_goes_on_to_a_third_is_not_held(rig):
     start(rig, 2)
     more = adds({f"v{n}": ["hub"] for n in range(5)}, 9)
-    rig.engine.apply(more)
+    rig.engine.graph.apply(more)
     publish(rig)
-    assert rig.engine.is_settled()
+    assert rig.engine.index.is_settled()
     assert_same_lists(rig.lists, rebuild(BASKETS + more, popularity_discount=1), tolerance=1e-8)
 
 
 def test_a_look_up_agrees_with_the_published_lists_meanwhile(rig):
     start(rig, 2)
-    assert lists_of([rig.engine.query(b"i0")])["i0"] == rig.lists["i0"]
+    assert lists_of([rig.engine.index.view.query(b"i0")])["i0"] == rig.lists["i0"]

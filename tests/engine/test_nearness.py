@@ -24,19 +24,19 @@ def test_a_new_item_has_a_list_from_its_first_visitor(rig):
 
 def test_a_repeat_updates_scores_and_a_late_one_does_not(rig):
     rig.start(*ON).settle(adds({"u": "AB"}))
-    queried = rig.engine.work().lists_queried
+    queried = rig.engine.index.work().lists_queried
     assert rig.settle(adds({"u": "B"}, second=180)).keys() == {"A", "B"}
     assert rig.settle(adds({"u": "B"}, second=60)) == {}
     assert rig.lists["A"] == [("B", 0.5)]
-    assert rig.engine.work().lists_queried == queried
-    assert (rig.engine.tally()["applied"], rig.engine.tally()["unchanged"]) == (3, 1)
+    assert rig.engine.index.work().lists_queried == queried
+    assert (rig.engine.graph.tally()["applied"], rig.engine.graph.tally()["unchanged"]) == (3, 1)
 
 
 def test_without_nearness_a_repeat_costs_no_update(rig):
     rig.start().settle(adds({"u": "AB", "v": "AB"}))
-    work = rig.engine.work()
+    work = rig.engine.index.work()
     rig.settle(adds({"u": "B"}, second=180))
-    assert rig.engine.work() == work
+    assert rig.engine.index.work() == work
 
 
 def test_turning_it_on_scores_the_times_that_are_stored(rig):
@@ -51,8 +51,8 @@ def test_turning_it_on_scores_the_times_that_are_stored(rig):
 def test_a_bulk_load_of_repeats_alone_leaves_their_lists_stale(rig):
     rig.start(*ON).settle(adds({"u": "AB"}))
     engine = rig.start(*ON).engine
-    engine.begin_bulk_load()
-    engine.apply(adds({"u": "B"}, second=180))
+    engine.graph.begin_bulk_load()
+    engine.graph.apply(adds({"u": "B"}, second=180))
     engine.commit()
     rig.start(*ON).settle()
     assert rig.lists == {"A": [("B", 0.5)], "B": [("A", 0.5)]}
@@ -80,8 +80,8 @@ def test_rows_in_parts_keep_their_times_as_they_cross_the_limit(rig, swing_weigh
             assert_same_lists(rig.lists, rebuild(events, 3, nearness_weight=1, **options), 1e-8)
         if second == 30:
             rig.start(*settings, update_share=1e9)
-    assert rig.engine.tally()["crossed_above"] > 0
-    assert rig.engine.work().lists_updated > limit
+    assert rig.engine.index.work().crossed_above > 0
+    assert rig.engine.index.work().lists_updated > limit
 
 
 @pytest.mark.parametrize("least", [1, 3])
@@ -90,18 +90,20 @@ def test_without_swing_a_hub_is_exact_and_its_events_need_no_query(rig, least):
     users = [f"u{number}" for number in range(5000)]
     events = adds(dict.fromkeys(users, "A")) + adds(dict.fromkeys(users, "B"), second=180)
     rig.start(*ON, "swing.weight=0", f"swing.min_common_users={least}").settle(events)
-    queried = rig.engine.work().lists_queried
+    queried = rig.engine.index.work().lists_queried
     rig.settle([(int(Op.REMOVE), "u0", "B", EPOCH + 200 * SECOND)])
     rig.settle(adds({"u1": "B"}, second=900))
     rig.settle(adds({"u0": "B"}, second=900))
     assert rig.lists == {"A": [("B", 4998 / 2 + 2 / 4)], "B": [("A", 4998 / 2 + 2 / 4)]}
-    assert rig.engine.work().lists_queried == queried
+    assert rig.engine.index.work().lists_queried == queried
 
 
 def test_a_score_is_told_apart_into_its_two_parts(rig):
     events = adds({"u": "AB", "v": "AB", "w": "A"}) + adds({"w": "B", "u": "C"}, second=180)
     rig.start(*ON, "swing.popularity_discount=1").settle(events)
-    parts = [rig.engine.nearness_part(b"A", t.encode(), score) for t, score in rig.lists["A"]]
+    parts = [
+        rig.engine.index.view.nearness_part(b"A", t.encode(), score) for t, score in rig.lists["A"]
+    ]
     assert rig.lists["A"] == [("B", pytest.approx((1 + 2.5) / 3)), ("C", 0.5)]
     assert parts == [pytest.approx(2.5 / 3), 0.5]
 

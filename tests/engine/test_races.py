@@ -43,22 +43,22 @@ def test_no_runner_up_takes_the_place_of_a_neighbor_that_goes(tmp_path, rig, wit
     for place in itertools.count(0, 3):
         rig.folder = type(rig.folder)(tmp_path / str(place))
         rig.start(*settings, update_share=1e9 * kept).settle(events)
-        rig.engine.mark_items([b"q"])
+        rig.engine.index.mark_items([b"q"])
         pauses = itertools.count()
 
         def land(place=place, pauses=pauses):
             if next(pauses) == place:
-                rig.engine.apply([withdrawal])
+                rig.engine.graph.apply([withdrawal])
                 rig.engine.commit()
 
-        rig.engine.score(1, land)
+        rig.engine.index.score(1, land)
         if next(pauses) <= place:
             break
-        published = rig.engine.updates(1000)
+        published = rig.gather(1000)
         meanwhile = lists_of(update.record for update in published if update.record)
         assert {item for item, _ in meanwhile.get("q", [])} <= {*true, "best0"}
         rig.topic.update((update.item, update.record) for update in published)
-        rig.engine.acknowledge(published)
+        rig.engine.index.acknowledge(published)
         rig.settle()
         assert [item for item, _ in rig.lists["q"]] == true
     assert place > 5

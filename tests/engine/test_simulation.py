@@ -20,11 +20,12 @@ from dataclasses import replace
 import orjson
 import pytest
 
-from swingd.engine.engine import Engine, Pace, PartitionState
+from swingd.engine.engine import Engine
+from swingd.engine.index import PartitionState
 from swingd.engine.ownership import Ownership
 from swingd.errors import SwingdError
-from swingd.kernels.live_types import Limits
-from swingd.store import Meta, Positions, Store, TopicPosition
+from swingd.kernels.live_types import Limits, RefreshOptions
+from swingd.store import Positions, Store, TopicPosition
 from swingd.store.table import Table
 from tests.support.reference import (
     EPOCH,
@@ -75,7 +76,7 @@ class FaultyTable(Table):
     def reset(self, rng):
         self.rng, self.failing, self._undo = rng, False, []
         super().write({key: None for key, _ in self.scan(b"")}, False)
-        Store(self, Meta()).commit(sync=True)
+        Store(self, is_new=True).commit(sync=True)
 
     def write(self, rows, sync):
         fails = self.failing and self.rng.random() < 0.03
@@ -104,8 +105,8 @@ class Worker:
 
     def stop(self):
         if self.engine:
-            self.engine.stop_scoring()
-            self.world.totals.update(self.engine.work()._asdict())
+            self.engine.index.threads.stop()
+            self.world.totals.update(self.engine.index.work()._asdict())
             self.world.totals["crashes_before_publishing"] += self.has_unpublished_update
 
     def restart(self):
@@ -113,20 +114,20 @@ class Worker:
         self.table.cut_power()
         world = self.world
         self.engine = Engine(
-            Store(self.table), world.list_settings, world.pace, limits=world.limits
+            Store(self.table), world.list_settings, world.refresh, limits=world.limits
         )
         self.has_unpublished_update, self.begun_audit = False, None
         world.totals["crashes_with_held_levels"] += bool(self.engine.store.fact("held levels"))
         if self.world.has_threads:
-            self.engine.start_scoring()
-        self.ownership = Ownership(self.engine)
+            self.engine.index.threads.start()
+        self.ownership = Ownership(self.engine, self.engine.index)
         self.outgoing, self.receipt, self.cursors = [], None, None
         if self.share is None:
             self.ownership.own_file()
-            self.ownership.resend_after_crash()
+            self.ownership.index.resend_after_crash()
 
     def position(self):
-        known = self.engine.positions.topics.get("in")
+        known = self.engine.graph.positions.topics.get("in")
         return list(known.offsets) if known else [0] * len(self.world.input)
 
     def read(self):
@@ -134,11 +135,13 @@ class Worker:
         start, crowd = offsets[partition], self.world.crowd_size * (partition == 0)
         events = self.world.input[partition][start : max(start + self.rng.randint(1, 6), crowd)]
         offsets[partition] += len(events)
-        updated = self.engine.work().lists_updated
-        self.engine.apply(events)
-        if self.engine.work().lists_updated > updated and not self.engine.is_settled():
+        updated = self.engine.index.work().lists_updated
+        self.engine.graph.apply(events)
+        if self.engine.index.work().lists_updated > updated and not self.engine.index.is_settled():
             self.has_unpublished_update = True
-        self.engine.note_positions(Positions("c", {"in": TopicPosition("id", tuple(offsets))}))
+        self.engine.graph.note_positions(
+            Positions("c", {"in": TopicPosition("id", tuple(offsets))})
+        )
         return len(events)
 
     def commit(self):
@@ -147,9 +150,9 @@ class Worker:
     def score(self):
         count = self.rng.randint(1, self.world.most_at_once)
         if not self.world.has_threads:
-            self.engine.score(count, self.go_on_beside_a_query)
+            self.engine.index.score(count, self.go_on_beside_a_query)
         else:
-            self.engine.collect(hurry=True)
+            self.engine.index.collect(hurry=True)
 
     def go_on_beside_a_query(self):
         if self.rng.random() < self.world.pause_chance:
@@ -163,14 +166,15 @@ class Worker:
         """One call begins an audit and the next runs it, so that events land between the two."""
         if self.begun_audit is None:
             hubs = self.world.crowd_size > 0 and self.rng.random() < 0.3
-            self.begun_audit = self.engine.begin_audit(self.rng.randrange(8), hubs, 2)
+            self.begun_audit = self.engine.index.begin_audit(self.rng.randrange(8), hubs, 2)
         else:
             findings, self.begun_audit = self.begun_audit.run(), None
             assert findings.faults == {}
             self.world.totals["lists_audited"] += findings.checked
 
     def collect(self):
-        self.outgoing += self.engine.updates(self.rng.randint(1, self.world.most_at_once))
+        self.engine.commit_events()
+        self.outgoing += self.engine.index.gather(self.rng.randint(1, self.world.most_at_once))
 
     def publish(self):
         if self.receipt is None:
@@ -182,7 +186,7 @@ class Worker:
             updates, ends = self.receipt
             self.ownership.acknowledge(updates, {} if self.share is None else ends)
             self.receipt = None
-            self.has_unpublished_update &= not self.engine.is_settled()
+            self.has_unpublished_update &= not self.engine.index.is_settled()
 
     def fail_to_publish(self):
         """Some, all or none of a shipment arrives, and no acknowledgement does."""
@@ -229,7 +233,7 @@ class Worker:
         read_all = self.position() == [len(log) for log in self.world.input]
         reconciled = self.share is None or self.cursors == {}
         pending = self.ownership.having(PartitionState.PENDING)
-        return read_all and reconciled and not pending and self.engine.is_settled()
+        return read_all and reconciled and not pending and self.engine.index.is_settled()
 
 
 class World:
@@ -263,7 +267,9 @@ class World:
         self.list_settings = list_settings(*overrides)
         self.has_threads = wide and seed % 4 == 0
         # At times there is room for only some kept lists, or none.
-        self.pace = Pace(threads=2, least_kept_bytes=rng.choice([0, 1000] + [1 << 20] * 6))
+        self.refresh = RefreshOptions(
+            threads=2, least_kept_bytes=rng.choice([0, 1000] + [1 << 20] * 6)
+        )
         # A crash empties the kept lists, so a wide world has fewer.
         self.fault_chance, self.check_chance = (0.03, 0.04) if wide else (0.15, 0.2)
         self.most_at_once = 12 if wide else 5

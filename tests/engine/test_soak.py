@@ -43,14 +43,14 @@ def test_many_updates_end_at_the_lists_of_a_rebuild(rig, keywords, settings, upd
             edges.append(edge)
             batch.append((int(Op.ADD), *edge, now_ns))
             held[edge] = now_ns
-        rig.engine.apply(batch)
-        rig.engine.score(ITEMS)
-        rig.engine.collect()
+        rig.engine.graph.apply(batch)
+        rig.engine.index.score(ITEMS)
+        rig.engine.index.collect()
         if first % 100_000 == 0 or first + 20 == updates:
             rig.settle()
             graph = [(int(Op.ADD), *edge, time_ns) for edge, time_ns in held.items()]
             assert_same_lists(rig.lists, rebuild(graph, k=10, **keywords), tolerance=1e-8)
-    work = rig.engine.work()
+    work = rig.engine.index.work()
     assert work.lists_updated > max(updates, 20 * work.lists_queried)
 
 

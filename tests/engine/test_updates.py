@@ -39,11 +39,13 @@ def test_lists_equal_a_rebuild_after_every_batch(rig, seed):
         for _ in range(rng.choice([1, 1, 3])):
             batch = events[done : done + rng.choice([1, 1, 3, 12])]
             done += len(batch)
-            rig.engine.score(rng.randrange(3))  # these queries' results arrive after the batch
-            rig.engine.apply(batch)
+            rig.engine.index.score(
+                rng.randrange(3)
+            )  # these queries' results arrive after the batch
+            rig.engine.graph.apply(batch)
         rig.settle()
         assert_same_lists(rig.lists, rebuild(events[:done], **keywords), tolerance=1e-8)
-    assert rig.engine.work().lists_updated > 0
+    assert rig.engine.index.work().lists_updated > 0
 
 
 def shop(users=300, items=60, seed=0):
@@ -56,9 +58,9 @@ def shop(users=300, items=60, seed=0):
 
 
 def queries_during(rig, events):
-    before = rig.engine.work().lists_queried
+    before = rig.engine.index.work().lists_queried
     sent = rig.settle(events)
-    return rig.engine.work().lists_queried - before, sent
+    return rig.engine.index.work().lists_queried - before, sent
 
 
 @pytest.mark.parametrize(
@@ -69,11 +71,11 @@ def test_most_events_need_no_whole_query(rig, weights):
     edges = adds(shop())
     random.Random(0).shuffle(edges)
     rig.start("swing.k=5", *weights).settle(edges[100:])
-    before = rig.engine.work()
+    before = rig.engine.index.work()
     for number, (add, old) in enumerate(zip(edges[:100], edges[100:], strict=False)):
         rig.settle([add])
         rig.settle([event(Op.REMOVE, old[1], old[2], number)])
-    after = rig.engine.work()
+    after = rig.engine.index.work()
     queried = after.lists_queried - before.lists_queried
     assert queried * 20 < after.lists_updated - before.lists_updated
 
@@ -85,16 +87,18 @@ def test_a_large_batch_is_updated_like_many_small_ones(rig):
     queries, _ = queries_during(rig, adds({user: row[:1] for user, row in baskets.items()}))
     assert queries < len(rig.lists) / 4
     for item in list(rig.lists)[:100]:
-        assert_same_lists({item: rig.lists[item]}, lists_of([rig.engine.query(item.encode())]))
+        assert_same_lists(
+            {item: rig.lists[item]}, lists_of([rig.engine.index.view.query(item.encode())])
+        )
 
 
 def test_a_long_backlog_is_left_to_whole_queries(rig):
     events = adds(shop())
     random.Random(0).shuffle(events)
     rig.start().settle(events[50:])
-    rig.engine.expect_backlog(1e9)
+    rig.engine.graph.expect_backlog(1e9)
     rig.settle(events[:50])
-    assert rig.engine.work().lists_updated == 0
+    assert rig.engine.index.work().lists_updated == 0
     assert_same_lists(rig.lists, rebuild(events))
 
 
@@ -102,7 +106,7 @@ def test_an_unchanged_list_costs_no_store_read(rig, monkeypatch):
     rig.start().settle(adds({f"u{n}": "AB" for n in range(500)}))
     monkeypatch.setattr(rig.store, "lists", lambda items: pytest.fail(f"read {items}"))
     assert queries_during(rig, adds({"one more": "AB"})) == (0, {})
-    assert rig.engine.work().lists_suppressed == 2
+    assert rig.engine.index.work().lists_suppressed == 2
 
 
 def test_the_most_changed_lists_go_first(rig):
@@ -110,9 +114,9 @@ def test_the_most_changed_lists_go_first(rig):
     rig.start().settle(adds({f"{pair}{n}": pair for pair in pairs for n in range(10)}))
     rig.settle(adds({"v1": "CX", "v2": "CX"}))
     rig.settle(adds({"v3": "CY", "v4": "CY"}))
-    rig.engine.apply(adds({"more": "AB"}))  # a score moves
-    rig.engine.apply(adds({"v5": "CY"}))  # Y passes X in the list of C
-    rig.engine.apply([event(Op.HIDE_ITEM, item="F")])
+    rig.engine.graph.apply(adds({"more": "AB"}))  # a score moves
+    rig.engine.graph.apply(adds({"v5": "CY"}))  # Y passes X in the list of C
+    rig.engine.graph.apply([event(Op.HIDE_ITEM, item="F")])
     assert [list(rig.refresh(1)) for _ in range(2)] == [["E"], ["C"]]
     assert set(rig.settle()) == {"A", "B", "Y"}
 
@@ -138,15 +142,15 @@ def test_the_lists_that_hold_a_deleted_item_are_queried_first(rig):
     rig.start("swing.k=3").settle(adds(shop()))
     holders = {item for item, ranked in rig.lists.items() if "i3" in dict(ranked)}
     rig.start("swing.k=3").maintenance.tick()  # nothing is kept, so every list needs a query
-    rig.engine.apply([event(Op.DELETE_ITEM, item="i3")])
-    assert rig.engine.backlog().items > 2 * len(holders)
+    rig.engine.graph.apply([event(Op.DELETE_ITEM, item="i3")])
+    assert rig.engine.index.backlog().items > 2 * len(holders)
     assert holders <= set(rig.refresh(len(holders) + 1))
 
 
 def test_a_crash_between_an_update_and_its_publication_loses_nothing(rig):
     rig.start().settle(adds({"u1": "AB", "u2": "AB"}))
-    rig.engine.apply(adds({"u3": "AB"}))
-    assert rig.engine.work().lists_updated == 2
+    rig.engine.graph.apply(adds({"u3": "AB"}))
+    assert rig.engine.index.work().lists_updated == 2
     rig.engine.commit()
     assert set(rig.start().settle()) == {"A", "B"}
     assert rig.lists["A"] == [("B", 1.0)]
@@ -158,8 +162,8 @@ def test_kept_scores_stay_within_their_memory(rig):
     rig.start(EXACTLY, least_kept_bytes=8000)
     for start in range(0, len(events), 50):
         rig.settle(events[start : start + 50])
-        assert rig.engine.sizes().kept_bytes <= 8000
-    assert 0 < rig.engine.sizes().kept_lists < len(rig.lists)
+        assert rig.engine.index.sizes().kept_bytes <= 8000
+    assert 0 < rig.engine.index.sizes().kept_lists < len(rig.lists)
     assert_same_lists(rig.lists, rebuild(events), tolerance=1e-8)
 
 

@@ -37,9 +37,9 @@ def writes(monkeypatch):
 def loop(rig, writes):
     """With the lists of A and B on their way, from events that nothing else has committed."""
     engine = rig.start().engine
-    made = file_publisher(engine, Ownership(engine), file=None)
-    engine.apply(adds({"u": "AB", "v": "AB"}))
-    engine.score(100)
+    made = file_publisher(engine, Ownership(engine, engine.index), file=None)
+    engine.graph.apply(adds({"u": "AB", "v": "AB"}))
+    engine.index.score(100)
     made.publish()
     wait_until(lambda: writes.shipments == [[b"A", b"B"]])
     return made
@@ -50,15 +50,15 @@ def test_a_crash_during_a_write_loses_neither_the_events_nor_their_marks(rig, lo
 
 
 def test_nothing_more_leaves_or_counts_as_published_until_a_write_has_ended(rig, loop, writes):
-    rig.engine.apply(adds({"w": "CD", "x": "CD"}))
-    rig.engine.score(100)
+    rig.engine.graph.apply(adds({"w": "CD", "x": "CD"}))
+    rig.engine.index.score(100)
     loop.publish()
-    assert rig.engine.lists_sent == 0
+    assert rig.engine.index.lists_sent == 0
     writes.may_end.set()
     wait_until(lambda: loop.publish() or loop.is_drained())
     assert writes.shipments == [[b"A", b"B"], [b"C", b"D"]]
-    assert rig.engine.lists_sent == 4
-    assert rig.engine.is_settled()
+    assert rig.engine.index.lists_sent == 4
+    assert rig.engine.index.is_settled()
 
 
 def test_the_lists_of_a_failed_write_wait_again_once_it_is_abandoned(rig, loop, writes):
@@ -67,5 +67,5 @@ def test_the_lists_of_a_failed_write_wait_again_once_it_is_abandoned(rig, loop, 
     with pytest.raises(OSError, match="lost"):
         wait_until(loop.publish)
     loop.abandon()
-    Ownership(rig.engine).own_file()
+    Ownership(rig.engine, rig.engine.index).own_file()
     assert sorted(rig.settle()) == ["A", "B"]

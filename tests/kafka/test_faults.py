@@ -1,6 +1,7 @@
 import random
 import signal
 import time
+from dataclasses import replace
 
 import pytest
 from kafka import TopicPartition
@@ -100,9 +101,10 @@ def test_retention_past_the_stored_offset_stops_until_the_gap_is_accepted(topics
 
 def read_past_the_end(topics, daemon):
     with Folder(daemon.state).writing() as store:
-        known = store.meta.input
+        known = store.graph_meta().input
         ahead = TopicPosition(known.topics[topics.input].id, (100,))
-        store.meta.input = Positions(known.cluster, {topics.input: ahead})
+        positions = Positions(known.cluster, {topics.input: ahead})
+        store.stage_meta(replace(store.graph_meta(), input=positions))
         store.commit(sync=True)
 
 

@@ -47,7 +47,7 @@ class OnZooKeeper(JavaCluster):
 
 def stored_id(daemon, topics):
     with Folder(daemon.state).reading() as store:
-        return store.meta.input.topics[topics.input].id
+        return store.graph_meta().input.topics[topics.input].id
 
 
 @pytest.mark.slow

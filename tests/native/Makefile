@@ -20,6 +20,9 @@ $(BUILD)/tests/fuzz/fuzz: $(FUZZ_OBJECTS)
 # Its forced inlining would take a minute to compile with sanitizers.
 $(BUILD)/$(NATIVE)/records/json/library.o: INCLUDES += -Dyyjson_inline=inline
 
+# It is exempt from the linter, and so keeps two older names.
+$(BUILD)/tests/native/test_schedule.o: INCLUDES += -DPace=RefreshOptions -Dticket=staleness
+
 # Fails if two files give one name different definitions, which only a link-time pass can see.
 .PHONY: one-definition
 one-definition: $(LTO_OBJECTS)

@@ -1,10 +1,11 @@
-// The daemon's index with its own scoring threads, so that the sanitizers see it at work.
+// The daemon's graph and indexes with their own scoring threads, so that the sanitizers see it at
+// work.
 #include <cmath>
 #include <future>
 #include <map>
 
 #include "check.hpp"
-#include "live/index.hpp"
+#include "live/live_graph.hpp"
 #include "score/random.hpp"
 
 using namespace swingd;
@@ -16,25 +17,32 @@ using Rows = std::map<uint32_t, std::string>;
 
 const Partitions owned{{PartitionState::kOwned, PartitionState::kOwned}};
 
-Pace pace_of(uint32_t threads) {
-    Pace pace;
-    pace.threads = threads;
-    pace.update_share = 1000;  // so that a slow sanitizer never counts as an overload
-    pace.least_kept_bytes = size_t{1} << 20;
-    return pace;
+RefreshOptions refresh_on(uint32_t threads) {
+    RefreshOptions refresh;
+    refresh.threads = threads;
+    refresh.update_share = 1000;  // so that a slow sanitizer never counts as an overload
+    refresh.least_kept_bytes = size_t{1} << 20;
+    return refresh;
 }
 
 void publish(Index& index, Lists& lists) {
-    index.refresher.collect();
-    for (const ItemId item : index.refresher.wanted_lists(0)) {
-        index.refresher.learn(item, lists[std::string(index.id_of(item))]);
+    index.refresher().collect();
+    for (const ItemId item : index.refresher().wanted_lists(0)) {
+        index.refresher().learn(item, lists[std::string(index.id_of(item))]);
     }
     std::vector<ItemId> items;
-    for (const Update& update : index.take_updates(1000)) {
-        lists[update.id] = update.record;
-        items.push_back(update.item);
+    for (const OutgoingList& list : index.take_lists(1000)) {
+        lists[list.id] = list.record;
+        items.push_back(list.item);
     }
-    index.refresher.acknowledge(items);
+    index.refresher().acknowledge(items);
+}
+
+void settle(Index& index, Lists& lists) {
+    for (; index.sizes().stale_items != 0; publish(index, lists)) {
+        index.move_held_levels(true);
+        index.threads().wait(0.05);
+    }
 }
 
 void store(const std::vector<StoredRow>& changes, Rows& rows) {
@@ -64,22 +72,45 @@ void audit_beside(Index& index, uint32_t k, std::future<void>& running) {
     if (running.valid() && running.wait_for(std::chrono::seconds(0)) != std::future_status::ready) {
         return;
     }
-    const size_t count = index.inquiries.begin_audit(0, false, 8).size();
+    const size_t count = index.inquiries().begin_audit(0, false, 8).size();
     running = std::async(std::launch::async, [&index, count, k] {
         for (size_t place = 0; place < count; ++place) {
-            index.inquiries.audit_query(place, k);
+            index.inquiries().audit_query(place, k);
         }
-        index.inquiries.end_audit();
+        index.inquiries().end_audit();
     });
 }
 
-void check_against_stored_rows(const ScoreOptions& options, size_t batch_size) {
-    constexpr TimeNs kStep = 1'000'003;
-    const Rules rules{1500 * kStep, 100 * kStep};
-    Index index(options, rules, pace_of(2), 0);
-    index.refresher.set_partitions(owned);
-    index.refresher.threads.start();
-    Lists lists;
+// What the tables in refresher.hpp promise.
+void check_states(const Graph& graph, Index& index) {
+    Refresher& refresher = index.refresher();
+    for (ItemId item = 0; item < graph.items().limit(); ++item) {
+        const bool needs_query =
+            index.threads().read([&](const Schedule& schedule) { return schedule.stale(item); });
+        CHECK(!needs_query || refresher.keeper.kept.find(item) == nullptr);
+        CHECK(!needs_query || refresher.marks.has(item));
+    }
+}
+
+struct Served {
+    ScoreOptions options;
+    Index* index = nullptr;
+    Lists lists{};
+    std::future<void> audit{};
+};
+
+// Each index is compared with one that has a graph to itself, loaded from the stored rows.
+void check_against_stored_rows(const std::vector<ScoreOptions>& settings, size_t batch_size) {
+    constexpr TimeNs kGap = 1'000'003;
+    const GraphOptions spans{1500 * kGap, 100 * kGap};
+    LiveGraph live(spans);
+    std::vector<Served> indexes;
+    for (const ScoreOptions& options : settings) {
+        Index* index = live.add_index(options, refresh_on(2), 0);
+        index->refresher().set_partitions(owned);
+        index->threads().start();
+        indexes.push_back({options, index});
+    }
     Rows items;
     Rows users;
     Random random(1);
@@ -87,73 +118,70 @@ void check_against_stored_rows(const ScoreOptions& options, size_t batch_size) {
     for (size_t number = 0; number < names.size(); ++number) {
         names[number] = std::to_string(number);
     }
-    std::future<void> audit;
-    for (TimeNs step = 1; step < 6000;) {
+    for (TimeNs tick = 1; tick < 6000;) {
         std::vector<Event> events;
-        for (; events.size() < batch_size; ++step) {
+        for (; events.size() < batch_size; ++tick) {
             // Ids drift upward, so that old ones expire and their numbers are used again.
-            const std::string& user = names[step / 60 + random.below(40)];
-            const std::string& item = names[step / 60 + random.below(60)];
+            const std::string& user = names[tick / 60 + random.below(40)];
+            const std::string& item = names[tick / 60 + random.below(60)];
             const Op op = random.below(10) != 0 ? Op::kAdd : static_cast<Op>(random.below(6));
-            events.push_back({op, user, item, step * kStep});
+            events.push_back({op, user, item, tick * kGap});
         }
-        index.apply(events, kNever, steady_seconds());
-        publish(index, lists);
-        audit_beside(index, options.k, audit);
-        const Changes changes = index.take_changes(SIZE_MAX);
+        live.apply(events, kNever, steady_seconds());
+        for (Served& served : indexes) {
+            check_states(live.graph(), *served.index);
+            publish(*served.index, served.lists);
+            audit_beside(*served.index, served.options.k, served.audit);
+        }
+        const Changes changes = live.take_changes(SIZE_MAX);
         store(changes.items, items);
         store(changes.users, users);
     }
-    for (; index.sizes().stale_items != 0; publish(index, lists)) {
-        index.refresher.threads.wait(0.05);
+    for (auto& [options, index, lists, audit] : indexes) {
+        settle(*index, lists);
+        LiveGraph loaded(spans);
+        for (const auto& [number, value] : items) {
+            loaded.load_item(number, value);
+        }
+        for (const auto& [number, value] : users) {
+            loaded.load_user(number, value);
+        }
+        loaded.finish_loading(live.writer().clocks());
+        Inquiries& alone = loaded.add_index(options, {}, 0)->inquiries();
+        size_t listed = 0;
+        for (const auto& [id, record] : lists) {
+            CHECK(
+                same_list(loaded.graph(), id, record, alone.query(id, Method::kExact, options.k)));
+            listed += !record.empty();
+        }
+        CHECK(listed > 40 && listed < lists.size() - 40);
+        CHECK(index->work().lists_updated > 0);
     }
-
-    Index loaded(options, rules, {}, 0);
-    for (const auto& [number, value] : items) {
-        loaded.load_item(number, value);
-    }
-    for (const auto& [number, value] : users) {
-        loaded.load_user(number, value);
-    }
-    loaded.finish_loading(index.ledger.clocks());
-    size_t listed = 0;
-    for (const auto& [id, record] : lists) {
-        CHECK(same_list(loaded.graph, id, record,
-                        loaded.inquiries.query(id, Method::kExact, options.k)));
-        listed += !record.empty();
-    }
-    CHECK(listed > 40 && listed < lists.size() - 40);
-    CHECK(index.work().lists_updated > 0);
 }
 
-}  // namespace
-
-TEST(lists_refreshed_while_events_come_equal_those_of_the_stored_rows) {
-    check_against_stored_rows({}, 1);
-}
-
-TEST(so_do_weighted_lists_whose_updates_the_threads_share) {
+ScoreOptions weighted() {
     ScoreOptions options;
     options.k = 4;
     options.user_alpha = 5;
     options.user_beta = 0.35;
-    check_against_stored_rows(options, 60);
+    return options;
 }
 
-TEST(so_do_lists_with_nearness_and_a_discount) {
+ScoreOptions near_and_discounted() {
     ScoreOptions options;
     options.k = 4;
     options.nearness = {1, 50e6, 1'000'000'000, 0.5};
     options.min_common_users = 1;
     options.popularity_discount = 0.5;
-    check_against_stored_rows(options, 20);
+    return options;
 }
 
-TEST(a_hub_on_the_only_thread_holds_up_no_small_item) {
+// Its one thread has begun the query of a hub, which takes far longer than any test.
+Index& busy_with_a_hub(LiveGraph& live) {
     ScoreOptions options;
     options.method = Method::kExact;
-    Index index(options, {}, pace_of(1), 0);
-    index.refresher.set_partitions(owned);
+    Index& index = *live.add_index(options, refresh_on(1), 0);
+    index.refresher().set_partitions(owned);
     std::vector<std::string> names(500'000);
     std::vector<Event> events;
     for (size_t number = 0; number < names.size(); ++number) {
@@ -161,21 +189,64 @@ TEST(a_hub_on_the_only_thread_holds_up_no_small_item) {
         events.push_back({Op::kAdd, names[number], "hub", 1});
         events.push_back({Op::kAdd, names[number], "twin", 1});
     }
-    index.apply(events, kNever, 0);
-    index.refresher.threads.start();
+    live.apply(events, kNever);
+    index.threads().start();
     const auto busy_count = [](const Schedule& schedule) { return schedule.busy_count(); };
-    while (index.refresher.threads.read(busy_count) == 0) {}
-    events.clear();
+    while (index.threads().read(busy_count) == 0) {}
+    return index;
+}
+
+void check_small_items_get_lists(LiveGraph& live, Index& index) {
+    std::vector<Event> events;
     for (const char* user : {"u", "v"}) {
         events.push_back({Op::kAdd, user, "A", 1});
         events.push_back({Op::kAdd, user, "B", 1});
     }
-    index.apply(events, kNever, 0);
+    live.apply(events, kNever);
     Lists lists;
     for (; lists.size() < 2; publish(index, lists)) {
-        index.refresher.threads.wait(0.05);
+        index.threads().wait(0.05);
     }
     CHECK(lists.size() == 2 && lists.count("A") == 1 && lists.count("B") == 1);
+}
+
+}  // namespace
+
+TEST(lists_refreshed_while_events_come_equal_those_of_the_stored_rows) {
+    check_against_stored_rows({ScoreOptions()}, 1);
+}
+
+TEST(so_do_weighted_lists_whose_updates_the_threads_share) {
+    check_against_stored_rows({weighted()}, 60);
+}
+
+TEST(so_do_lists_with_nearness_and_a_discount) {
+    check_against_stored_rows({near_and_discounted()}, 20);
+}
+
+TEST(so_do_the_lists_of_three_indexes_on_one_graph) {
+    ScoreOptions limited;
+    limited.k = 6;
+    limited.min_user_items = 4;
+    limited.max_user_items = 18;
+    check_against_stored_rows({weighted(), near_and_discounted(), limited}, 20);
+}
+
+TEST(a_hub_on_the_only_thread_holds_up_no_small_item) {
+    LiveGraph live({});
+    check_small_items_get_lists(live, busy_with_a_hub(live));
+}
+
+TEST(threads_start_again_after_a_stop_and_the_query_that_it_cut_short_waits) {
+    LiveGraph live({});
+    Index& index = busy_with_a_hub(live);
+    index.threads().stop();
+    index.refresher().collect();
+    CHECK(index.threads().read([](const Schedule& schedule) { return schedule.busy_count(); }) ==
+          0);
+    CHECK(index.is_stale("hub") && index.is_stale("twin") && index.take_lists(10).empty());
+    index.threads().start();
+    check_small_items_get_lists(live, index);
 }
 
 TEST(no_cut_or_changed_record_is_misread_single_threaded) {

@@ -1,6 +1,6 @@
 // When updates give way to whole queries, under a simulated clock.
 #include "check.hpp"
-#include "live/scores/load_gauge.hpp"
+#include "live/updates/load_gauge.hpp"
 
 using namespace swingd;
 

@@ -104,7 +104,7 @@ def test_a_newer_format_is_refused_untouched(rig, command):
 
 
 def test_nothing_is_committed_after_a_commit_that_failed(rig, monkeypatch):
-    rig.start().engine.apply(adds({"u1": "AB"}))
+    rig.start().engine.graph.apply(adds({"u1": "AB"}))
     with monkeypatch.context() as patched:
         patched.setattr(rig.store.table, "write", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):

@@ -25,7 +25,7 @@ def test_within_an_hour_while_the_daemon_runs_even_across_a_crash(rig):
     rig.start().maintenance.tick()
     assert is_on_disk(rig.folder.path)
     rig.now_ns += PURGE_AFTER_MS * 10**6
-    wait_until(lambda: rig.maintenance.tick() or not rig.engine.meta.deleted_at_ms)
+    wait_until(lambda: rig.maintenance.tick() or not rig.engine.graph.deleted_at_ms)
     assert not is_on_disk(rig.folder.path)
     rig.settle(EVENTS)  # late, and still outranked
     assert rig.lists == {}

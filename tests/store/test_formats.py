@@ -43,9 +43,9 @@ def test_format_1_opens_whole(old):
     old.start("swing.k=3")
     old.topic.update(old.store.scan_lists())
     assert_same_lists(old.lists, rebuild(PUBLISHED, k=3))
-    assert old.engine.meta.input == POSITIONS
+    assert old.engine.graph.positions == POSITIONS
     assert list(old.store.scan_letters("", 0, 0)) == [LETTER]
-    assert old.engine.backlog().items == 3
+    assert old.engine.index.backlog().items == 3
 
     # Only its times and remembered removals can tell what these late events mean.
     late = [
@@ -87,9 +87,10 @@ def test_bookmarks_that_are_stored_apart_count_only_for_their_own_offsets(old, i
     with old.folder.writing() as store:
         store.table.write({b"xinput": orjson.dumps({"interactions": apart})}, sync=True)
     with old.folder.writing() as store:
-        assert store.meta.input.topics["interactions"] == (marked if is_current else plain)
+        assert store.graph_meta().input.topics["interactions"] == (marked if is_current else plain)
         moved = replace(plain, bookmarks=(Bookmark(LastRecord(6, 2, 5), 1, 9),) * 3)
-        store.meta.input = Positions("cluster", {"interactions": moved})
+        positions = Positions("cluster", {"interactions": moved})
+        store.stage_meta(replace(store.graph_meta(), input=positions))
         store.commit(sync=True)
     with old.folder.reading() as store:
-        assert store.meta.input.topics["interactions"] == moved
+        assert store.graph_meta().input.topics["interactions"] == moved

@@ -6,9 +6,10 @@ import pytest
 
 from swingd.config import load_settings
 from swingd.daemon.maintenance import Maintenance
-from swingd.engine.engine import Engine, Pace
+from swingd.engine.engine import Engine
 from swingd.engine.list_settings import list_settings_of
 from swingd.engine.ownership import Ownership
+from swingd.kernels.live_types import RefreshOptions
 from swingd.store import Folder
 from swingd.store.checkpoints import Checkpoints
 from tests.support.reference import EPOCH, SECOND, lists_of
@@ -26,7 +27,7 @@ class Rig:
         self.limits = None
         self._stack = ExitStack()
 
-    def start(self, *overrides, **pace):
+    def start(self, *overrides, **refresh):
         """Whatever was not committed is lost, as in a crash."""
         self.close()
         self.store = self._stack.enter_context(self.folder.writing(create=True))
@@ -36,12 +37,12 @@ class Rig:
         self.engine = Engine(
             self.store,
             list_settings_of(settings),
-            Pace(**pace),
+            RefreshOptions(**refresh),
             self._clock,
             checkpoint=checkpoints.take,
             limits=self.limits,
         )
-        Ownership(self.engine).own_file()
+        Ownership(self.engine, self.engine.index).own_file()
         self.maintenance = Maintenance(self.folder, self.engine, checkpoints)
         return self
 
@@ -51,25 +52,29 @@ class Rig:
     def close(self):
         self._stack.close()
 
+    def gather(self, count):
+        self.engine.commit_events()
+        return self.engine.index.gather(count)
+
     def refresh(self, count=10**6):
         """Score and publish some stale items, and return what was sent."""
-        self.engine.score(count)
-        updates = self.engine.updates(count)
-        self.topic.update((update.item, update.record) for update in updates)
-        self.engine.acknowledge(updates)
+        self.engine.index.score(count)
+        lists = self.gather(count)
+        self.topic.update((each.item, each.record) for each in lists)
+        self.engine.index.acknowledge(lists)
         self.engine.commit()
-        return {update.item.decode(): update.record for update in updates}
+        return {each.item.decode(): each.record for each in lists}
 
     def settle(self, events=()):
-        self.engine.apply(list(events))
+        self.engine.graph.apply(list(events))
         sent = self.refresh()
-        while not self.engine.is_settled():
+        while not self.engine.index.is_settled():
             sent |= self.refresh()
         return sent
 
     def audit(self):
         """Each wrong list's fault, by item."""
-        audits = (self.engine.begin_audit(0, hubs, 10**6).run() for hubs in (True, False))
+        audits = (self.engine.index.begin_audit(0, hubs, 10**6).run() for hubs in (True, False))
         return {item: fault for found in audits for item, fault in found.faults.items()}
 
     @property

@@ -75,7 +75,7 @@ class Daemon:
 
 class Route(Protocol):
     daemon: Daemon
-    updates: int  # changed lists that have come out so far
+    lists_out: int  # changed lists that have come out so far
 
     def send(self, events: Sequence[Event]) -> None: ...
 
@@ -86,7 +86,7 @@ class Route(Protocol):
 class _KafkaRoute:
     def __init__(self, daemon: Daemon, kafka: KafkaSettings, stack: ExitStack) -> None:
         self.daemon = daemon
-        self.updates = 0
+        self.lists_out = 0
         options = client_options(kafka, "producer") | {"linger_ms": 5, "batch_size": 1 << 17}
         self._producer = connect("producer", options, START_TIMEOUT_S)
         stack.callback(self._producer.close, timeout=1)
@@ -94,7 +94,7 @@ class _KafkaRoute:
         self._subscriber = stack.enter_context(Subscriber(kafka.brokers, on_change=self._count))
 
     def _count(self, item: str, neighbors: list[Neighbor]) -> None:
-        self.updates += 1
+        self.lists_out += 1
 
     def send(self, events: Sequence[Event]) -> None:
         for event in events:
@@ -118,7 +118,7 @@ def kafka_route(address: str, folder: Path, listen: str) -> Iterator[Route]:
 class _FileRoute:
     def __init__(self, daemon: Daemon, events: BinaryIO, output: BinaryIO) -> None:
         self.daemon = daemon
-        self.updates = 0
+        self.lists_out = 0
         self._events = events
         self._output = output
         self._unfinished_line = b""
@@ -137,7 +137,7 @@ class _FileRoute:
         for record in map(orjson.loads, lines):
             neighbors = [Neighbor(entry["item"], entry["score"]) for entry in record["neighbors"]]
             self._lists[record["item"]] = neighbors
-            self.updates += 1
+            self.lists_out += 1
         return dict(self._lists)
 
 

@@ -85,7 +85,7 @@ class Show:
 
     def _draw(self, state: str, final: bool = False) -> None:
         lists = self._route.lists()
-        caption = f"{len(self._sent):,} events in, {self._route.updates:,} lists out, {state}"
+        caption = f"{len(self._sent):,} events in, {self._route.lists_out:,} lists out, {state}"
         self._screen.draw({item: lists.get(item, []) for item in WATCHED}, caption, final=final)
 
     def _show_fallback(self) -> None:

@@ -21,7 +21,7 @@ from swingd.kafka.group import group
 from swingd.kafka.input import positions as plan
 from swingd.kafka.output import claimant, claims
 from swingd.kafka.output.sink import open_producer
-from swingd.store import Folder, Meta
+from swingd.store import Folder, Positions
 
 _COORDINATOR_S = 10.0  # on a new cluster, the first request has Kafka create its offsets topic
 
@@ -33,13 +33,15 @@ def rehearse(
     print(f"group {settings.kafka.group}: can be joined")
     workarounds.close_producer(open_producer(settings.kafka, "check"))
     print("transactions: ok")
-    folder, meta, held = Folder(settings.store.path), Meta(), None
+    folder, positions, held = Folder(settings.store.path), Positions(), None
+    ours: origins.Origins = {}
     if folder.has_state():
         with folder.reading() as store:
-            meta = store.meta
-            held = claimant.held_claim(store, meta.output, settings, lists) if lists else None
-    stored = plan.on_cluster(meta.input, cluster.id(), settings)
-    ours = meta.origins | origins.of_topics(plan.in_topics(stored, inputs, cluster, settings))
+            graph, output = store.graph_meta(), store.index_meta().output
+            positions, ours = graph.input, graph.origins
+            held = claimant.held_claim(store, output, settings, lists) if lists else None
+    stored = plan.on_cluster(positions, cluster.id(), settings)
+    ours |= origins.of_topics(plan.in_topics(stored, inputs, cluster, settings))
     if lists:
         found = group.survey(cluster, settings.kafka.group)
         evidence = claims.gather(

@@ -49,11 +49,11 @@ def note_reading_settings(engine: Engine, settings: Settings, replaying: bool) -
     """Store how records are read, and warn if those so far were read in another way."""
     now, before = reading_settings(settings), engine.store.fact(_READING_FACT)
     engine.store.stage_fact(_READING_FACT, now)
-    if replaying or not any(any(topic.offsets) for topic in engine.positions.topics.values()):
+    if replaying or not any(any(topic.offsets) for topic in engine.graph.positions.topics.values()):
         return
     if before and (changes := reading_differences(now, before, "in the state")):
         news = f"the mapping has changed ({'; '.join(changes)}), and applies to new records only"
-    elif engine.counts() == [0, 0, 0]:
+    elif engine.graph.counts() == [0, 0, 0]:
         news = "the graph is empty, though input has been read"
     else:
         return

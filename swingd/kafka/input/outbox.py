@@ -53,7 +53,7 @@ class Outbox:
             return
         reread_to = {
             (topic.id or name, partition): bookmark.reread_to
-            for name, topic in self._engine.positions.topics.items()
+            for name, topic in self._engine.graph.positions.topics.items()
             for partition, bookmark in enumerate(topic.bookmarks)
         }
         for place, offset in offsets.items():
@@ -91,7 +91,7 @@ class Outbox:
         self, is_ours: Callable[[int], bool], left: Mapping[Place, int]
     ) -> Iterator[tuple[TopicPartition, OffsetAndMetadata]]:
         for name in self._settings.topics_read:
-            position = self._engine.positions.topics[name]
+            position = self._engine.graph.positions.topics[name]
             identity = position.id or name
             note = {"topic_id": identity, "rejected_to": self._settings.output.dead_letter_topic}
             text = orjson.dumps(note).decode()

@@ -47,7 +47,7 @@ class KafkaSource:
 
     def __init__(self, settings: Settings, engine: Engine, drain: bool) -> None:
         self.feed: Feed[Batch] = Feed("read", engine.wake)
-        self._engine, self._positions = engine, engine.positions
+        self._engine, self._positions = engine, engine.graph.positions
         self._settings, self._stopping, self._drain = settings, self.feed.stopping, drain
         self._folder = Folder(settings.store.path)
         self.outbox = Outbox(settings, engine)
@@ -56,7 +56,7 @@ class KafkaSource:
         self.is_connected = False
         self.knows_origins = False  # how much of the input this state has missed
         self._reader = RecordReader(settings, self._stopping)
-        self._progress = Progress(engine.stream_time_ns())
+        self._progress = Progress(engine.graph.stream_time_ns())
         self._transactions = OpenTransactions()
         self._trouble = Trouble()
         self._asking_since_s: float | None = None
@@ -75,7 +75,7 @@ class KafkaSource:
     def note(self, batch: Batch) -> None:
         self.is_connected = True
         if batch.positions:
-            self._engine.note_positions(batch.positions)
+            self._engine.graph.note_positions(batch.positions)
         if batch.replay:
             self._engine.commit(sync=True)
             finish_replay(self._folder, batch.replay)
@@ -86,7 +86,7 @@ class KafkaSource:
         self.outbox.add(batch.letters)
         self._answered = batch.reached
         self.knows_origins = self.knows_origins or not plan.is_first_reading(
-            self._engine.positions, self._settings.input.topics
+            self._engine.graph.positions, self._settings.input.topics
         )
 
     def is_drained(self) -> bool:
@@ -97,7 +97,7 @@ class KafkaSource:
         ends, seen_s = self._ends
         if time.monotonic() - seen_s > _SILENT_S or self._trouble.text or not self.is_connected:
             return None
-        topics = self._engine.positions.topics
+        topics = self._engine.graph.positions.topics
         applied = sum(sum(topics[name].offsets) for name in self._settings.topics_read)
         return max(ends - applied, 0)
 

@@ -57,12 +57,12 @@ class Claimant:
         self._refuse_at_s: float | None = None
 
     def header(self) -> bytes:
-        claim = replace(self._claim, origins=origins.brief(self._engine.origins))
+        claim = replace(self._claim, origins=origins.brief(self._engine.graph.origins))
         return orjson.dumps(json_fields(claim))
 
     def judge(self, evidence: Evidence, shared_users: SharedUsers) -> bool:
         """Take the topic, or raise. Returns whether the topic must be told of a new claim."""
-        newest, ours = evidence.newest, self._engine.origins
+        newest, ours = evidence.newest, self._engine.graph.origins
         found = objection(evidence, self._settings, ours) or self._doubt(evidence, shared_users)
         if found and not self._take_over:
             self._refuse(found, evidence)
@@ -80,7 +80,9 @@ class Claimant:
         return changes_hands or has_other_inputs or losses != told
 
     def _refuse(self, why: str, evidence: Evidence) -> None:
-        if evidence.is_running and is_successor(evidence, self._settings, self._engine.origins):
+        if evidence.is_running and is_successor(
+            evidence, self._settings, self._engine.graph.origins
+        ):
             # Its members may be dead, and only their sessions' end will tell.
             session_s = self._settings.kafka.session_timeout.total_seconds()
             self._refuse_at_s = self._refuse_at_s or time.monotonic() + session_s + 1

@@ -55,7 +55,7 @@ class FallbackWriter:
         self._version = self._engine_version()
         self._written: _Version | None = None
         self.trouble = Trouble()
-        engine.catalog.on_change = self._note_item
+        engine.graph.catalog.on_change = self._note_item
         self._work = spawn("fallback", self._run, engine.wake)
 
     def note_changes(self) -> None:
@@ -70,16 +70,16 @@ class FallbackWriter:
 
     def stop(self, timeout_s: float) -> None:
         self._stopping.set()
-        self._engine.catalog.on_change = lambda item: None
+        self._engine.graph.catalog.on_change = lambda item: None
         wait([self._work], timeout_s)
 
     def _engine_version(self) -> _Version:
-        tally, catalog = self._engine.tally(), self._engine.catalog
+        tally, catalog = self._engine.graph.tally(), self._engine.graph.catalog
         urgent = tally["withdrawals"] + catalog.counts["applied"]
-        return _Version(urgent, tally["applied"], self._engine.sizes().edges)
+        return _Version(urgent, tally["applied"], self._engine.graph.sizes().edges)
 
     def _note_item(self, item: bytes) -> None:
-        if self._engine.catalog.rules.names:
+        if self._engine.index.view.facts.rules.names:
             self._in_doubt.put(item_key(item.decode()))
 
     def _run(self) -> None:
@@ -132,12 +132,12 @@ class FallbackWriter:
                 self._engine.wake()
 
     def _must_find_popular(self, before: _Version, now: _Version) -> bool:
-        is_due = self._hurry or self._engine.facts.is_due
+        is_due = self._hurry or self._engine.index.view.facts.is_due
         return now.urgent != before.urgent or (now != before and is_due)
 
     def _find_popular(self) -> Iterable[bytes]:
         """Gives the keys that may have changed."""
-        facts, before = self._engine.facts, self._wanted
+        facts, before = self._engine.index.view.facts, self._wanted
         self._wanted = {RULES_KEY: orjson.dumps(facts.rules._asdict())}
         for category, items in facts.all_popular().items():
             self._wanted[popular_key(category)] = orjson.dumps(items)
@@ -145,14 +145,16 @@ class FallbackWriter:
 
     def _every_key(self, mirror: FallbackMirror) -> Iterator[bytes]:
         there = mirror.values.copy()
-        entries = self._engine.store.scan_entries() if self._engine.catalog.rules.names else ()
+        entries = (
+            self._engine.store.scan_entries() if self._engine.index.view.facts.rules.names else ()
+        )
         keys = chain(self._wanted, (item_key(item.decode()) for item, _ in entries))
         return chain(there, (key for key in keys if key not in there))
 
     def _value_for(self, key: bytes) -> bytes | None:
         if (item := item_in(key)) is None:
             return self._wanted.get(key)
-        facts = self._engine.facts
+        facts = self._engine.index.view.facts
         attributes = facts.rules.part_of(facts.attributes(item))
         return orjson.dumps(attributes) if attributes else None
 

@@ -3,8 +3,8 @@
 import time
 from collections.abc import Callable
 
-from swingd.engine.engine import Update
 from swingd.flow.protocols import Gather
+from swingd.kernels.live_types import OutgoingList
 
 # The engine gives one place in eight to the oldest list, so a smaller helping would starve those.
 _LEAST_LISTS = 8
@@ -21,7 +21,7 @@ class ListCap:
         self._most = per_second * _SAVED_S
         self._allowed, self._counted_s = 0.0, clock()
 
-    def take(self, gather: Gather, most: int) -> list[Update]:
+    def take(self, gather: Gather, most: int) -> list[OutgoingList]:
         now_s = self._clock()
         earned = (now_s - self._counted_s) * self._per_second
         self._allowed, self._counted_s = min(self._allowed + earned, self._most), now_s

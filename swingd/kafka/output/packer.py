@@ -8,7 +8,7 @@ from kafka import OffsetAndMetadata, TopicPartition
 
 from swingd.config import Settings
 from swingd.engine import origins
-from swingd.engine.engine import Engine, Update
+from swingd.engine.engine import Engine
 from swingd.engine.ownership import Ownership
 from swingd.flow.protocols import Gather
 from swingd.kafka.group.group import ORIGINS_KEY
@@ -17,6 +17,7 @@ from swingd.kafka.output.claimant import Claimant
 from swingd.kafka.output.list_cap import ListCap
 from swingd.kafka.output.shipment_size import ShipmentSize
 from swingd.kafka.output.sink import TRANSACTION_S, KafkaSink, Shipment
+from swingd.kernels.live_types import OutgoingList
 
 _MOST_LISTS = 4096
 # While events come, the most changed lists must not wait behind a long transaction of small
@@ -46,13 +47,13 @@ class KafkaPacker:
         self._cap = ListCap(most_lists) if most_lists else None
         self._on_its_way: Shipment | None = None
         self._sent_at_s = 0.0
-        self._gathered_at = engine.positions
+        self._gathered_at = engine.graph.positions
         self._committed: dict[TopicPartition, OffsetAndMetadata] = {}
         self.hurry = False  # offsets are then committed at once
         self.is_flushed = False  # every letter and offset of ours is in Kafka
 
-    def take(self, gather: Gather) -> list[Update]:
-        gather, positions = partial(self._size.take, gather), self._engine.positions
+    def take(self, gather: Gather) -> list[OutgoingList]:
+        gather, positions = partial(self._size.take, gather), self._engine.graph.positions
         most = _MOST_LISTS
         if positions is not self._gathered_at:
             due = _LISTS_A_SECOND_BESIDE_INPUT * (time.monotonic() - self._sent_at_s)
@@ -60,7 +61,7 @@ class KafkaPacker:
         self._gathered_at = positions
         return self._cap.take(gather, most) if self._cap else gather(most)
 
-    def pack(self, lists: list[Update]) -> Shipment | None:
+    def pack(self, lists: list[OutgoingList]) -> Shipment | None:
         outputs, ends = self._sink.assignment.outputs, self._ownership.synced_to()
         letters, offsets, has_more = self._outbox.due(
             lambda partition: partition % outputs.lists.partitions in ends,
@@ -71,7 +72,7 @@ class KafkaPacker:
         courtesy_due = self.hurry or time.monotonic() >= self._sent_at_s + _COURTESY_S
         if not (lists or letters or (changed and courtesy_due)):
             return None
-        note = orjson.dumps({ORIGINS_KEY: origins.brief(self._engine.origins)}).decode()
+        note = orjson.dumps({ORIGINS_KEY: origins.brief(self._engine.graph.origins)}).decode()
         claim = self._claimant.header() if lists else b""
         self._on_its_way = Shipment(lists, ends, note, claim, letters, changed)
         self._sent_at_s = time.monotonic()

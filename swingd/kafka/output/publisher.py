@@ -11,7 +11,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from swingd.config import Settings
-from swingd.engine.engine import Engine, PartitionState
+from swingd.engine.engine import Engine
+from swingd.engine.index import PartitionState
 from swingd.engine.ownership import Ownership
 from swingd.events import reading_settings
 from swingd.flow.background import spawn
@@ -70,8 +71,8 @@ class KafkaPublisher:
         source.on_rewind.append(self._end_session)
 
     def _profile(self, output: Topic) -> Profile:
-        shared = shared_settings(self._engine.list_settings, self._settings)
-        origins = dict(self._engine.origins)
+        shared = shared_settings(self._ownership.index.view.list_settings, self._settings)
+        origins = dict(self._engine.graph.origins)
         return Profile(self._worker, self._started_ms, output, shared, origins, self._reading)
 
     def _published_to(self) -> dict[int, int]:
@@ -129,7 +130,7 @@ class KafkaPublisher:
             self._keep_fallback(session.sink.assignment)
         if time.monotonic() >= self._resend_check_at_s:
             self._resend_check_at_s = time.monotonic() + _RESEND_CHECK_S
-            self._ownership.review_resending()
+            self._ownership.index.review_resending()
 
     def _check_ends(self, assignment: Assignment) -> None:
         """With nothing on its way, a partition holds what we know of, and then one marker."""
@@ -186,7 +187,7 @@ class KafkaPublisher:
             self._session.packer.hurry = True
             with suppress(TransientError):
                 self._session.loop.finish(_FINISH_S)
-        self._ownership.review_resending()  # even so, since what arrives can be read back
+        self._ownership.index.review_resending()  # even so, since what arrives can be read back
 
     def close(self) -> None:
         self._member.stopping.set()

@@ -10,7 +10,8 @@ from itertools import chain, islice
 from kafka import TopicPartition
 
 from swingd.config import Settings
-from swingd.engine.engine import Engine, PartitionState, partition_of
+from swingd.engine.engine import Engine
+from swingd.engine.index import PartitionState
 from swingd.engine.ownership import Ownership
 from swingd.flow.background import Feed
 from swingd.kafka.client.cluster import UNSUPPORTED, Cluster, Offsets, log_reader
@@ -22,6 +23,7 @@ from swingd.kafka.input.outbox import Outbox
 from swingd.kafka.output import claims
 from swingd.kafka.output.claimant import Claimant, held_claim
 from swingd.kafka.output.sink import KafkaSink, open_producer
+from swingd.kernels._live import partition_of
 from swingd.store import Output
 
 log = logging.getLogger(__name__)
@@ -135,18 +137,18 @@ class Reconciler:
             if (peer.started_ms, peer.worker) < (me.started_ms, me.worker)
         ]
         group.check_settings(me, elders, self._settings.kafka.group)
-        group.check_origins(found, me, self._engine.origins, self._settings)
+        group.check_origins(found, me, self._engine.graph.origins, self._settings)
         letters = self._assignment.outputs.letters
         self._outbox.note_sent(group.letters_sent(found.notes, letters.name))
 
     def _claim_topic(self, evidence: claims.Evidence) -> None:
         """A claim travels with a list, so a new one has a list sent again to carry it."""
-        if self._claimant.judge(evidence, self._engine.shared_users):
+        if self._claimant.judge(evidence, self._ownership.index.view.shared_users):
             count, partitions = self._topic.partitions, self._assignment.partitions
-            stored = self._engine.store.scan_lists()
+            stored = self._ownership.index.store.scan_lists()
             items = (item for item, _ in chain(evidence.lists.items(), stored))
             ours = (item for item in items if partition_of(item, count) in partitions)
-            self._engine.mark_items(list(islice(ours, 1)), resend=True)
+            self._ownership.index.mark_items(list(islice(ours, 1)), resend=True)
 
 
 def _fence_departed(cluster: Cluster, settings: Settings, found: group.Survey) -> None:

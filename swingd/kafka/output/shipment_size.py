@@ -11,8 +11,8 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from swingd.engine.engine import Update
 from swingd.flow.protocols import Gather
+from swingd.kernels.live_types import OutgoingList
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ _NEIGHBOR_BYTES = 64  # a guess, until lists have been seen
 _LOG_AGAIN_S = 60.0
 
 
-def size_of(outgoing: Update) -> int:
+def size_of(outgoing: OutgoingList) -> int:
     return len(outgoing.item) + len(outgoing.record or b"")
 
 
@@ -47,9 +47,9 @@ class ShipmentSize:
             return 0
         return max(int(_SHARE * self._proven_bytes), self._least_bytes)
 
-    def take(self, gather: Gather, most: int) -> list[Update]:
+    def take(self, gather: Gather, most: int) -> list[OutgoingList]:
         """Sizes are known only once lists are gathered, so it takes several helpings."""
-        lists: list[Update] = []
+        lists: list[OutgoingList] = []
         room = allowed = self.allowed_bytes()
         while len(lists) < most and room > allowed / 2:
             count = min(max(room // self._list_bytes, 1), most - len(lists))

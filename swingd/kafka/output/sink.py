@@ -10,7 +10,6 @@ from typing import Any
 from kafka import OffsetAndMetadata, TopicPartition, errors
 
 from swingd.config import KafkaSettings
-from swingd.engine.engine import Update
 from swingd.flow.background import spawn
 from swingd.flow.protocols import Ends
 from swingd.kafka.client.cluster import open_client
@@ -23,7 +22,8 @@ from swingd.kafka.group import group
 from swingd.kafka.group.member import Assignment
 from swingd.kafka.output import claims
 from swingd.kafka.output.shipment_size import size_of
-from swingd.kernels._packing import pack_updates
+from swingd.kernels._packing import pack_lists
+from swingd.kernels.live_types import OutgoingList
 from swingd.store import DeadLetter
 
 TRANSACTION_S = 20  # an open transaction blocks subscribers, so the broker must end it soon
@@ -38,7 +38,7 @@ _OPENING = threading.Lock()
 
 @dataclass(frozen=True)
 class Shipment:
-    lists: list[Update]
+    lists: list[OutgoingList]
     ends: Ends  # the least offset that each owned output partition can give a record
     note: str = ""  # to go beside the output's committed offsets
     claim: bytes = b""  # to go in a header of each partition's last list
@@ -188,11 +188,11 @@ class KafkaSink:
         return throttle_s(self._producer)
 
     def _send_lists(
-        self, topic: str, lists: list[Update], headers: dict[bytes, list[tuple[str, bytes]]]
+        self, topic: str, lists: list[OutgoingList], headers: dict[bytes, list[tuple[str, bytes]]]
     ) -> list[tuple[int, Any]]:
         """Futures with their partitions, in order: at least that of each batch's last record."""
         if sender := self._batch_sender:
-            return sender.send(topic, pack_updates(lists, headers, sender.batch_bytes))
+            return sender.send(topic, pack_lists(lists, headers, sender.batch_bytes))
         return [
             (partition, self._producer.send(topic, record, item, headers.get(item), partition))
             for _, partition, item, record in lists

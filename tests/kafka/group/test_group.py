@@ -8,12 +8,12 @@ from kafka import TopicPartition
 from kafka.partitioner import murmur2
 
 from swingd.config import load_settings
-from swingd.engine.engine import Update
 from swingd.flow.background import spawn
 from swingd.kafka.client.faults import TransientError
 from swingd.kafka.group.group import Profile
 from swingd.kafka.group.member import Member
 from swingd.kafka.output.sink import KafkaSink, Shipment
+from swingd.kernels.live_types import OutgoingList
 from tests.support.kafka import admin_client, java_cluster, produce, wait_until
 from tests.support.processes import Topics, Traffic, swingd
 from tests.support.reference import adds, assert_same_lists, random_events, rebuild
@@ -130,7 +130,7 @@ def test_a_worker_that_wakes_cannot_put_an_old_list_on_top(topics, daemons, froz
         step = getattr(sink._producer, frozen_before)
         setattr(sink._producer, frozen_before, lambda *args: lose_partitions() or step(*args))
     partition = (murmur2(b"A") & 0x7FFFFFFF) % 12
-    old = Update(0, partition, b"A", b'{"item":"A","neighbors":[{"item":"old","score":1}]}')
+    old = OutgoingList(0, partition, b"A", b'{"item":"A","neighbors":[{"item":"old","score":1}]}')
     with pytest.raises(TransientError):
         sink.write(Shipment([old], {partition: 0}))
     sink.close()

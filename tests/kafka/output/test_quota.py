@@ -7,13 +7,13 @@ import pytest
 from kafka import KafkaConsumer
 from kafka.protocol.admin.client_quotas import AlterClientQuotasRequest
 
-from swingd.engine.engine import Update
 from swingd.kafka.output.shipment_size import ShipmentSize, size_of
+from swingd.kernels.live_types import OutgoingList
 from tests.support.kafka import admin_client
 from tests.support.processes import swingd
 from tests.support.reference import adds, as_lines, assert_same_lists, rebuild
 
-LIST = Update(0, 0, b"item", bytes(1000))
+LIST = OutgoingList(0, 0, b"item", bytes(1000))
 
 
 def ship_for(seconds, quota, quota_from_s=0):

@@ -10,7 +10,6 @@ from kafka import KafkaProducer, errors
 from kafka.record.memory_records import MemoryRecordsBuilder
 
 from swingd.config import KafkaSettings, load_settings
-from swingd.engine.engine import Update
 from swingd.errors import UsageError
 from swingd.kafka.client.cluster import Cluster
 from swingd.kafka.client.outputs import Outputs
@@ -19,7 +18,8 @@ from swingd.kafka.group.group import Profile
 from swingd.kafka.group.member import Assignment
 from swingd.kafka.output.list_cap import ListCap
 from swingd.kafka.output.sink import KafkaSink, Shipment
-from swingd.kernels._packing import pack_updates
+from swingd.kernels._packing import pack_lists
+from swingd.kernels.live_types import OutgoingList
 from tests.support.kafka import admin_client, create_topic, read_topic
 from tests.support.reference import adds, assert_same_lists, rebuild
 
@@ -30,7 +30,7 @@ SIZES = [0, 1, 55, 56, 57, 63, 64, 800, 8191, 8192, 20_000]  # around the steps 
 def random_updates(rng, count, partitions):
     values = [None, *(b"%d " % size * size for size in range(40)), *map(rng.randbytes, SIZES)]
     return [
-        Update(number, rng.randrange(partitions), b"item %d" % number, rng.choice(values))
+        OutgoingList(number, rng.randrange(partitions), b"item %d" % number, rng.choice(values))
         for number in range(count)
     ]
 
@@ -50,7 +50,7 @@ def test_batches_have_the_bytes_that_the_client_would_give_them(batch_bytes):
         for batch in batches:
             batch.close()
             expected.append((partition, batch.next_offset(), batch.buffer()[HEADER_BYTES:]))
-    packed = pack_updates(updates, headers, batch_bytes)
+    packed = pack_lists(updates, headers, batch_bytes)
     assert sorted(packed, key=lambda body: body[0]) == expected
 
 
@@ -93,7 +93,9 @@ def stored_bytes(broker, topic):
 @pytest.mark.parametrize("compression", ["none", "gzip", "snappy", "lz4", "zstd"])
 def test_two_clients_read_back_what_was_sent_in_each_codec(broker, name, compression, monkeypatch):
     rng = random.Random(0)
-    updates = [Update(n, rng.randrange(3), b"%d" % n, b"list %d" % n * 100) for n in range(3000)]
+    updates = [
+        OutgoingList(n, rng.randrange(3), b"%d" % n, b"list %d" % n * 100) for n in range(3000)
+    ]
     updates[5] = updates[5]._replace(record=None)
     monkeypatch.delattr(KafkaProducer, "send")
     with sink_for(broker, name, compression) as sink:
@@ -121,7 +123,7 @@ def test_without_the_hooks_lists_go_one_at_a_time_and_the_log_says_so(
 
 
 def test_a_list_that_the_topic_refuses_fails_its_whole_shipment(broker, name):
-    updates = [Update(0, 0, b"a", b"small"), Update(1, 1, b"b", bytes(5000))]
+    updates = [OutgoingList(0, 0, b"a", b"small"), OutgoingList(1, 1, b"b", bytes(5000))]
     with (
         sink_for(broker, name, configs={"max.message.bytes": "2000"}) as sink,
         pytest.raises(Exception, match=errors.MessageSizeTooLargeError.__name__),

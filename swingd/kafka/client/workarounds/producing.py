@@ -10,8 +10,8 @@ from typing import Any
 
 from kafka import TopicPartition
 
-from swingd.kernels._packing import pack_updates
-from swingd.kernels.live_types import Update
+from swingd.kernels._packing import pack_lists
+from swingd.kernels.live_types import OutgoingList
 
 Body = tuple[int, int, bytes]  # a partition, a number of records, and their bytes
 
@@ -45,8 +45,8 @@ class BatchSender:
         self._compare_with_the_library()
 
     def _compare_with_the_library(self) -> None:
-        lists = [Update(0, 0, b"a", b"list"), Update(1, 0, b"b", None)]
-        ((_, count, body),) = pack_updates(lists, {}, self.batch_bytes + 100)
+        lists = [OutgoingList(0, 0, b"a", b"list"), OutgoingList(1, 0, b"b", None)]
+        ((_, count, body),) = pack_lists(lists, {}, self.batch_bytes + 100)
         ours, _ = self._batch(TopicPartition("topic", 0), count, body, time_ms=1)
         theirs = self._new_builder(2, 0, 100)
         for each in lists:

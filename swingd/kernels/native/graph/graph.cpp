@@ -33,35 +33,36 @@ void prefetch_columns(const std::vector<Column>& columns, const std::vector<uint
 }  // namespace
 
 RowParts Graph::parts(UserId user) const {
-    const auto found = rows_[user].has_times() ? split_rows_.end() : split_rows_.find(user);
-    if (found == split_rows_.end()) {
-        return {&rows_[user], 1};
+    const auto found = shared_->rows[user].has_times() ? shared_->split_rows.end()
+                                                       : shared_->split_rows.find(user);
+    if (found == shared_->split_rows.end()) {
+        return {&shared_->rows[user], 1};
     }
     return {found->second.parts().data(), found->second.parts().size()};
 }
 
 const Row& Graph::part_with(UserId user, ItemId item) const {
-    const auto found = split_rows_.find(user);
-    return found == split_rows_.end() ? rows_[user] : found->second.part_with(item);
+    const auto found = shared_->split_rows.find(user);
+    return found == shared_->split_rows.end() ? shared_->rows[user] : found->second.part_with(item);
 }
 
 UserId Graph::intern_user(std::string_view id) {
-    const UserId user = users_.intern(id);
-    rows_.resize(users_.limit());
+    const UserId user = shared_->users.intern(id);
+    shared_->rows.resize(shared_->users.limit());
     return user;
 }
 
 ItemId Graph::intern_item(std::string_view id) {
-    const ItemId item = items_.intern(id);
-    if (item == columns_.size()) {
-        columns_.emplace_back();
-        hidden_.resize(item / 32 + 1);
+    const ItemId item = shared_->items.intern(id);
+    if (item == shared_->columns.size()) {
+        shared_->columns.emplace_back();
+        shared_->hidden.resize(item / 32 + 1);
     }
     return item;
 }
 
 void Graph::release_item(ItemId item) {
-    items_.release(item);
+    shared_->items.release(item);
     rules_.set(item, {});
 }
 
@@ -70,18 +71,18 @@ bool Graph::set_rule_values(ItemId item, RuleValues values) {
 }
 
 void Graph::hold_degree(ItemId item, uint32_t degree) {
-    held_degrees_.resize(items_.limit());
+    held_degrees_.resize(shared_->items.limit());
     held_degrees_[item] = degree;
 }
 
 void Graph::release_user(UserId user) {
-    users_.release(user);
-    split_rows_.erase(user);
+    shared_->users.release(user);
+    shared_->split_rows.erase(user);
 }
 
 bool Graph::add(UserId user, ItemId item, TimeNs time) {
     SplitRow* split = split_row(user);
-    if (!(split != nullptr ? split->put(item, time) : rows_[user].put(item, time))) {
+    if (!(split != nullptr ? split->put(item, time) : shared_->rows[user].put(item, time))) {
         return false;
     }
     if (split != nullptr) {
@@ -90,20 +91,20 @@ bool Graph::add(UserId user, ItemId item, TimeNs time) {
         split_if_long(user);
     }
     note_change(user, item);
-    ++edge_count_;
+    ++shared_->edge_count;
     return true;
 }
 
 bool Graph::remove(UserId user, ItemId item) {
     SplitRow* split = split_row(user);
-    if (!(split != nullptr ? split->erase(item) : rows_[user].erase(item))) {
+    if (!(split != nullptr ? split->erase(item) : shared_->rows[user].erase(item))) {
         return false;
     }
     if (split != nullptr) {
         unjoin(user, *split);
     }
     note_change(user, item);
-    --edge_count_;
+    --shared_->edge_count;
     return true;
 }
 
@@ -114,98 +115,98 @@ void Graph::retain(UserId user, const std::vector<TimedItem>& kept, size_t part)
             ++next;
         } else {
             note_change(user, item);
-            --edge_count_;
+            --shared_->edge_count;
         }
     });
     if (SplitRow* split = split_row(user)) {
         split->retain(part, kept);
         unjoin(user, *split);
     } else {
-        rows_[user].assign(kept);
+        shared_->rows[user].assign(kept);
     }
 }
 
 void Graph::settle_columns() {
     // Flips of one edge alternate, so an even number of them cancels.
-    sort_by_key(changes_, [](uint64_t change) { return change; });
+    sort_by_key(shared_->changes, [](uint64_t change) { return change; });
     size_t kept = 0;
-    for (const uint64_t change : changes_) {
-        if (kept != 0 && changes_[kept - 1] == change) {
+    for (const uint64_t change : shared_->changes) {
+        if (kept != 0 && shared_->changes[kept - 1] == change) {
             --kept;
         } else {
-            changes_[kept++] = change;
+            shared_->changes[kept++] = change;
         }
     }
-    changes_.resize(kept);
+    shared_->changes.resize(kept);
     for (size_t at = 0; at < kept;) {
-        const ItemId item = item_in(changes_[at]);
-        for (flips_.clear(); at < kept && item_in(changes_[at]) == item; ++at) {
-            prefetch_columns(columns_, changes_, at);
-            flips_.push_back(static_cast<UserId>(changes_[at]));
+        const ItemId item = item_in(shared_->changes[at]);
+        for (shared_->flips.clear(); at < kept && item_in(shared_->changes[at]) == item; ++at) {
+            prefetch_columns(shared_->columns, shared_->changes, at);
+            shared_->flips.push_back(static_cast<UserId>(shared_->changes[at]));
         }
-        columns_[item].flip(flips_);
+        shared_->columns[item].flip(shared_->flips);
     }
-    changes_.clear();
-    if (changes_.capacity() > kKeptChanges) {
-        changes_.shrink_to_fit();
+    shared_->changes.clear();
+    if (shared_->changes.capacity() > kKeptChanges) {
+        shared_->changes.shrink_to_fit();
     }
 }
 
 SplitRow* Graph::split_row(UserId user) {
-    const auto found = split_rows_.find(user);
-    return found == split_rows_.end() ? nullptr : &found->second;
+    const auto found = shared_->split_rows.find(user);
+    return found == shared_->split_rows.end() ? nullptr : &found->second;
 }
 
 SplitRow& Graph::begin_split_row(UserId user) {
-    const uint32_t part_size = std::max(longest_whole_row_ / kPartsInLongestRow, 1u);
-    return split_rows_.try_emplace(user, part_size).first->second;
+    const uint32_t part_size = std::max(shared_->longest_whole_row / kPartsInLongestRow, 1u);
+    return shared_->split_rows.try_emplace(user, part_size).first->second;
 }
 
 void Graph::split_if_long(UserId user) {
-    if (rows_[user].size() > longest_whole_row_) {
+    if (shared_->rows[user].size() > shared_->longest_whole_row) {
         SplitRow& split = begin_split_row(user);
-        split.assign(rows_[user].edges());
+        split.assign(shared_->rows[user].edges());
         unjoin(user, split);
     }
 }
 
 void Graph::unjoin(UserId user, const SplitRow& split) {
-    rows_[user].keep_only_size(split.size());
-    unjoined_.insert(user);
+    shared_->rows[user].keep_only_size(split.size());
+    shared_->unjoined.insert(user);
 }
 
 void Graph::join_rows(uint32_t longest) {
-    for (const UserId user : std::exchange(unjoined_, {})) {
-        if (rows_[user].size() <= longest) {
+    for (const UserId user : std::exchange(shared_->unjoined, {})) {
+        if (shared_->rows[user].size() <= longest) {
             join_row(user);
         }
     }
 }
 
 void Graph::join_row(UserId user) {
-    if (rows_[user].view().blocks != 0) {
+    if (shared_->rows[user].view().blocks != 0) {
         return;
     }
     if (const SplitRow* split = split_row(user)) {
-        rows_[user].join(split->parts());
+        shared_->rows[user].join(split->parts());
     }
 }
 
 void Graph::restore_item(ItemId item, std::string_view id) {
-    items_.restore(item, id);
-    columns_.resize(items_.limit());
-    hidden_.resize(item / 32 + 1);
+    shared_->items.restore(item, id);
+    shared_->columns.resize(shared_->items.limit());
+    shared_->hidden.resize(item / 32 + 1);
 }
 
 void Graph::restore_user(UserId user, std::string_view id, std::string_view row) {
-    users_.restore(user, id);
-    rows_.resize(users_.limit());
+    shared_->users.restore(user, id);
+    shared_->rows.resize(shared_->users.limit());
     if (row.empty()) {
         begin_split_row(user);
         return;
     }
-    rows_[user].decode(row);
-    edge_count_ += rows_[user].size();
+    shared_->rows[user].decode(row);
+    shared_->edge_count += shared_->rows[user].size();
     split_if_long(user);
 }
 
@@ -215,46 +216,46 @@ void Graph::restore_part(UserId user, ItemId start, std::string_view part) {
         throw std::invalid_argument("a part of a row has no user");
     }
     split->restore(start, part);
-    edge_count_ += split->size() - rows_[user].size();
+    shared_->edge_count += split->size() - shared_->rows[user].size();
     unjoin(user, *split);
 }
 
 void Graph::finish_loading() {
-    for (const auto& [user, split] : split_rows_) {
+    for (const auto& [user, split] : shared_->split_rows) {
         if (split.size() == 0) {
             throw std::invalid_argument("a user's row is missing");
         }
     }
     std::future<void> ids = std::async([this] {
-        items_.finish_restoring();
-        users_.finish_restoring();
+        shared_->items.finish_restoring();
+        shared_->users.finish_restoring();
     });
     rebuild_columns();
     ids.get();
 }
 
 void Graph::rebuild_columns() {
-    std::vector<uint32_t> degrees(columns_.size());
+    std::vector<uint32_t> degrees(shared_->columns.size());
     const auto count = [&](ItemId item) {
         if (item >= degrees.size()) {
             throw std::invalid_argument("a row names a missing item");
         }
         ++degrees[item];
     };
-    for (UserId user = 0; user < rows_.size(); ++user) {
+    for (UserId user = 0; user < shared_->rows.size(); ++user) {
         for (const Row& part : parts(user)) {
             for_each_item(part.view(), count);
         }
     }
-    for (ItemId item = 0; item < columns_.size(); ++item) {
-        if (degrees[item] != 0 && !items_.holds(item)) {
+    for (ItemId item = 0; item < shared_->columns.size(); ++item) {
+        if (degrees[item] != 0 && !shared_->items.holds(item)) {
             throw std::invalid_argument("a row names a missing item");
         }
-        columns_[item].reserve(degrees[item], users_.limit());
+        shared_->columns[item].reserve(degrees[item], shared_->users.limit());
     }
     const uint64_t cores = std::thread::hardware_concurrency();
-    const auto shares = static_cast<uint32_t>(
-        std::clamp<uint64_t>(std::min(cores, edge_count_ / kLeastEdgesAFiller), 1, kMostFillers));
+    const auto shares = static_cast<uint32_t>(std::clamp<uint64_t>(
+        std::min(cores, shared_->edge_count / kLeastEdgesAFiller), 1, kMostFillers));
     std::vector<std::future<void>> others;
     for (uint32_t share = 1; share < shares; ++share) {
         others.push_back(std::async([this, share, shares] { fill_columns(share, shares); }));
@@ -263,19 +264,19 @@ void Graph::rebuild_columns() {
     for (std::future<void>& other : others) {
         other.get();
     }
-    changes_ = std::vector<uint64_t>();
+    shared_->changes = std::vector<uint64_t>();
 }
 
 // Shares go by BSR block, so that two threads seldom write to one cache line.
 void Graph::fill_columns(uint32_t share, uint32_t shares) {
-    std::vector<uint8_t> is_ours(hidden_.size());
+    std::vector<uint8_t> is_ours(shared_->hidden.size());
     for (size_t base = share; base < is_ours.size(); base += shares) {
         is_ours[base] = 1;
     }
     std::vector<uint64_t> edges;
-    for (UserId user = 0; user < rows_.size(); ++user) {
+    for (UserId user = 0; user < shared_->rows.size(); ++user) {
         size_t count = edges.size();
-        edges.resize(count + rows_[user].size());
+        edges.resize(count + shared_->rows[user].size());
         for (const Row& part : parts(user)) {
             for_each_item(part.view(), [&](ItemId item) {
                 edges[count] = uint64_t{item} << 32 | user;
@@ -283,10 +284,10 @@ void Graph::fill_columns(uint32_t share, uint32_t shares) {
             });
         }
         edges.resize(count);
-        if (count >= kEdgesAFill || user + 1 == rows_.size()) {
+        if (count >= kEdgesAFill || user + 1 == shared_->rows.size()) {
             for (size_t at = 0; at < count; ++at) {
-                prefetch_columns(columns_, edges, at);
-                columns_[item_in(edges[at])].append(static_cast<UserId>(edges[at]));
+                prefetch_columns(shared_->columns, edges, at);
+                shared_->columns[item_in(edges[at])].append(static_cast<UserId>(edges[at]));
             }
             edges.clear();
         }
@@ -294,17 +295,17 @@ void Graph::fill_columns(uint32_t share, uint32_t shares) {
 }
 
 void Graph::renumber_items(const std::vector<ItemId>& order) {
-    std::vector<ItemId> renamed(items_.limit(), kNone);
+    std::vector<ItemId> renamed(shared_->items.limit(), kNone);
     IdTable items;
-    std::vector<uint32_t> hidden_states(hidden_.size());
+    std::vector<uint32_t> hidden_states(shared_->hidden.size());
     for (const ItemId item : order) {
-        if (!items_.holds(item) || renamed[item] != kNone) {
+        if (!shared_->items.holds(item) || renamed[item] != kNone) {
             break;
         }
-        renamed[item] = items.intern(items_.text(item));
+        renamed[item] = items.intern(shared_->items.text(item));
         hidden_states[renamed[item] >> 5] |= uint32_t{hidden(item)} << (renamed[item] & 31);
     }
-    if (items.size() != items_.size() || order.size() != items_.size()) {
+    if (items.size() != shared_->items.size() || order.size() != shared_->items.size()) {
         throw std::invalid_argument("the order must hold every item once");
     }
     const auto renumber = [&](auto& row) {
@@ -316,24 +317,28 @@ void Graph::renumber_items(const std::vector<ItemId>& order) {
                   [](const TimedItem& a, const TimedItem& b) { return a.item < b.item; });
         row.assign(edges);
     };
-    for (UserId user = 0; user < rows_.size(); ++user) {
+    for (UserId user = 0; user < shared_->rows.size(); ++user) {
         if (SplitRow* split = split_row(user)) {
             renumber(*split);
             unjoin(user, *split);
         } else {
-            renumber(rows_[user]);
+            renumber(shared_->rows[user]);
         }
     }
-    items_ = std::move(items);
-    hidden_ = std::move(hidden_states);
-    const ItemRules rules = std::exchange(rules_, {});
-    for (const ItemId item : order) {
-        if (const RuleValues* values = rules.values_of(item)) {
-            rules_.set(renamed[item], *values);
-        }
-    }
-    columns_ = std::vector<Column>(items_.limit());
+    shared_->items = std::move(items);
+    shared_->hidden = std::move(hidden_states);
+    renumber_rule_values(order);
+    shared_->columns = std::vector<Column>(shared_->items.limit());
     rebuild_columns();
+}
+
+void Graph::renumber_rule_values(const std::vector<ItemId>& order) {
+    const ItemRules rules = std::exchange(rules_, {});
+    for (ItemId item = 0; item < order.size(); ++item) {
+        if (const RuleValues* values = rules.values_of(order[item])) {
+            rules_.set(item, *values);
+        }
+    }
 }
 
 }  // namespace swingd

@@ -7,8 +7,12 @@
 //
 // If asked to, it splits very long rows into parts. `row` then gives a copy with no times, which
 // after a change has only a size, until the writer calls `join_rows`.
+//
+// A *view* is the same graph with rule values and held degrees of its own, which is all that two
+// indexes see differently. When an item is released or renumbered, the other views must be told.
 #pragma once
 
+#include <memory>
 #include <set>
 #include <string_view>
 #include <unordered_map>
@@ -34,22 +38,27 @@ struct RowParts {
 
 class Graph {
 public:
-    mutable Gate gate;
+    Graph() : Graph(std::make_shared<Shared>()) {}
+    Graph view() { return Graph(shared_); }
 
-    const IdTable& users() const { return users_; }
-    const IdTable& items() const { return items_; }
-    uint64_t edge_count() const { return edge_count_; }
+    Gate& gate;
+
+    const IdTable& users() const { return shared_->users; }
+    const IdTable& items() const { return shared_->items; }
+    uint64_t edge_count() const { return shared_->edge_count; }
 
     // Any number below its table's limit() may be asked for; the limits never fall.
-    const Row& row(UserId user) const { return rows_[user]; }
-    const Column& users_of(ItemId item) const { return columns_[item]; }
-    bool hidden(ItemId item) const { return (hidden_[item >> 5] >> (item & 31) & 1) != 0; }
+    const Row& row(UserId user) const { return shared_->rows[user]; }
+    const Column& users_of(ItemId item) const { return shared_->columns[item]; }
+    bool hidden(ItemId item) const { return (shared_->hidden[item >> 5] >> (item & 31) & 1) != 0; }
     // The items that may be in no list, being hidden or unavailable, as a BSR state.
     uint32_t withheld_state(uint32_t base) const {
-        return hidden_[base] | rules_.unavailable_state(base);
+        return shared_->hidden[base] | rules_.unavailable_state(base);
     }
     bool withheld(ItemId item) const { return (withheld_state(item >> 5) >> (item & 31) & 1) != 0; }
-    uint32_t degree(ItemId item) const { return static_cast<uint32_t>(columns_[item].size()); }
+    uint32_t degree(ItemId item) const {
+        return static_cast<uint32_t>(shared_->columns[item].size());
+    }
     // The degree that the item's popularity discount goes by: its own, unless another is held.
     uint32_t discount_degree(ItemId item) const {
         return item < held_degrees_.size() && held_degrees_[item] != 0 ? held_degrees_[item]
@@ -70,7 +79,7 @@ public:
     bool set_rule_values(ItemId item, RuleValues values);  // true if they have changed
     void hold_degree(ItemId item, uint32_t degree);        // 0 lets it go
     void set_hidden(ItemId item, bool hide) {
-        hidden_[item >> 5] ^= uint32_t{hidden(item) != hide} << (item & 31);
+        shared_->hidden[item >> 5] ^= uint32_t{hidden(item) != hide} << (item & 31);
     }
 
     bool add(UserId user, ItemId item, TimeNs time = kUntimed);  // true if the edge is new
@@ -78,9 +87,9 @@ public:
     // `kept` is a subset of that part's edges.
     void retain(UserId user, const std::vector<TimedItem>& kept, size_t part = 0);
     void settle_columns();
-    size_t unsettled_count() const { return changes_.size(); }
+    size_t unsettled_count() const { return shared_->changes.size(); }
 
-    void split_rows_over(uint32_t size) { longest_whole_row_ = size; }
+    void split_rows_over(uint32_t size) { shared_->longest_whole_row = size; }
     SplitRow* split_row(UserId user);  // null if it is whole
     void join_rows(uint32_t longest);  // those that have changed, and are no longer than this
     void join_row(UserId user);
@@ -95,28 +104,38 @@ public:
 
     // Gives item order[n] the number n. `order` holds every item once. No degree may be held.
     void renumber_items(const std::vector<ItemId>& order);
+    void renumber_rule_values(const std::vector<ItemId>& order);  // for each of the other views
 
 private:
-    void note_change(UserId user, ItemId item) { changes_.push_back(uint64_t{item} << 32 | user); }
+    struct Shared {
+        Gate gate;
+        IdTable users;
+        IdTable items;
+        std::vector<Row> rows;
+        std::vector<Column> columns;
+        std::vector<uint32_t> hidden;
+        std::vector<uint64_t> changes;  // each flips one user in one column
+        std::vector<UserId> flips;
+        uint64_t edge_count = 0;
+
+        uint32_t longest_whole_row = kNone;
+        std::unordered_map<UserId, SplitRow> split_rows;  // a row stays split until it is released
+        std::set<UserId> unjoined;
+    };
+
+    explicit Graph(const std::shared_ptr<Shared>& shared) : gate(shared->gate), shared_(shared) {}
+
+    void note_change(UserId user, ItemId item) {
+        shared_->changes.push_back(uint64_t{item} << 32 | user);
+    }
     SplitRow& begin_split_row(UserId user);
     void split_if_long(UserId user);
     void unjoin(UserId user, const SplitRow& split);
     void fill_columns(uint32_t share, uint32_t shares);
 
-    IdTable users_;
-    IdTable items_;
-    std::vector<Row> rows_;
-    std::vector<Column> columns_;
-    std::vector<uint32_t> hidden_;
+    const std::shared_ptr<Shared> shared_;
     std::vector<uint32_t> held_degrees_;
     ItemRules rules_;
-    std::vector<uint64_t> changes_;  // each flips one user in one column
-    std::vector<UserId> flips_;
-    uint64_t edge_count_ = 0;
-
-    uint32_t longest_whole_row_ = kNone;
-    std::unordered_map<UserId, SplitRow> split_rows_;  // a row stays split until it is released
-    std::set<UserId> unjoined_;
 };
 
 }  // namespace swingd

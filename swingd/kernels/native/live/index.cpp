@@ -2,103 +2,171 @@
 
 #include <algorithm>
 #include <cmath>
+#include <mutex>
+#include <stdexcept>
 #include <utility>
 
 namespace swingd {
 namespace {
 
-Rules rules_for(const ScoreOptions& options, Rules rules) {
-    rules.scores_go_by_time = options.nearness.applies();
-    return rules;
+// The graph reports the edges that have only a new time if any index goes by time.
+void drop_new_times(GraphChanges& changes) {
+    std::vector<UserChange> users;
+    std::vector<EdgeChange> edges;
+    for (const UserChange& change : changes.users) {
+        const auto first = static_cast<uint32_t>(edges.size());
+        const EdgeChange* own = changes.edges_of(change);
+        std::copy_if(own, own + change.edge_count, std::back_inserter(edges),
+                     [](const EdgeChange& edge) { return edge.gain != 0; });
+        if (const auto count = static_cast<uint32_t>(edges.size() - first); count != 0) {
+            users.push_back({change.user, change.size_before, first, count});
+        }
+    }
+    changes.users = std::move(users);
+    changes.edges = std::move(edges);
+    changes.earlier_times.clear();
 }
 
 }  // namespace
 
-Index::Index(const ScoreOptions& options, const Rules& rules, const Pace& pace, double tolerance)
-    : ledger(graph, rules_for(options, rules)),
-      refresher(graph, options, pace, tolerance),
-      levels(graph, refresher.marks, pace),
-      inquiries(graph, options, refresher, pace.sampled_users),
-      has_discount_(options.popularity_discount != 0) {}
-
-std::vector<Digest> Index::wanted_removals(const std::vector<Event>& events) {
-    std::vector<Digest> keys;
-    for (const Event& event : events) {
-        ledger.removals.wants(event, keys);
-    }
-    return keys;
-}
-
-std::vector<std::string> Index::unknown_items(const std::vector<Event>& events) const {
-    std::vector<std::string> ids;
-    for (const Event& event : events) {
-        const bool matters =
-            event.op == Op::kAdd || event.op == Op::kHideItem || event.op == Op::kShowItem;
-        if (matters && !has_item(event.item)) {
-            ids.emplace_back(event.item);
+Index::Index(Graph& graph, const ItemReleases& releases, const ScoreOptions& options,
+             const RefreshOptions& refresh, double tolerance)
+    : graph_(graph.view()),
+      refresher_(graph_, releases, options, refresh, tolerance),
+      inquiries_(graph_, releases, options, refresher_, refresh.sampled_users),
+      options_(options),
+      levels_(graph_, refresher_.marks, refresh) {
+    for (UserId user = 0; user < graph_.users().limit(); ++user) {
+        if (graph_.row(user).size() > options.max_user_items) {
+            ++first_over_limit_;
+        } else {
+            graph_.join_row(user);
         }
     }
-    return ids;
 }
 
-void Index::wake_item(std::string_view id, TimeNs hidden_at, RuleValues values) {
-    const std::unique_lock<Gate> writing(graph.gate);
-    const ItemId item = graph.intern_item(id);
-    graph.set_rule_values(item, std::move(values));
-    if (hidden_at != kNever) {
-        ledger.hidden_at[item] = hidden_at;
-        graph.set_hidden(item, true);
+void Index::load_rule_values(std::string_view id, RuleValues values) {
+    const std::unique_lock<Gate> writing(graph_.gate);
+    if (const ItemId item = graph_.items().find(id); item != kNone) {
+        graph_.set_rule_values(item, std::move(values));
     }
-    ledger.changed_items.insert(item);
-    ledger.maybe_unused.insert(item);
 }
 
-void Index::follow(std::unique_lock<Gate>& writing, const GraphChanges& changes, double read_at_s) {
-    refresher.protect_queries(changes);
-    inquiries.protect(changes);
-    writing.unlock();
-    refresher.follow(changes, read_at_s);
-}
-
-BatchStep Index::apply(const std::vector<Event>& events, TimeNs now, double read_at_s) {
-    std::unique_lock<Gate> writing(graph.gate);
-    GraphChanges changes = ledger.apply(events, now);
-    if (has_discount_ && !ledger.is_bulk_load) {
-        levels.follow(changes, steady_seconds());
+void Index::load_page(uint32_t page, std::string_view bits, bool resend) {
+    const std::vector<ItemId> items = StaleMarks::items_in(page, bits);
+    for (const ItemId item : items) {
+        if (!graph_.items().holds(item)) {
+            throw std::invalid_argument("a stale item is missing");
+        }
     }
-    must_mark_all_ |= ledger.is_bulk_load && has_discount_ && !changes.edges.empty();
-    if (ledger.is_bulk_load && changes.toggled.empty()) {
+    refresher_.review(items, resend);
+}
+
+void Index::load_held_levels(const std::vector<ItemId>& items) {
+    NumberSet holders;
+    for (const ItemId item : items) {
+        if (!graph_.items().holds(item)) {
+            throw std::invalid_argument("an item with a held level is missing");
+        }
+        for (const UserId user : graph_.users_of(item)) {
+            for_each_item(graph_.row(user).view(), [&](ItemId holder) { holders.insert(holder); });
+        }
+    }
+    std::vector<ItemId> stale;
+    while (!holders.empty()) {
+        stale.push_back(holders.pop());
+    }
+    refresher_.review(stale);
+}
+
+std::vector<StoredRow> Index::take_pages() {
+    std::vector<StoredRow> pages;
+    while (!refresher_.marks.changed_pages.empty()) {
+        const uint32_t page = refresher_.marks.changed_pages.pop();
+        pages.push_back({page, refresher_.marks.page(page)});
+    }
+    return pages;
+}
+
+void Index::prepare(GraphChanges& changes) {
+    if (!options_.nearness.applies() && !changes.earlier_times.empty()) {
+        drop_new_times(changes);
+    }
+    drop_uncounted(changes);
+    if (options_.popularity_discount != 0 && is_bulk_load_) {
+        must_mark_all_ |= !changes.edges.empty();
+    } else if (options_.popularity_discount != 0) {
+        levels_.follow(changes, steady_seconds());
+    }
+    if (only_marks(changes)) {
         mark_for_load(changes);
     } else {
-        follow(writing, changes, read_at_s);
+        protect(changes);
     }
-    return ledger.last_step();
+}
+
+void Index::follow(const GraphChanges& changes) {
+    if (!only_marks(changes)) {
+        refresher_.follow(changes);
+    }
+}
+
+// Leaves the users who count in scores, or did before.
+void Index::drop_uncounted(GraphChanges& changes) {
+    const UserWeights& weights = refresher_.keeper.weights;
+    size_t kept = 0;
+    for (const UserChange& change : changes.users) {
+        const uint32_t size = graph_.row(change.user).size();
+        const bool was_over = change.size_before > options_.max_user_items;
+        if (was_over != (size > options_.max_user_items)) {
+            ++(was_over ? crossed_back_ : crossed_above_);
+        }
+        if (weights.counts(size) || weights.counts(change.size_before)) {
+            graph_.join_row(change.user);  // even if it has just grown too long to count
+            changes.users[kept++] = change;
+        }
+    }
+    changes.users.resize(kept);
+}
+
+void Index::protect(const GraphChanges& changes) {
+    refresher_.protect_queries(changes);
+    inquiries_.protect(changes);
+}
+
+// For a change that no other index sees.
+void Index::follow_own(std::unique_lock<Gate>& writing, const GraphChanges& changes) {
+    protect(changes);
+    writing.unlock();
+    refresher_.follow(changes);
 }
 
 void Index::set_rule_values(std::vector<std::pair<std::string, RuleValues>> values,
                             double read_at_s) {
     GraphChanges changes;
-    std::unique_lock<Gate> writing(graph.gate);
+    changes.read_at_s = read_at_s;
+    std::unique_lock<Gate> writing(graph_.gate);
     for (auto& [id, own] : values) {
-        const ItemId item = graph.items().find(id);
-        if (item != kNone && graph.set_rule_values(item, std::move(own))) {
+        const ItemId item = graph_.items().find(id);
+        if (item != kNone && graph_.set_rule_values(item, std::move(own))) {
             changes.reclassed.push_back(item);
         }
     }
-    if (ledger.is_bulk_load || changes.reclassed.empty()) {
+    if (is_bulk_load_ || changes.reclassed.empty()) {
         must_mark_all_ |= !changes.reclassed.empty();
     } else {
-        follow(writing, changes, read_at_s);
+        follow_own(writing, changes);
     }
 }
 
 void Index::move_held_levels(bool all) {
     const double now_s = steady_seconds();
-    if (levels.end_rests(all ? HUGE_VAL : now_s)) {
+    if (levels_.end_rests(all ? HUGE_VAL : now_s)) {
         GraphChanges changes;
-        std::unique_lock<Gate> writing(graph.gate);
-        levels.let_go(changes, now_s);
-        follow(writing, changes, now_s);
+        changes.read_at_s = now_s;
+        std::unique_lock<Gate> writing(graph_.gate);
+        levels_.let_go(changes, now_s);
+        follow_own(writing, changes);
     }
 }
 
@@ -107,10 +175,10 @@ void Index::mark_for_load(const GraphChanges& changes) {
         const EdgeChange* edges = changes.edges_of(change);
         for (const EdgeChange* edge = edges; edge != edges + change.edge_count; ++edge) {
             if (edge->gain < 0) {
-                refresher.marks.set(edge->item, StaleMarks::kNeedsQuery, true);
+                refresher_.marks.set(edge->item, StaleMarks::kNeedsQuery, true);
             }
         }
-        if (ledger.is_scored(graph.row(change.user).size())) {
+        if (refresher_.keeper.weights.counts(graph_.row(change.user).size())) {
             rows_to_mark_.insert(change.user);
         } else {
             mark_row(change.user);  // later changes to it will not be reported
@@ -119,129 +187,83 @@ void Index::mark_for_load(const GraphChanges& changes) {
 }
 
 void Index::mark_row(UserId user) {
-    for_each_item(graph.row(user).view(),
-                  [&](ItemId item) { refresher.marks.set(item, StaleMarks::kNeedsQuery, true); });
+    for_each_item(graph_.row(user).view(),
+                  [&](ItemId item) { refresher_.marks.set(item, StaleMarks::kNeedsQuery, true); });
 }
 
 void Index::mark_loaded() {
-    graph.settle_columns();
     while (!rows_to_mark_.empty()) {
         mark_row(rows_to_mark_.pop());
     }
-    for (ItemId item = 0; must_mark_all_ && item < graph.items().limit(); ++item) {
-        if (graph.degree(item) != 0) {
-            refresher.marks.set(item, StaleMarks::kNeedsQuery, true);
+    for (ItemId item = 0; must_mark_all_ && item < graph_.items().limit(); ++item) {
+        if (graph_.degree(item) != 0) {
+            refresher_.marks.set(item, StaleMarks::kNeedsQuery, true);
         }
     }
     must_mark_all_ = false;
 }
 
-void Index::reorder(uint64_t seed) {
+void Index::note_release(ItemId item) {
+    inquiries_.note_unsteady(item);
+    graph_.set_rule_values(item, {});
+    refresher_.note_release(item);
+}
+
+std::vector<ItemId> Index::forget_numbers(const std::vector<ItemId>& order) {
     move_held_levels(true);
-    const std::vector<ItemId> order = light_gro_order(graph, seed);
     std::vector<ItemId> stale;
     for (ItemId item = 0; item < order.size(); ++item) {
-        if (refresher.marks.has(order[item])) {
+        if (refresher_.marks.has(order[item])) {
             stale.push_back(item);
         }
     }
-    refresher.forget_all();
-    for (ItemId item = 0; item < graph.items().limit(); ++item) {
-        ledger.changed_items.insert(item);
-    }
-    for (UserId user = 0; user < graph.users().limit(); ++user) {
-        if (graph.users().holds(user)) {
-            ledger.changed_users.insert(user);
-        }
-    }
-    graph.renumber_items(order);
-    ledger.join_rows();
-    const auto hidden_at = std::exchange(ledger.hidden_at, {});
-    for (ItemId item = 0; item < order.size(); ++item) {
-        if (graph.hidden(item)) {
-            ledger.hidden_at[item] = hidden_at.at(order[item]);
-        }
-    }
-    refresher.review(stale, review_ticket(false));
+    refresher_.forget_all();
+    return stale;
 }
 
-uint64_t Index::block_count() const {
-    uint64_t blocks = 0;
-    for (UserId user = 0; user < graph.users().limit(); ++user) {
-        for (const Row& part : graph.parts(user)) {
-            blocks += part.view().blocks;
-        }
-    }
-    return blocks;
+void Index::renumber(const std::vector<ItemId>& order, const std::vector<ItemId>& stale) {
+    graph_.renumber_rule_values(order);
+    refresher_.review(stale);
 }
 
 void Index::mark_partitions(const std::vector<bool>& chosen, bool resend) {
     std::vector<ItemId> items;
-    for (ItemId item = 0; item < graph.items().limit(); ++item) {
-        if (graph.items().holds(item) &&
-            chosen.at(refresher.partitions().number_of(refresher.hash_of(item)))) {
+    for (ItemId item = 0; item < graph_.items().limit(); ++item) {
+        if (graph_.items().holds(item) &&
+            chosen.at(refresher_.partitions().number_of(refresher_.hash_of(item)))) {
             items.push_back(item);
         }
     }
-    refresher.review(items, review_ticket(resend));
+    refresher_.review(items, resend);
 }
 
-void Index::mark_ids(const std::vector<std::string>& ids, bool resend) {
-    std::vector<ItemId> items;
-    for (const std::string& id : ids) {
-        ItemId item = graph.items().find(id);
-        if (item == kNone) {
-            const std::unique_lock<Gate> writing(graph.gate);
-            item = graph.intern_item(id);
-            ledger.changed_items.insert(item);
-        }
-        ledger.maybe_unused.insert(item);
-        items.push_back(item);
-    }
-    refresher.review(items, review_ticket(resend));
-}
-
-std::vector<std::string> Index::ids() const {
-    std::vector<std::string> ids;
-    for (ItemId item = 0; item < graph.items().limit(); ++item) {
-        if (graph.items().holds(item)) {
-            ids.emplace_back(graph.items().text(item));
-        }
-    }
-    return ids;
-}
-
-bool Index::is_stale(std::string_view id) const {
-    return refresher.marks.has(graph.items().find(id));
-}
-
-std::vector<Update> Index::take_updates(size_t limit) {
+std::vector<OutgoingList> Index::take_lists(size_t limit) {
     const int64_t now_ms = epoch_ms();
-    std::vector<Update> updates;
-    for (const auto& [item, list] : refresher.take(limit)) {
-        const uint32_t partition = refresher.partitions().number_of(refresher.hash_of(item));
-        updates.push_back(
-            {item, partition, std::string(id_of(item)), encode_record(graph, item, list, now_ms)});
+    std::vector<OutgoingList> lists;
+    for (const auto& [item, list] : refresher_.take(limit)) {
+        const uint32_t partition = refresher_.partitions().number_of(refresher_.hash_of(item));
+        lists.push_back(
+            {item, partition, std::string(id_of(item)), encode_record(graph_, item, list, now_ms)});
     }
-    return updates;
+    return lists;
 }
 
-PopularItems Index::popular_items(size_t of_all, size_t of_a_value) const {
-    return find_popular_items(graph, of_all, of_a_value);
-}
-
-Sizes Index::sizes() const {
-    const KeptLists& kept = refresher.updater.kept;
-    return {
-        graph.users().size(),    graph.items().size(), graph.edge_count(), ledger.hidden_at.size(),
-        refresher.marks.count(), kept.count(),         kept.bytes()};
+IndexSizes Index::sizes() const {
+    const KeptLists& kept = refresher_.keeper.kept;
+    return {refresher_.marks.count(), kept.count(), kept.bytes(),
+            first_over_limit_ + crossed_above_ - crossed_back_};
 }
 
 Work Index::work() const {
-    const UpdateCounts& counts = refresher.updater.counts;
-    return {counts.lists_updated,       refresher.queries,
-            refresher.doubtful_queries, refresher.outgoing.suppressed(),
-            counts.bounds_failed,       counts.update_s};
+    const ListKeeper& keeper = refresher_.keeper;
+    return {keeper.lists_updated,
+            refresher_.queries,
+            refresher_.doubtful_queries,
+            refresher_.outgoing.suppressed(),
+            keeper.bounds_failed,
+            crossed_above_,
+            crossed_back_,
+            refresher_.updater.update_s + keeper.mending_s};
 }
 
 }  // namespace swingd

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <shared_mutex>
 
-#include "live/scores/columns.hpp"
-#include "live/scores/snapshots.hpp"
+#include "live/kept/columns.hpp"
+#include "live/kept/snapshots.hpp"
 #include "score/ranking.hpp"
 
 namespace swingd {
@@ -16,9 +16,10 @@ constexpr size_t kMostExplainedUsers = 10'000;
 
 }  // namespace
 
-Inquiries::Inquiries(const Graph& graph, const ScoreOptions& options, const Refresher& refresher,
-                     uint32_t hub_users)
+Inquiries::Inquiries(const Graph& graph, const ItemReleases& releases, const ScoreOptions& options,
+                     const Refresher& refresher, uint32_t hub_users)
     : graph_(graph),
+      releases_(releases),
       options_(options),
       weights_(options),
       refresher_(refresher),
@@ -32,10 +33,10 @@ Inquiries::Answer Inquiries::answer(Scorer& scorer, ItemId item, const ScoreOpti
         return {};
     }
     const std::shared_lock<Gate> reading(graph_.gate);
-    if (refresher_.releases.happened_since(item, releases)) {
+    if (releases_.happened_since(item, releases)) {
         return {};
     }
-    const bool lost_any = refresher_.releases.drop_released(ranking.neighbors, releases);
+    const bool lost_any = releases_.drop_released(ranking.neighbors, releases);
     return {encode_record(graph_, item, {std::move(ranking.neighbors), ranking.exact}, epoch_ms()),
             !lost_any && !ranking.cut_short};
 }
@@ -49,7 +50,7 @@ std::string Inquiries::query(std::string_view id, Method method, uint32_t k) {
     for (int attempt = 0; attempt < kQueryAttempts && !found.is_whole; ++attempt) {
         std::shared_lock<Gate> reading(graph_.gate);
         const ItemId item = graph_.items().find(id);
-        const uint32_t releases = refresher_.releases.count();
+        const uint32_t releases = releases_.count();
         reading.unlock();
         if (item == kNone) {
             return {};
@@ -104,7 +105,7 @@ bool Inquiries::is_withheld(std::string_view id) const {
 std::vector<std::pair<ItemId, std::string>> Inquiries::begin_audit(ItemId first, bool hubs,
                                                                    size_t count) {
     std::vector<std::pair<ItemId, std::string>> chosen;
-    audit_releases_ = refresher_.releases.count();
+    audit_releases_ = releases_.count();
     for (ItemId item = first; item < graph_.items().limit() && chosen.size() < count; ++item) {
         if ((graph_.degree(item) > hub_users_) == hubs && graph_.items().holds(item) &&
             !refresher_.marks.has(item) && refresher_.owns(item)) {

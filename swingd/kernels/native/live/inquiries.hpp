@@ -10,20 +10,24 @@
 #include <utility>
 #include <vector>
 
+#include "live/popular_items.hpp"
 #include "live/refresher.hpp"
 
 namespace swingd {
 
 class Inquiries {
 public:
-    Inquiries(const Graph& graph, const ScoreOptions& options, const Refresher& refresher,
-              uint32_t hub_users);
+    Inquiries(const Graph& graph, const ItemReleases& releases, const ScoreOptions& options,
+              const Refresher& refresher, uint32_t hub_users);
 
     std::string query(std::string_view id, Method method, uint32_t k);  // the record
     uint32_t shared_users(std::string_view a, std::string_view b) const;
     // How much of the target's listed score is nearness. The rest is Swing.
     double nearness_part(std::string_view item, std::string_view target, double score) const;
     bool is_withheld(std::string_view id) const;
+    PopularItems popular_items(size_t of_all, size_t of_a_value) const {
+        return find_popular_items(graph_, of_all, of_a_value);
+    }
 
     // Up to `count` hubs, or other items, from this number on: their numbers and ids. None may be
     // asked for until the last audit has ended.
@@ -52,6 +56,7 @@ private:
                   const Snapshot* snapshot);
 
     const Graph& graph_;
+    const ItemReleases& releases_;
     const ScoreOptions options_;
     const UserWeights weights_;
     const Refresher& refresher_;

@@ -12,22 +12,24 @@ constexpr double kMostTimeOverCpu = 3;
 
 }  // namespace
 
-Refresher::Refresher(const Graph& graph, const ScoreOptions& options, const Pace& pace,
-                     double tolerance)
-    : updater(graph, options, pace),
+Refresher::Refresher(const Graph& graph, const ItemReleases& releases, const ScoreOptions& options,
+                     const RefreshOptions& refresh, double tolerance)
+    : keeper(graph, options, refresh),
+      updater(graph, keeper, options, refresh),
       sent(graph, releases, options.k, tolerance),
-      outgoing(sent, releases, marks, pace),
-      threads({graph, releases, updater.watches, marks}, options, pace),
+      outgoing(sent, releases, marks, refresh),
+      threads({graph, releases, keeper.queries, marks}, options, refresh),
       graph_(graph),
+      releases_(releases),
       k_(options.k),
-      pace_(pace) {
+      refresh_(refresh) {
     give_orders();
 }
 
 void Refresher::give_orders() {
     orders_.lists_held = outgoing.held();
-    orders_.watch_from_s = updater.watch_from_s();
-    orders_.least_watched_degree = updater.kept.least_degree();
+    orders_.track_from_s = updater.track_from_s();
+    orders_.least_tracked_degree = keeper.kept.least_degree();
     threads.set_orders(orders_);
 }
 
@@ -36,18 +38,19 @@ void Refresher::pause(bool paused) {
     give_orders();
 }
 
-void Refresher::mark(Schedule& schedule, ItemId item, float drift, const Ticket& ticket) {
-    updater.kept.drop(item);
+void Refresher::mark(Schedule& schedule, ItemId item, float drift, const Staleness& staleness) {
+    keeper.kept.drop(item);
     const uint32_t hash = schedule.stale(item) ? schedule.hash(item) : hash_of(item);
-    schedule.mark(item, hash, static_cast<uint32_t>(graph_.users_of(item).size()), drift, ticket);
+    schedule.mark(item, hash, static_cast<uint32_t>(graph_.users_of(item).size()), drift,
+                  staleness);
 }
 
 float Refresher::review_drift(ItemId item) const {
     return kReviewShare * (graph_.users_of(item).size() + 1);
 }
 
-// 0 if the published list shows that the target's new standing makes no difference to it.
-float Refresher::standing_drift(const ScoreChange& change) const {
+// 0 if the published list shows that the target's change makes no difference to it.
+float Refresher::target_drift(const ScoreChange& change) const {
     if (!sent.knows(change.item)) {
         return change.co_count;
     }
@@ -64,8 +67,8 @@ bool Refresher::withdraws_any(const GraphChanges& changes) const {
            std::any_of(changes.users_lost.begin(), changes.users_lost.end(), deleted);
 }
 
-void Refresher::offer_kept(ItemId item, const Ticket& ticket, std::vector<Mark>& unsendable) {
-    const KeptList* kept = updater.kept.find(item);
+void Refresher::offer_kept(ItemId item, const Staleness& staleness, std::vector<Mark>& unsendable) {
+    const KeptList* kept = keeper.kept.find(item);
     if (kept == nullptr) {  // it has just lost its place in memory
         unsendable.push_back({item, 1});
         return;
@@ -76,24 +79,24 @@ void Refresher::offer_kept(ItemId item, const Ticket& ticket, std::vector<Mark>&
         return;
     }
     if (owns(item)) {
-        outgoing.offer(item, list_, ticket, false);
+        outgoing.offer(item, list_, staleness, false);
     } else {
         unsendable.push_back({item, 1});
     }
 }
 
-void Refresher::follow(const GraphChanges& changes, double read_at_s) {
+void Refresher::follow(const GraphChanges& changes) {
     const double began_s = steady_seconds();
     const double began_cpu_s = thread_cpu_seconds();
-    const UpdateCounts before = updater.counts;
-    Updater::Outcome outcome =
-        updater.update(changes, read_at_s > 0 ? read_at_s : began_s, threads);
-    const Ticket ticket{read_at_s, true, false};
+    const double update_s_before = updater.update_s;
+    updater.update(changes, changes.read_at_s > 0 ? changes.read_at_s : began_s, threads);
+    ListKeeper::Outcome outcome = keeper.finish_batch(threads);
+    const Staleness staleness{changes.read_at_s, true, false};
     for (const ItemId item : outcome.updated) {
-        offer_kept(item, ticket, outcome.marks);
+        offer_kept(item, staleness, outcome.marks);
     }
-    for (const ScoreChange& change : outcome.standings) {
-        if (const float drift = standing_drift(change); drift > 0) {
+    for (const ScoreChange& change : outcome.target_changes) {
+        if (const float drift = target_drift(change); drift > 0) {
             outcome.marks.push_back({change.item, drift});
         }
     }
@@ -107,40 +110,40 @@ void Refresher::follow(const GraphChanges& changes, double read_at_s) {
     give_orders();
     threads.edit([&](Schedule& schedule) {
         for (const auto& [item, drift] : outcome.marks) {
-            mark(schedule, item, drift, ticket);
+            mark(schedule, item, drift, staleness);
         }
         for (const ItemId item : outcome.unaffected) {
             if (schedule.is_busy(item)) {
-                mark(schedule, item, review_drift(item), ticket);
+                mark(schedule, item, review_drift(item), staleness);
             }
         }
     });
-    const bool ran_steps = updater.counts.users_updated != before.users_updated;
-    const bool is_timed = updater.counts.update_s != before.update_s && pace_.update_share < 1;
-    if (ran_steps && is_timed && is_like_traffic(graph_, changes)) {
+    const bool is_timed = updater.update_s != update_s_before && refresh_.update_share < 1;
+    if (is_timed && is_like_traffic(graph_, changes)) {
         const double cpu_s = thread_cpu_seconds() - began_cpu_s;
         updater.note_time(std::min(steady_seconds() - began_s, kMostTimeOverCpu * cpu_s));
     }
 }
 
-void Refresher::review(const std::vector<ItemId>& items, const Ticket& ticket) {
+void Refresher::review(const std::vector<ItemId>& items, bool resend) {
+    const Staleness staleness{steady_seconds(), false, resend};
     threads.edit([&](Schedule& schedule) {
         for (const ItemId item : items) {
             sent.forget(item);
-            Ticket own = ticket;
-            own.resend |= outgoing.drop(item).value_or(ticket).resend;
+            Staleness own = staleness;
+            own.resend |= outgoing.drop(item).value_or(staleness).resend;
             mark(schedule, item, review_drift(item), own);
         }
     });
     give_orders();
 }
 
-void Refresher::mark_again(const Outgoing::Tickets& tickets) {
+void Refresher::mark_again(const Outgoing::StaleItems& stale) {
     threads.edit([&](Schedule& schedule) {
-        for (const auto& [item, ticket] : tickets) {
-            const Ticket joined = outgoing.drop(item).value_or(ticket).joined(ticket);
+        for (const auto& [item, staleness] : stale) {
+            const Staleness joined = outgoing.drop(item).value_or(staleness).joined(staleness);
             mark(schedule, item, 1, joined);
-            schedule.note_old_tickets();
+            schedule.note_old_marks();
         }
     });
     give_orders();
@@ -165,15 +168,15 @@ void Refresher::set_partitions(const Partitions& partitions) {
     }
     for (ItemId item = 0; any_foreign && item < graph_.items().limit(); ++item) {
         if (partitions_.state_of(hash_of(item)) == PartitionState::kForeign) {
-            updater.kept.drop(item);
+            keeper.kept.drop(item);
             sent.forget(item);
         }
     }
 }
 
 void Refresher::collect() {
-    std::deque<QueryResult> results = threads.take_results();
-    for (QueryResult& result : results) {
+    const std::deque<QueryResult> results = threads.take_results();
+    for (const QueryResult& result : results) {
         settle(result);
     }
     if (!results.empty()) {
@@ -181,69 +184,85 @@ void Refresher::collect() {
     }
 }
 
-// Keeps the result if it can be brought up to the present, offers its list, and ends the query.
-void Refresher::settle(QueryResult& result) {
-    const ItemId item = result.item;
-    Ranking& ranking = result.ranking;
-    Ticket ticket{};
-    bool marked_again = false;
-    threads.read([&](const Schedule& schedule) {
-        ticket = schedule.ticket(item);
-        marked_again = schedule.is_waiting(item);
-    });
-    ++queries;
-    doubtful_queries += ranking.doubtful;
-    const bool withheld =
-        result.epoch != orders_.epoch || (ranking.doubtful && pace_.final_lists_only);
-    const auto released = [&](const Neighbor& neighbor) {
-        return releases.happened_since(neighbor.item, result.releases);
-    };
-    const bool lost_neighbors = ranking.cut_short || std::any_of(ranking.neighbors.begin(),
-                                                                 ranking.neighbors.end(), released);
-
-    // Only the watch has followed the events since the query began, so without it the item is
-    // stale.
-    std::optional<KeptList> kept;
-    bool outdated = ranking.doubtful || lost_neighbors;
-    if (result.watch) {
-        updater.watches.end(item);
-        if (!outdated && !withheld && !marked_again) {
-            kept = updater.catch_up(item, ranking, *result.watch, result.cost_s);
-        }
-        outdated = outdated || (!kept && !marked_again);
+// kKept only says that it is worth trying.
+Refresher::Verdict Refresher::judge(const QueryResult& result) {
+    const Ranking& ranking = result.ranking;
+    if (result.was_stopped || result.epoch != orders_.epoch) {
+        return Verdict::kWithheld;
     }
     if (ranking.doubtful) {
+        return refresh_.final_lists_only ? Verdict::kWithheld : Verdict::kDoubtful;
+    }
+    const auto released = [&](const Neighbor& neighbor) {
+        return releases_.happened_since(neighbor.item, result.releases);
+    };
+    if (ranking.cut_short ||
+        std::any_of(ranking.neighbors.begin(), ranking.neighbors.end(), released)) {
+        return Verdict::kOutdated;
+    }
+    const auto is_waiting = [&](const Schedule& schedule) {
+        return schedule.is_waiting(result.item);
+    };
+    return result.tracked && !threads.read(is_waiting) ? Verdict::kKept : Verdict::kUnkept;
+}
+
+void Refresher::settle(const QueryResult& result) {
+    const ItemId item = result.item;
+    const Staleness staleness =
+        threads.read([&](const Schedule& schedule) { return schedule.staleness(item); });
+    if (result.tracked) {
+        keeper.queries.end(item);
+    }
+    Verdict verdict = judge(result);
+    std::optional<KeptList> kept;
+    if (verdict == Verdict::kKept) {
+        kept = keeper.catch_up(item, result.ranking, *result.tracked, result.cost_s);
+        verdict = kept ? Verdict::kKept : Verdict::kOutdated;
+    }
+    queries += !result.was_stopped;
+    if (result.ranking.doubtful && !result.was_stopped) {
+        ++doubtful_queries;
         threads.set_effort(item, result.effort + 1);
-    } else if (kept && result.effort != 0) {
+    } else if (verdict == Verdict::kKept && result.effort != 0) {
         threads.set_effort(item, result.effort - 1);
     }
-
-    list_.exact = ranking.exact;
-    if (kept) {
-        kept->copy_best(list_.neighbors);
-        updater.kept.offer(item, std::move(*kept));
-    } else {
-        list_.neighbors.clear();  // a runner-up must not move into the place of one that has gone
-        for (size_t at = 0; at < std::min<size_t>(k_, ranking.neighbors.size()); ++at) {
-            const Neighbor& neighbor = ranking.neighbors[at];
-            if (!released(neighbor) && graph_.may_list(item, neighbor.item)) {
-                list_.neighbors.push_back(neighbor);
-            }
-        }
-    }
-    if (!withheld && (ticket.resend || !outgoing.suppresses(item, list_))) {
-        outgoing.offer(item, list_, ticket, updater.kept.find(item) == nullptr);
+    if (verdict != Verdict::kWithheld) {
+        offer_result(result, std::move(kept), staleness);
     }
     threads.edit([&](Schedule& schedule) {
-        if (withheld) {
-            mark(schedule, item, 1, ticket);
-            schedule.note_old_tickets();
-        } else if (outdated) {
-            const float drift = ranking.doubtful ? review_drift(item) : 1;
-            mark(schedule, item, drift, {steady_seconds(), !ranking.doubtful, false});
+        if (verdict == Verdict::kWithheld) {
+            mark(schedule, item, 1, staleness);
+            schedule.note_old_marks();
+        } else if (verdict == Verdict::kDoubtful) {
+            mark(schedule, item, review_drift(item), {steady_seconds(), false, false});
+        } else if (verdict == Verdict::kOutdated) {
+            mark(schedule, item, 1, {steady_seconds(), true, false});
         }
         schedule.finish(item);
     });
+}
+
+void Refresher::offer_result(const QueryResult& result, std::optional<KeptList> kept,
+                             const Staleness& staleness) {
+    const ItemId item = result.item;
+    const std::vector<Neighbor>& neighbors = result.ranking.neighbors;
+    list_.exact = result.ranking.exact;
+    if (kept) {
+        kept->copy_best(list_.neighbors);
+        keeper.kept.offer(item, std::move(*kept));
+    } else {
+        list_.neighbors.clear();  // a runner-up must not move into the place of one that has gone
+        for (size_t at = 0; at < std::min<size_t>(k_, neighbors.size()); ++at) {
+            const ItemId neighbor = neighbors[at].item;
+            if (!releases_.happened_since(neighbor, result.releases) &&
+                graph_.may_list(item, neighbor)) {
+                list_.neighbors.push_back(neighbors[at]);
+            }
+        }
+    }
+    if (staleness.resend || !outgoing.suppresses(item, list_)) {
+        outgoing.offer(item, list_, staleness, keeper.kept.find(item) == nullptr);
+    }
 }
 
 std::vector<ItemId> Refresher::wanted_lists(size_t more) {
@@ -273,9 +292,9 @@ std::vector<Outgoing::Taken> Refresher::take(size_t limit) {
 void Refresher::acknowledge(const std::vector<ItemId>& items) {
     const double now_s = steady_seconds();
     for (const ItemId item : items) {
-        const Ticket ticket = outgoing.acknowledge(item);
-        if (ticket.by_event) {
-            publish_latency.add(now_s - ticket.since_s);
+        const Staleness staleness = outgoing.acknowledge(item);
+        if (staleness.by_event) {
+            publish_latency_.add(now_s - staleness.since_s);
         }
     }
     give_orders();
@@ -284,8 +303,7 @@ void Refresher::acknowledge(const std::vector<ItemId>& items) {
 void Refresher::abandon() { mark_again(outgoing.abandon()); }
 
 void Refresher::note_release(ItemId item) {
-    releases.note(item);
-    updater.kept.drop(item);
+    keeper.kept.drop(item);
     sent.forget(item);
     threads.set_effort(item, 0);
 }
@@ -296,19 +314,19 @@ void Refresher::forget_released() {
     const auto released = [&](const KeptList::Entry& entry) {
         return !graph_.items().holds(entry.item);
     };
-    for (const ItemId item : updater.kept.sampled()) {
-        const std::vector<KeptList::Entry>& entries = updater.kept.find(item)->entries();
+    for (const ItemId item : keeper.kept.sampled()) {
+        const std::vector<KeptList::Entry>& entries = keeper.kept.find(item)->entries();
         if (std::any_of(entries.begin(), entries.end(), released)) {
             outdated.push_back(item);
         }
     }
-    review(outdated, {steady_seconds(), false, false});
+    review(outdated);
 }
 
 void Refresher::forget_all() {
     collect();
     for (ItemId item = 0; item < graph_.items().limit(); ++item) {
-        updater.kept.drop(item);
+        keeper.kept.drop(item);
         outgoing.drop(item);
         sent.forget(item);
     }

@@ -1,36 +1,56 @@
-// From changes of the graph to the lists that must be published.
+// From changes of the graph to the lists that must be published. Every change of an item's state is
+// decided here, by the function that the tables name. The engine's thread makes every call.
 //
-// A list gets there by one of two paths. Its kept scores are updated from the change itself, or its
-// item is marked and a scoring thread runs a whole query, whose result is then kept. Either way the
-// list waits in `outgoing` if it differs from the one last sent.
+// An item's scores are in one of four states. Kept lists are in `keeper`, and the last two states
+// in the threads' schedule.
 //
-// An item that waits for a query, or is being queried, has no kept list. The engine's thread makes
-// every call.
+//     From          On                                                      To
+//     unkept        a change that may move its list (follow), or `review`   waiting
+//     kept          a change that updates its scores (follow)               kept, and its list is
+//     offered kept          a change too costly to update, a failed bound (follow)  waiting kept
+//     `review`                                                waiting kept          no room in
+//     memory, or its partition goes elsewhere      unkept waiting       a scoring thread takes it
+//     busy busy          a change that its query cannot follow (follow)          busy, and waiting
+//     after that busy          its result is collected (settle)                        see
+//     `Verdict`
+//
+// Beside that, its list is in one of three states, in `outgoing`. A newer list can be queued while
+// the last is on its way.
+//
+//     sent          a list is offered that differs from the last            queued
+//     queued        a list is offered that equals the last                  sent
+//     queued        `take`                                                  on its way
+//     queued        `review`, or a partition is lost (set_partitions)       sent, and the item is
+//     waiting on its way    `acknowledge`                                           sent on its way
+//     `abandon`                                               sent, and the item is waiting
+//
+// An item is *stale* while it is waiting or busy, its list is not sent, or its level is held (see
+// `LevelMoves`). `marks` has the stale items. They alone are stored, and begin as waiting.
 #pragma once
 
 #include "live/schedule/query_threads.hpp"
-#include "live/scores/updater.hpp"
 #include "live/sending/outgoing.hpp"
+#include "live/updates/updater.hpp"
 
 namespace swingd {
 
 class Refresher {
 public:
-    Refresher(const Graph& graph, const ScoreOptions& options, const Pace& pace, double tolerance);
+    Refresher(const Graph& graph, const ItemReleases& releases, const ScoreOptions& options,
+              const RefreshOptions& refresh, double tolerance);
 
     // First, before the writer lets go of the gate; and then, once it has.
-    void protect_queries(const GraphChanges& changes) { updater.protect_queries(changes); }
-    void follow(const GraphChanges& changes, double read_at_s);
+    void protect_queries(const GraphChanges& changes) { keeper.protect_queries(changes); }
+    void follow(const GraphChanges& changes);
 
     // Has these items queried again, since what the store says was last sent may have changed.
-    void review(const std::vector<ItemId>& items, const Ticket& ticket);
+    void review(const std::vector<ItemId>& items, bool resend = false);
     void set_partitions(const Partitions& partitions);
     void pause(bool paused);
 
     void collect();  // the results of whole queries
 
-    // Items whose last lists should be read from the store: all that wait for it, then up to
-    // `more`.
+    // Items whose last lists should be read from the store: all that wait for it, and `more`.
     std::vector<ItemId> wanted_lists(size_t more);
     void learn(ItemId item, std::string_view record);
     std::vector<Outgoing::Taken> take(size_t limit);
@@ -47,34 +67,48 @@ public:
     bool owns(ItemId item) const {
         return partitions_.state_of(hash_of(item)) == PartitionState::kOwned;
     }
+    const Histogram& publish_latency() const { return publish_latency_; }
     bool resending();
     double oldest_since_s();  // infinite if nothing is stale
 
     StaleMarks marks;
-    ItemReleases releases;
+    ListKeeper keeper;
     Updater updater;
     SentLists sent;
     Outgoing outgoing;
-    Histogram publish_latency;
     uint64_t queries = 0;
     uint64_t doubtful_queries = 0;
     QueryThreads threads;  // last, so that they stop before anything they use is gone
 
 private:
-    void mark(Schedule& schedule, ItemId item, float drift, const Ticket& ticket);
-    void mark_again(const Outgoing::Tickets& tickets);
+    // What becomes of a query's result. Unless it is withheld, its list is offered.
+    enum class Verdict : uint8_t {
+        kWithheld,  // it must not be sent: the item is waiting, in its old place
+        kDoubtful,  // its sample was too small: the item is waiting, for a larger one
+        kOutdated,  // it could not be brought up to the present: the item is waiting
+        kUnkept,    // it was not tracked, or the item is already waiting again
+        kKept,
+    };
+
+    void mark(Schedule& schedule, ItemId item, float drift, const Staleness& staleness);
+    void mark_again(const Outgoing::StaleItems& stale);
     float review_drift(ItemId item) const;
-    float standing_drift(const ScoreChange& change) const;
+    float target_drift(const ScoreChange& change) const;
     bool withdraws_any(const GraphChanges& changes) const;
-    void offer_kept(ItemId item, const Ticket& ticket, std::vector<Mark>& unsendable);
-    void settle(QueryResult& result);
+    void offer_kept(ItemId item, const Staleness& staleness, std::vector<Mark>& unsendable);
+    Verdict judge(const QueryResult& result);
+    void settle(const QueryResult& result);
+    void offer_result(const QueryResult& result, std::optional<KeptList> kept,
+                      const Staleness& staleness);
     void give_orders();
 
     const Graph& graph_;
+    const ItemReleases& releases_;
     const uint32_t k_;
-    const Pace pace_;
+    const RefreshOptions refresh_;
     Partitions partitions_;
     QueryThreads::Orders orders_;
+    Histogram publish_latency_;
     List list_;  // scratch
     ItemId next_to_learn_ = 0;
 };

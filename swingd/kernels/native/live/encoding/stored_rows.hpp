@@ -14,6 +14,11 @@
 
 namespace swingd {
 
+struct StoredRow {
+    uint64_t number;    // of a part: its user's number, and then 32 bits of its start
+    std::string value;  // empty: delete the row
+};
+
 struct StoredItem {
     std::string_view id;
     std::optional<TimeNs> hidden_at;

@@ -51,7 +51,7 @@ private:
         }
     }
 
-    // Equal steps could keep landing on the same item of rows that are alike.
+    // Equal strides could keep landing on the same item of rows that are alike.
     uint64_t next_random() const { return (times_.size() * 0x9e3779b97f4a7c15) >> 20; }
 
     std::vector<TimeNs> times_;

@@ -1,7 +1,7 @@
-// The part of the ledger that drops many edges at once: deletions and expiry, in bounded steps.
+// The part of the writer that drops many edges at once: deletions and expiry, in bounded steps.
 #include <algorithm>
 
-#include "live/events/ledger.hpp"
+#include "live/events/graph_writer.hpp"
 
 namespace swingd {
 namespace {
@@ -12,8 +12,8 @@ constexpr uint64_t kRowCostInEdges = 8;
 }  // namespace
 
 // If it has none, the step ends.
-bool Ledger::step_has_room() {
-    if (step_cost_ >= rules_.step_edges) {
+bool GraphWriter::step_has_room() {
+    if (step_cost_ >= options_.step_edges) {
         step_cost_ = 0;
         step_.is_full = true;
     }
@@ -21,14 +21,14 @@ bool Ledger::step_has_room() {
 }
 
 // Before an edge of that part is dropped.
-void Ledger::charge_for_row(UserId user, const Row& part) {
+void GraphWriter::charge_for_row(UserId user, const Row& part) {
     if (!changed_users.has(user) || &part != &graph_.row(user)) {
         step_cost_ += kRowCostInEdges + part.size();
     }
 }
 
 // From the column's end, so that no step moves the users that remain.
-bool Ledger::delete_item(ItemId item, TimeNs time) {
+bool GraphWriter::delete_item(ItemId item, TimeNs time) {
     graph_.settle_columns();
     const Column& users = graph_.users_of(item);
     if (!place_.is_begun) {
@@ -43,7 +43,7 @@ bool Ledger::delete_item(ItemId item, TimeNs time) {
     return any;
 }
 
-bool Ledger::delete_user(UserId user, TimeNs time) {
+bool GraphWriter::delete_user(UserId user, TimeNs time) {
     const uint32_t size = graph_.row(user).size();
     drop_edges(user, std::min(time, kNever - 1) + 1, [](TimeNs at) { return at; });
     return graph_.row(user).size() != size;
@@ -52,8 +52,8 @@ bool Ledger::delete_user(UserId user, TimeNs time) {
 // Drops the edges whose `time_of` is before that time, until the step is full. Gives a lower bound
 // on the times of those that stay.
 template <class TimeOf>
-TimeNs Ledger::drop_edges(UserId user, TimeNs before, TimeOf time_of) {
-    const bool was_over_limit = graph_.row(user).size() > rules_.max_user_items;
+TimeNs GraphWriter::drop_edges(UserId user, TimeNs before, TimeOf time_of) {
+    const uint32_t size_before = graph_.row(user).size();
     const RowParts parts = graph_.parts(user);
     TimeNs oldest = kNever;
     for (const Row& part : parts) {
@@ -62,7 +62,8 @@ TimeNs Ledger::drop_edges(UserId user, TimeNs before, TimeOf time_of) {
             continue;
         }
         // A bot that is half gone must not come to count in scores between two steps.
-        const bool must_go_on = was_over_limit && graph_.row(user).size() <= rules_.max_user_items;
+        const auto limit = user_limits_.lower_bound(graph_.row(user).size());
+        const bool must_go_on = limit != user_limits_.end() && *limit < size_before;
         if (!must_go_on && !step_has_room()) {
             return 0;
         }
@@ -86,16 +87,18 @@ TimeNs Ledger::drop_edges(UserId user, TimeNs before, TimeOf time_of) {
     return oldest;
 }
 
-TimeNs Ledger::cutoff(TimeNs now) const {
-    return rules_.window == 0 ? 0 : slowest_time(now) - rules_.window;
+TimeNs GraphWriter::cutoff(TimeNs now) const {
+    return options_.window == 0 ? 0 : slowest_time(now) - options_.window;
 }
 
-TimeNs Ledger::window_time(TimeNs time) const { return time == kUntimed ? untimed_since_ : time; }
+TimeNs GraphWriter::window_time(TimeNs time) const {
+    return time == kUntimed ? untimed_since_ : time;
+}
 
-bool Ledger::expiry_is_due(TimeNs now) const { return floor_ < cutoff(now); }
+bool GraphWriter::expiry_is_due(TimeNs now) const { return floor_ < cutoff(now); }
 
-double Ledger::share_to_expire(const std::vector<Event>& events, TimeNs now) {
-    if (rules_.window == 0) {
+double GraphWriter::share_to_expire(const std::vector<Event>& events, TimeNs now) {
+    if (options_.window == 0) {
         return 0;
     }
     TimeNs greatest = greatest_;
@@ -109,10 +112,10 @@ double Ledger::share_to_expire(const std::vector<Event>& events, TimeNs now) {
             untimed_since = std::min(greatest, now);
         }
     }
-    return ages_.share_before(graph_, std::min(greatest, now) - rules_.window, untimed_since);
+    return ages_.share_before(graph_, std::min(greatest, now) - options_.window, untimed_since);
 }
 
-void Ledger::note_time(UserId user, TimeNs time) {
+void GraphWriter::note_time(UserId user, TimeNs time) {
     const size_t group = user / kUsersInGroup;
     if (group >= group_floor_.size()) {
         group_floor_.resize(group + 1, kNever);
@@ -121,7 +124,7 @@ void Ledger::note_time(UserId user, TimeNs time) {
     floor_ = std::min(floor_, time);
 }
 
-void Ledger::expire(TimeNs cutoff) {
+void GraphWriter::expire(TimeNs cutoff) {
     TimeNs floor = kNever;
     for (size_t group = 0; group < group_floor_.size(); ++group) {
         if (group_floor_[group] < cutoff) {
@@ -135,7 +138,7 @@ void Ledger::expire(TimeNs cutoff) {
     floor_ = floor;
 }
 
-void Ledger::expire_group(size_t group, TimeNs cutoff) {
+void GraphWriter::expire_group(size_t group, TimeNs cutoff) {
     const auto time_of = [&](TimeNs time) { return window_time(time); };
     const size_t end = std::min<size_t>((group + 1) * kUsersInGroup, graph_.users().limit());
     TimeNs oldest = kNever;

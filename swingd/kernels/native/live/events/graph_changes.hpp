@@ -4,7 +4,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "graph/row.hpp"
+#include "graph/graph.hpp"
 
 namespace swingd {
 
@@ -24,7 +24,7 @@ struct UserChange {
 };
 
 struct GraphChanges {
-    std::vector<UserChange> users;  // ascending; only those who count in scores, or did before
+    std::vector<UserChange> users;  // ascending; an index drops those who never counted in it
     std::vector<EdgeChange> edges;  // by user, then by item
     std::vector<ItemId> toggled;    // hidden or shown
     std::vector<ItemId> reclassed;  // with other values for the rules
@@ -35,8 +35,56 @@ struct GraphChanges {
     std::unordered_map<ItemId, uint32_t> earlier_degrees;
     // One step of a very large deletion or expiry. The later steps would outdate any update.
     bool is_bulk = false;
+    double read_at_s = 0;       // when the events were read, or 0 if that is not known
+    double batches_behind = 0;  // about so many more like them wait to be read
 
     const EdgeChange* edges_of(const UserChange& change) const { return &edges[change.first_edge]; }
 };
+
+// Calls `visit(item, time in the old row, time in the new row)` for each item of either, ascending.
+// A time is Row::kAbsent if the row lacks the item, and else kUntimed unless scores go by time.
+template <class Visit>
+void for_each_in_either(const Graph& graph, const GraphChanges& changes, const UserChange& change,
+                        Visit&& visit) {
+    const EdgeChange* edge = changes.edges_of(change);
+    const EdgeChange* const end = edge + change.edge_count;
+    const bool timed = !changes.earlier_times.empty();
+    const auto visit_changed = [&](TimeNs after) {
+        const TimeNs untimed = edge->gain > 0 ? Row::kAbsent : kUntimed;
+        const uint64_t key = edge_key(edge->user, edge->item);
+        visit(edge->item, timed ? changes.earlier_times.at(key) : untimed, after);
+        ++edge;
+    };
+    for (const Row& part : graph.parts(change.user)) {
+        part.for_each_edge([&](ItemId item, TimeNs time) {
+            time = timed ? time : kUntimed;
+            while (edge != end && edge->item < item) {
+                visit_changed(Row::kAbsent);
+            }
+            if (edge != end && edge->item == item) {
+                visit_changed(time);
+            } else {
+                visit(item, time, time);
+            }
+        });
+    }
+    while (edge != end) {
+        visit_changed(Row::kAbsent);
+    }
+}
+
+// The user's row before the change. It has times only where scores go by them.
+inline Row row_before(const Graph& graph, const GraphChanges& changes, const UserChange& change) {
+    std::vector<TimedItem> edges;
+    edges.reserve(change.size_before);
+    for_each_in_either(graph, changes, change, [&](ItemId item, TimeNs before, TimeNs) {
+        if (before != Row::kAbsent) {
+            edges.push_back({item, before});
+        }
+    });
+    Row row;
+    row.assign(edges);
+    return row;
+}
 
 }  // namespace swingd

@@ -21,7 +21,6 @@ public:
     enum Kind : uint8_t { kEdge, kUser, kItem, kShown, kKinds };  // a show removes a hide
 
     // Added to `kept_from` when a user or an item was deleted, since a key does not tell its kind.
-    // A version of swingd that does not know the mark reads a time that never comes.
     static constexpr TimeNs kDeletionMark = TimeNs{1} << 62;
 
     struct Memo {

@@ -50,14 +50,16 @@ private:
 
 }  // namespace
 
-QueryThreads::QueryThreads(const Shared& shared, const ScoreOptions& options, const Pace& pace)
+QueryThreads::QueryThreads(const Shared& shared, const ScoreOptions& options,
+                           const RefreshOptions& refresh)
     : shared_(shared),
       options_(options),
-      thread_count_(pace.threads),
+      thread_count_(refresh.threads),
       most_busy_(std::clamp(kBusyNeighbors / options.k, kLeastBusy, kMostBusy)),
-      schedule_(pace, shared.marks) {}
+      schedule_(refresh, shared.marks) {}
 
 void QueryThreads::start() {
+    stopping_ = false;
     while (threads_.size() < thread_count_) {
         threads_.emplace_back([this, member = threads_.size() + 1] { run(member); });
     }
@@ -83,8 +85,8 @@ QueryResult QueryThreads::begin_result(ItemId item) const {
     return {item, orders_.epoch, effort == efforts_.end() ? 0 : effort->second};
 }
 
-// It lets go of the lock meanwhile. False if the threads are stopping.
-bool QueryThreads::query(Lock& hold, QueryResult& result, double now_s, Scorer& scorer,
+// It lets go of the lock meanwhile.
+void QueryThreads::query(Lock& hold, QueryResult& result, double now_s, Scorer& scorer,
                          Interlude* interlude) {
     const Orders orders = orders_;
     hold.unlock();
@@ -93,19 +95,18 @@ bool QueryThreads::query(Lock& hold, QueryResult& result, double now_s, Scorer& 
     std::shared_lock<Gate> reading(shared_.graph.gate);
     result.releases = shared_.releases.count();
     const Column& users = shared_.graph.users_of(result.item);
-    if (now_s >= orders.watch_from_s && users.size() >= orders.least_watched_degree) {
-        result.watch = shared_.watches.begin(result.item, users);
+    if (now_s >= orders.track_from_s && users.size() >= orders.least_tracked_degree) {
+        result.tracked = shared_.tracked_queries.begin(result.item, users);
         options.spare = options.k;
     }
     reading.unlock();
-    const Snapshot* snapshot = result.watch ? &result.watch->snapshot : nullptr;
-    const bool whole = scorer.top_k(shared_.graph, result.item, options, result.ranking, &stopping_,
-                                    interlude, snapshot);
-    if (result.watch) {
-        result.watch->running = false;
+    const Snapshot* snapshot = result.tracked ? &result.tracked->snapshot : nullptr;
+    result.was_stopped = !scorer.top_k(shared_.graph, result.item, options, result.ranking,
+                                       &stopping_, interlude, snapshot);
+    if (result.tracked) {
+        result.tracked->running = false;
     }
     hold.lock();
-    return whole;
 }
 
 // One scoring thread. It shares its time evenly between a slow query and any quick items that
@@ -185,15 +186,14 @@ private:
             pause_at_s_ = now_s + kSliceS;
         }
         const double began_s = own_cpu_s();
-        const bool whole = owner_.query(hold, result, now_s, scorer, interlude);
+        owner_.query(hold, result, now_s, scorer, interlude);
         result.cost_s = own_cpu_s() - began_s;
         charged_s_ += result.cost_s;
-        if (!whole) {
-            return;
-        }
         const double done_s = steady_seconds();
-        schedule_.scored(item, result.cost_s, done_s);
-        owner_.query_times_[result.ranking.arm].add(result.cost_s);
+        if (!result.was_stopped) {
+            schedule_.scored(item, result.cost_s, done_s);
+            owner_.query_times_[result.ranking.arm].add(result.cost_s);
+        }
         if (owner_.results_.empty()) {
             owner_.first_result_s_ = done_s;
         }
@@ -206,8 +206,8 @@ private:
     Scorer scorer_;
     Scorer quick_scorer_;
     double pause_at_s_ = 0;
-    double charged_s_ =
-        0;  // to finished work, so that a slow query does not pay for its interludes
+    // Spent on finished work, so that a slow query does not pay for what ran in its pauses.
+    double charged_s_ = 0;
 };
 
 void QueryThreads::run(size_t member) {
@@ -263,16 +263,16 @@ double QueryThreads::run_all(size_t count, double expected_s, const Task& task) 
     return threads_.empty() ? 0 : thread_cpu_seconds() - began_s + round.helped_s;
 }
 
-size_t QueryThreads::step(size_t count, void (*in_pauses)(void*), void* argument) {
+size_t QueryThreads::run_here(size_t count, void (*in_pauses)(void*), void* argument) {
     Callback callback(in_pauses, argument);
     Lock hold(mutex_);
     size_t done = 0;
-    for (; done < count && can_take(); ++done) {
+    for (; done < count && can_take() && !stopping_; ++done) {
         QueryResult result = begin_result(schedule_.take(0));
-        if (result.item == kNone ||
-            !query(hold, result, steady_seconds(), step_scorer_, &callback)) {
+        if (result.item == kNone) {
             break;
         }
+        query(hold, result, steady_seconds(), own_scorer_, &callback);
         results_.push_back(std::move(result));
     }
     return done;

@@ -13,10 +13,10 @@
 #include <unordered_map>
 #include <utility>
 
-#include "live/crew.hpp"
 #include "live/item_releases.hpp"
+#include "live/kept/tracked_queries.hpp"
 #include "live/schedule/schedule.hpp"
-#include "live/scores/watches.hpp"
+#include "live/task_runner.hpp"
 #include "live/timing.hpp"
 #include "score/scorer.hpp"
 
@@ -26,30 +26,31 @@ struct QueryResult {
     ItemId item;
     uint64_t epoch;
     uint32_t effort;
-    uint32_t releases = 0;  // their count, when the query began
-    double cost_s = 0;      // 0 if it was not measured
+    uint32_t releases = 0;     // their count, when the query began
+    double cost_s = 0;         // 0 if it was not measured
+    bool was_stopped = false;  // before its end, so the ranking means nothing
     Ranking ranking{};
-    std::shared_ptr<Watch> watch{};  // if it has one, the ranking has runners-up
+    std::shared_ptr<TrackedQuery> tracked{};  // if it was, the ranking has runners-up
 };
 
-class QueryThreads final : public Crew {
+class QueryThreads final : public TaskRunner {
 public:
     struct Shared {
         const Graph& graph;
         const ItemReleases& releases;
-        Watches& watches;
+        TrackedQueries& tracked_queries;
         StaleMarks& marks;
     };
 
-    QueryThreads(const Shared& shared, const ScoreOptions& options, const Pace& pace);
+    QueryThreads(const Shared& shared, const ScoreOptions& options, const RefreshOptions& refresh);
     ~QueryThreads() { stop(); }
 
     void start();
-    void stop();
+    void stop();  // cuts short the running queries, and any others until the next `start`
     const std::atomic<bool>& stopping() const { return stopping_; }
     // Queries on the calling thread, and measures no cost. `in_pauses`, if given, is called
     // wherever a query could let events in, and may do all that the engine's thread does but this.
-    size_t step(size_t count, void (*in_pauses)(void*) = nullptr, void* argument = nullptr);
+    size_t run_here(size_t count, void (*in_pauses)(void*) = nullptr, void* argument = nullptr);
 
     // Each item stays busy until the caller finishes it. Rethrows what killed a thread.
     std::deque<QueryResult> take_results();
@@ -75,8 +76,8 @@ public:
         bool paused = false;    // no item is taken, so that a backlog is ingested first
         size_t lists_held = 0;  // by the engine: they count with the busy items against a limit
         uint64_t epoch = 0;     // each result carries the one in which its query began
-        double watch_from_s = 0;
-        uint32_t least_watched_degree = 0;
+        double track_from_s = 0;
+        uint32_t least_tracked_degree = 0;
     };
     void set_orders(const Orders& orders);
     void set_effort(ItemId item, uint32_t effort);  // of its later queries
@@ -101,7 +102,7 @@ private:
     };
 
     bool can_take() const;
-    bool query(Lock& hold, QueryResult& result, double now_s, Scorer& scorer, Interlude* interlude);
+    void query(Lock& hold, QueryResult& result, double now_s, Scorer& scorer, Interlude* interlude);
     QueryResult begin_result(ItemId item) const;
     bool wants_help() const;
     void work_on(Lock& hold, Round& round, size_t member);
@@ -127,7 +128,7 @@ private:
     bool woken_ = false;
 
     std::atomic<bool> stopping_{false};
-    Scorer step_scorer_;
+    Scorer own_scorer_;  // for `run_here`
     std::vector<std::thread> threads_;
 };
 

@@ -18,8 +18,8 @@ constexpr double kQuickS = 0.003;
 
 }  // namespace
 
-Schedule::Schedule(const Pace& pace, StaleMarks& marks)
-    : pace_(pace), marks_(marks), pending_since_s_(kForever) {}
+Schedule::Schedule(const RefreshOptions& refresh, StaleMarks& marks)
+    : refresh_(refresh), marks_(marks), pending_since_s_(kForever) {}
 
 double Schedule::cost_s(const Slot& slot) {
     return kOverheadS + double{slot.cost_per_user_s} * slot.degree;
@@ -95,7 +95,7 @@ void Schedule::set_state(ItemId item, bool waiting, bool busy) {
 }
 
 void Schedule::mark(ItemId item, uint32_t hash, uint32_t degree, float drift,
-                    const Ticket& ticket) {
+                    const Staleness& staleness) {
     if (state_of(hash) == PartitionState::kForeign) {
         return;
     }
@@ -113,14 +113,14 @@ void Schedule::mark(ItemId item, uint32_t hash, uint32_t degree, float drift,
     slot.degree = degree;
     if (!slot.waiting) {
         set_state(item, true, slot.busy);
-        slot.since_s = ticket.since_s;
+        slot.since_s = staleness.since_s;
         slot.drift = 0;
-        slot.by_event = ticket.by_event;
+        slot.by_event = staleness.by_event;
         slot.resend = false;
         enqueue(item);
     }
     slot.drift += drift;
-    slot.resend |= ticket.resend;
+    slot.resend |= staleness.resend;
     rerank(item);
 }
 
@@ -168,15 +168,15 @@ ItemId Schedule::choose(double now_s) {
     while (slots_[oldest].rank == kUnranked) {
         oldest = slots_[oldest].by_age.after;
     }
-    if (pace_.first_in_first_out || oldest == best) {
+    if (refresh_.first_in_first_out || oldest == best) {
         return oldest;
     }
 
-    const double left_s = kDeadline * pace_.max_age_s - (now_s - slots_[oldest].since_s);
-    const double needed = queued_cost_s_ / (std::max(left_s, 1e-9) * pace_.threads);
+    const double left_s = kDeadline * refresh_.max_age_s - (now_s - slots_[oldest].since_s);
+    const double needed = queued_cost_s_ / (std::max(left_s, 1e-9) * refresh_.threads);
     // Past the floor, the share rises only once the deadline is half gone: the best items go
     // first, and often clear the queue well before then.
-    const bool pressing = left_s < kDeadline * pace_.max_age_s / 2 || needed > 0.5;
+    const bool pressing = left_s < kDeadline * refresh_.max_age_s / 2 || needed > 0.5;
     const double share = std::clamp(pressing ? needed : 0, kLeastOldestShare, kMostOldestShare);
     if (oldest_credit_s_ >= cost_s(oldest)) {
         oldest_credit_s_ -= cost_s(oldest);
@@ -198,7 +198,7 @@ ItemId Schedule::take(double now_s) {
 }
 
 bool Schedule::is_quick(ItemId item) const {
-    return pace_.first_in_first_out || cost_s(item) <= kQuickS;
+    return refresh_.first_in_first_out || cost_s(item) <= kQuickS;
 }
 
 ItemId Schedule::take_quick() {
@@ -233,7 +233,7 @@ void Schedule::scored(ItemId item, double took_s, double now_s) {
         return;
     }
     slot.resting = true;
-    const double rest_s = std::min({kRestFactor * took_s, kLongestRestS, pace_.max_age_s / 4});
+    const double rest_s = std::min({kRestFactor * took_s, kLongestRestS, refresh_.max_age_s / 4});
     resting_.emplace(now_s + rest_s, item);
 }
 
@@ -266,8 +266,8 @@ double Schedule::oldest_since_s() const {
     if (by_age_.first != kNone) {
         since_s = std::min(since_s, slots_[by_age_.first].since_s);
     }
-    for (const auto& [item, ticket] : busy_) {
-        since_s = std::min(since_s, ticket.since_s);
+    for (const auto& [item, staleness] : busy_) {
+        since_s = std::min(since_s, staleness.since_s);
     }
     return since_s;
 }

@@ -15,7 +15,7 @@
 #include <vector>
 
 #include "graph/types.hpp"
-#include "live/schedule/pace.hpp"
+#include "live/schedule/refresh_options.hpp"
 #include "live/schedule/stale_marks.hpp"
 
 namespace swingd {
@@ -23,18 +23,19 @@ namespace swingd {
 class Schedule {
 public:
     // Taking an item leaves it stale, so the threads that take never touch `marks`.
-    Schedule(const Pace& pace, StaleMarks& marks);
+    Schedule(const RefreshOptions& refresh, StaleMarks& marks);
 
     void set_partitions(Partitions partitions);
 
     // An item that is already waiting keeps its place by age, and its drift adds up.
-    void mark(ItemId item, uint32_t hash, uint32_t degree, float drift, const Ticket& ticket);
-    // After marks with old tickets: puts the items in order of age again before the next take.
-    void note_old_tickets() { out_of_order_ = true; }
+    void mark(ItemId item, uint32_t hash, uint32_t degree, float drift, const Staleness& staleness);
+    // After marks that are not the newest: puts the items in order of age again before the next
+    // take.
+    void note_old_marks() { out_of_order_ = true; }
     ItemId take(double now_s);  // kNone if nothing can be taken now
     ItemId take_quick();        // likewise
     void scored(ItemId item, double cost_s, double now_s);
-    const Ticket& ticket(ItemId item) const { return busy_.at(item); }
+    const Staleness& staleness(ItemId item) const { return busy_.at(item); }
     void finish(ItemId item);
     void forget_all();
 
@@ -81,11 +82,11 @@ private:
     ItemId choose(double now_s);
     ItemId begin(ItemId item);
 
-    const Pace pace_;
+    const RefreshOptions refresh_;
     StaleMarks& marks_;
     Partitions partitions_;
     std::vector<Slot> slots_;
-    std::unordered_map<ItemId, Ticket> busy_;
+    std::unordered_map<ItemId, Staleness> busy_;
     Chain by_age_;                       // waiting and owned
     std::array<Chain, kRanks> by_gain_;  // those of them that can be taken now
     Chain quick_;                        // those again, if they are quick

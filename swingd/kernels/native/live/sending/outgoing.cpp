@@ -16,7 +16,7 @@ constexpr float kResendChange = 1e-7f;  // below any real one
 }  // namespace
 
 Outgoing::Key Outgoing::age_key(ItemId item, const Waiting& waiting) {
-    return {waiting.ticket.since_s, waiting.arrival, item};
+    return {waiting.staleness.since_s, waiting.arrival, item};
 }
 
 Outgoing::Key Outgoing::change_key(ItemId item, const Waiting& waiting) {
@@ -34,20 +34,20 @@ bool Outgoing::suppresses(ItemId item, const List& list) {
     return same;
 }
 
-void Outgoing::offer(ItemId item, const List& list, Ticket ticket, bool costly) {
+void Outgoing::offer(ItemId item, const List& list, Staleness staleness, bool costly) {
     const auto [at, fresh] = waiting_.try_emplace(item);
     Waiting& waiting = at->second;
     if (fresh) {
         waiting.arrival = ++arrivals_;
-        waiting.ticket = ticket;
+        waiting.staleness = staleness;
         by_age_.insert(age_key(item, waiting));
         update_mark(item);
-    } else if (ticket.since_s < waiting.ticket.since_s) {
+    } else if (staleness.since_s < waiting.staleness.since_s) {
         by_age_.erase(age_key(item, waiting));
-        waiting.ticket = waiting.ticket.joined(ticket);
+        waiting.staleness = waiting.staleness.joined(staleness);
         by_age_.insert(age_key(item, waiting));
     } else {
-        waiting.ticket = waiting.ticket.joined(ticket);
+        waiting.staleness = waiting.staleness.joined(staleness);
     }
     waiting.list = list;
     waiting.releases = releases_.count();
@@ -81,7 +81,7 @@ void Outgoing::judge(ItemId item) {
         return;
     }
     releases_.drop_released(waiting.list.neighbors, waiting.releases);
-    const float least = waiting.ticket.resend ? kResendChange : 0;
+    const float least = waiting.staleness.resend ? kResendChange : 0;
     const float change = std::max(sent_.change(item, waiting.list), least);
     if (change == 0) {
         ++suppressed_;
@@ -102,7 +102,7 @@ Outgoing::Waiting Outgoing::remove(ItemId item) {
 
 Outgoing::Taken Outgoing::send(ItemId item) {
     Waiting waiting = remove(item);
-    on_their_way_.emplace(item, waiting.ticket);
+    on_their_way_.emplace(item, waiting.staleness);
     releases_.drop_released(waiting.list.neighbors, waiting.releases);
     for (Neighbor& neighbor : waiting.list.neighbors) {
         neighbor.score = round_score(neighbor.score);
@@ -113,7 +113,7 @@ Outgoing::Taken Outgoing::send(ItemId item) {
 
 std::vector<Outgoing::Taken> Outgoing::take(size_t limit) {
     std::vector<Taken> taken;
-    const size_t by_age = pace_.first_in_first_out ? limit : limit / kListsForOneOldest;
+    const size_t by_age = refresh_.first_in_first_out ? limit : limit / kListsForOneOldest;
     for (auto at = by_age_.begin(); !by_change_.empty() && taken.size() < by_age;) {
         const ItemId item = std::get<ItemId>(*at++);
         if (waiting_.at(item).change != 0) {
@@ -126,7 +126,7 @@ std::vector<Outgoing::Taken> Outgoing::take(size_t limit) {
     return taken;
 }
 
-Ticket Outgoing::acknowledge(ItemId item) {
+Staleness Outgoing::acknowledge(ItemId item) {
     const auto sent = on_their_way_.extract(item);
     if (!sent) {
         throw std::logic_error("acknowledged what was not sent");
@@ -136,36 +136,36 @@ Ticket Outgoing::acknowledge(ItemId item) {
     return sent.mapped();
 }
 
-std::optional<Ticket> Outgoing::drop(ItemId item) {
+std::optional<Staleness> Outgoing::drop(ItemId item) {
     if (waiting_.count(item) == 0) {
         return std::nullopt;
     }
-    const Ticket ticket = remove(item).ticket;
+    const Staleness staleness = remove(item).staleness;
     update_mark(item);
-    return ticket;
+    return staleness;
 }
 
-Outgoing::Tickets Outgoing::waiting() const {
-    Tickets tickets;
+Outgoing::StaleItems Outgoing::waiting() const {
+    StaleItems stale;
     for (const auto& [since_s, arrival, item] : by_age_) {
-        tickets.emplace_back(item, waiting_.at(item).ticket);
+        stale.emplace_back(item, waiting_.at(item).staleness);
     }
-    return tickets;
+    return stale;
 }
 
-Outgoing::Tickets Outgoing::abandon() {
-    Tickets tickets(on_their_way_.begin(), on_their_way_.end());
+Outgoing::StaleItems Outgoing::abandon() {
+    StaleItems stale(on_their_way_.begin(), on_their_way_.end());
     on_their_way_.clear();
-    for (const auto& [item, ticket] : tickets) {
+    for (const auto& [item, staleness] : stale) {
         sent_.forget(item);
         update_mark(item);
         judge(item);
     }
-    return tickets;
+    return stale;
 }
 
 bool Outgoing::resending() const {
-    const auto waits = [](const auto& entry) { return entry.second.ticket.resend; };
+    const auto waits = [](const auto& entry) { return entry.second.staleness.resend; };
     const auto goes = [](const auto& entry) { return entry.second.resend; };
     return std::any_of(waiting_.begin(), waiting_.end(), waits) ||
            std::any_of(on_their_way_.begin(), on_their_way_.end(), goes);
@@ -173,8 +173,8 @@ bool Outgoing::resending() const {
 
 double Outgoing::oldest_since_s() const {
     double since_s = by_age_.empty() ? HUGE_VAL : std::get<double>(*by_age_.begin());
-    for (const auto& [item, ticket] : on_their_way_) {
-        since_s = std::min(since_s, ticket.since_s);
+    for (const auto& [item, staleness] : on_their_way_) {
+        since_s = std::min(since_s, staleness.since_s);
     }
     return since_s;
 }

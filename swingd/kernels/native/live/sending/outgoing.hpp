@@ -10,7 +10,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "live/schedule/pace.hpp"
+#include "live/schedule/refresh_options.hpp"
 #include "live/schedule/stale_marks.hpp"
 #include "live/sending/sent_lists.hpp"
 
@@ -22,26 +22,27 @@ public:
         ItemId item;
         List list;
     };
-    using Tickets = std::vector<std::pair<ItemId, Ticket>>;
+    using StaleItems = std::vector<std::pair<ItemId, Staleness>>;
 
-    Outgoing(SentLists& sent, const ItemReleases& releases, StaleMarks& marks, const Pace& pace)
-        : sent_(sent), releases_(releases), marks_(marks), pace_(pace) {}
+    Outgoing(SentLists& sent, const ItemReleases& releases, StaleMarks& marks,
+             const RefreshOptions& refresh)
+        : sent_(sent), releases_(releases), marks_(marks), refresh_(refresh) {}
 
     // Whether offering this list would do nothing, which then counts as suppressed.
     bool suppresses(ItemId item, const List& list);
     // `costly` lists count in `held`: nothing but this queue bounds the memory that they take.
-    void offer(ItemId item, const List& list, Ticket ticket, bool costly);
+    void offer(ItemId item, const List& list, Staleness staleness, bool costly);
 
     // Waiting items whose last list must be read from the store, and noted, before `judge`.
     std::vector<ItemId> take_unknown();
     void judge(ItemId item);
 
     std::vector<Taken> take(size_t limit);  // with rounded scores; they are then on their way
-    Ticket acknowledge(ItemId item);        // throws std::logic_error if it is not on its way
+    Staleness acknowledge(ItemId item);     // throws std::logic_error if it is not on its way
 
-    std::optional<Ticket> drop(ItemId item);  // its waiting list, if it has one
-    Tickets waiting() const;
-    Tickets abandon();  // all that are on their way: what was last sent is then unknown
+    std::optional<Staleness> drop(ItemId item);  // its waiting list, if it has one
+    StaleItems waiting() const;
+    StaleItems abandon();  // all that are on their way: what was last sent is then unknown
 
     bool is_on_its_way(ItemId item) const { return on_their_way_.count(item) != 0; }
     // Those on their way do not count, so that the next shipment is scored beside this one.
@@ -53,7 +54,7 @@ public:
 private:
     struct Waiting {
         List list;
-        Ticket ticket{};
+        Staleness staleness{};
         uint64_t arrival = 0;
         uint32_t releases = 0;  // their count, when the list was made
         float change = 0;       // its key in `by_change_`, or 0 if it is not there
@@ -70,9 +71,9 @@ private:
     SentLists& sent_;
     const ItemReleases& releases_;
     StaleMarks& marks_;
-    const Pace pace_;
+    const RefreshOptions refresh_;
     std::unordered_map<ItemId, Waiting> waiting_;
-    std::unordered_map<ItemId, Ticket> on_their_way_;
+    std::unordered_map<ItemId, Staleness> on_their_way_;
     std::set<Key> by_age_;     // all that wait
     std::set<Key> by_change_;  // those of them that can go now
     NumberSet unknown_;

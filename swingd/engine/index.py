@@ -1,0 +1,180 @@
+"""What belongs to one index: its scores, its schedule, its sent lists and where they went."""
+
+import logging
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from swingd.engine.auditor import Audit
+from swingd.engine.catalog import IndexRules
+from swingd.engine.graph import InputGraph
+from swingd.engine.list_settings import differences, rules_of, scoring_options
+from swingd.engine.view import IndexView
+from swingd.kernels import _live
+from swingd.kernels.live_types import Durations, IndexSizes, OutgoingList, RefreshOptions, Work
+from swingd.store import ListSettings, Numbered, Output, Store
+from swingd.store.table import corrupt
+
+log = logging.getLogger(__name__)
+
+_HELD_LEVELS = "held levels"
+
+
+class PartitionState(IntEnum):
+    """What this worker has to do with an output partition."""
+
+    PENDING = 0  # it may be ours: keep its marks, but do not score
+    OWNED = 1
+    FOREIGN = 2  # another worker's: keep nothing
+
+
+class Backlog(NamedTuple):
+    items: int  # that are stale
+    since_s: float  # on `time.monotonic`, for the oldest of them; infinite if there is none
+
+
+class Index:
+    """The engine's thread makes every call. Other threads use `view`."""
+
+    def __init__(
+        self,
+        graph: InputGraph,
+        store: Store,
+        list_settings: ListSettings,
+        refresh: RefreshOptions,
+        on_progress: Callable[[], None],
+    ) -> None:
+        """`store` has this index's own rows. The graph's window applies, whatever is set here."""
+        self.store, self._graph, self._meta = store, graph, store.index_meta()
+        scoring = scoring_options(list_settings)
+        self._native = _live.Index(graph.native, scoring, refresh, graph.limits)
+        self._inquiries = _live.Inquiries(self._native)
+        self.threads = _live.QueryThreads(self._native)
+        self.view = IndexView(self._inquiries, graph.store, store, list_settings)
+        self.must_sync = False  # some mark is not yet durable
+        self.lists_sent = self.tombstones_sent = 0
+        rules = IndexRules(self._native, rules_of(list_settings))
+        rules.load(graph.store, on_progress)
+        graph.index_rules.append(rules)
+        self._held_levels: list[int] = store.fact(_HELD_LEVELS) or []
+        try:
+            pages = store.numbered(Numbered.STALE)
+            self._native.load_marks(pages, self._held_levels, self._meta.resend)
+        except (ValueError, OverflowError) as error:
+            raise corrupt(store.table.path, error) from None
+        if changed := differences(list_settings, self._meta.list_settings, "in the state"):
+            log.info("every list will be refreshed: %s", "; ".join(changed))
+            self.mark_partitions([True])
+        self._meta.list_settings = list_settings
+
+    def stage(self) -> None:
+        """After the graph's `stage`, for the same commit."""
+        pages, held = self._native.take_marks()
+        self.store.stage_numbered(Numbered.STALE, pages)
+        if held != self._held_levels:
+            self._held_levels = held
+            self.store.stage_fact(_HELD_LEVELS, held or None)
+        self.store.stage_meta(self._meta)
+
+    # Scoring
+
+    def set_partition_states(self, states: Sequence[PartitionState]) -> None:
+        self._native.set_partition_states(states)
+
+    def mark_partitions(self, chosen: Sequence[bool], resend: bool = False) -> None:
+        self._native.mark_partitions(chosen, resend)
+        self._meta.resend |= resend
+        self.must_sync = True
+
+    def mark_items(self, items: Sequence[bytes], resend: bool = False) -> None:
+        self._native.mark(self._graph.numbers_of(items), resend)
+        self._meta.resend |= resend and bool(items)
+        self.must_sync = True
+
+    def pause_scoring(self, paused: bool) -> None:
+        self._native.pause(paused)
+
+    def score(self, count: int, in_pauses: Callable[[], None] | None = None) -> int:
+        """Score up to `count` stale items on the calling thread, in place of scoring threads.
+
+        `in_pauses` stands for the main loop, which goes on beside a scoring thread's query.
+        """
+        self._native.move_held_levels(True)
+        return self.threads.run_here(count, in_pauses)
+
+    def collect(self, hurry: bool = False) -> None:
+        """Take in finished queries, and move the levels that have rested; in a hurry, all levels.
+
+        It is cheap, and lets later events update their lists.
+        """
+        self._native.collect()
+        self._native.move_held_levels(hurry)
+
+    # Sending
+
+    def gather(self, limit: int) -> list[OutgoingList]:
+        """The most changed lists, which must not leave before the next `Engine.commit_events`.
+
+        Each item stays stale, and has no other list gathered, until `acknowledge` or `abandon`.
+        """
+        self._native.collect()
+        self._native.learn_sent(0, self.store.lists)
+        return self._native.take_lists(limit)
+
+    def learn_sent_lists(self, count: int) -> None:
+        """Read some published lists back into memory, so that `hide_item` knows who holds what."""
+        self._native.learn_sent(count, self.store.lists)
+
+    def acknowledge(self, lists: Sequence[OutgoingList]) -> None:
+        self.store.stage_lists((each.item, each.record) for each in lists)
+        self._native.acknowledge([each.number for each in lists])
+        tombstones = sum(each.record is None for each in lists)
+        self.tombstones_sent += tombstones
+        self.lists_sent += len(lists) - tombstones
+
+    def abandon(self) -> None:
+        """Give up on all lists not acknowledged. The caller must find out which were sent."""
+        self._native.abandon()
+
+    def take_unpublished(self, limit: int) -> list[bytes]:
+        """Records newly scored, for a reader of a state. Nothing is noted as published."""
+        self._native.collect()
+        self._native.learn_sent(0, lambda items: [None] * len(items))
+        lists = self._native.take_lists(limit)
+        self._native.acknowledge([each.number for each in lists])
+        return [each.record for each in lists if each.record]
+
+    def note_output(self, output: Output) -> None:
+        """Each commit from now on stores it, as it then is."""
+        self._meta.output = output
+
+    def resend_after_crash(self) -> None:
+        """Until `review_resending`, a restart sends each stale item's list, changed or not."""
+        self._meta.resend = True
+
+    def review_resending(self) -> None:
+        """A restart need send unchanged lists only if some wait to be sent again now."""
+        self._meta.resend = self._meta.resend and self._native.resending()
+
+    # Questions
+
+    def begin_audit(self, first: int, hubs: bool, count: int) -> Audit:
+        return Audit(self._inquiries, self.view, first, hubs, count)
+
+    def is_stale(self, item: bytes) -> bool:
+        return self._native.is_stale(item)
+
+    def backlog(self) -> Backlog:
+        return Backlog(self.sizes().stale_items, self._native.oldest_since_s())
+
+    def is_settled(self) -> bool:
+        return self.sizes().stale_items == 0
+
+    def sizes(self) -> IndexSizes:
+        return self._native.sizes()
+
+    def work(self) -> Work:
+        return self._native.work()
+
+    def publish_latency(self) -> Durations:
+        return self._native.publish_latency()

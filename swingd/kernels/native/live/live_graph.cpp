@@ -1,0 +1,128 @@
+#include "live/live_graph.hpp"
+
+#include <mutex>
+#include <utility>
+
+namespace swingd {
+
+Index* LiveGraph::add_index(const ScoreOptions& options, const RefreshOptions& refresh,
+                            double tolerance) {
+    const std::unique_lock<Gate> writing(graph_.gate);
+    writer_.serve(options.max_user_items, options.nearness.applies());
+    return &indexes_.emplace_back(graph_, releases_, options, refresh, tolerance);
+}
+
+void LiveGraph::begin_bulk_load() {
+    writer_.is_bulk_load = true;
+    for (Index& index : indexes_) {
+        index.is_bulk_load_ = true;
+    }
+}
+
+std::vector<Digest> LiveGraph::wanted_removals(const std::vector<Event>& events) const {
+    std::vector<Digest> keys;
+    for (const Event& event : events) {
+        writer_.removals.wants(event, keys);
+    }
+    return keys;
+}
+
+std::vector<std::string> LiveGraph::unknown_items(const std::vector<Event>& events) const {
+    std::vector<std::string> ids;
+    for (const Event& event : events) {
+        const bool matters =
+            event.op == Op::kAdd || event.op == Op::kHideItem || event.op == Op::kShowItem;
+        if (matters && !has_item(event.item)) {
+            ids.emplace_back(event.item);
+        }
+    }
+    return ids;
+}
+
+ItemId LiveGraph::wake_item(std::string_view id, TimeNs hidden_at) {
+    ItemId item = graph_.items().find(id);
+    if (item == kNone) {
+        const std::unique_lock<Gate> writing(graph_.gate);
+        item = graph_.intern_item(id);
+        writer_.changed_items.insert(item);
+        if (hidden_at != kNever) {
+            writer_.hidden_at[item] = hidden_at;
+            graph_.set_hidden(item, true);
+        }
+    }
+    writer_.maybe_unused.insert(item);
+    return item;
+}
+
+BatchStep LiveGraph::apply(const std::vector<Event>& events, TimeNs now, double read_at_s,
+                           double batches_behind) {
+    std::unique_lock<Gate> writing(graph_.gate);
+    std::vector<GraphChanges> copies;  // each index narrows its own
+    copies.reserve(indexes_.size());
+    GraphChanges& changes = copies.emplace_back(writer_.apply(events, now));
+    changes.read_at_s = read_at_s;
+    changes.batches_behind = batches_behind;
+    copies.resize(indexes_.size(), changes);
+    for (size_t at = 0; at < indexes_.size(); ++at) {
+        indexes_[at].prepare(copies[at]);
+    }
+    writing.unlock();
+    for (size_t at = 0; at < indexes_.size(); ++at) {
+        indexes_[at].follow(copies[at]);
+    }
+    return writer_.last_step();
+}
+
+void LiveGraph::reorder(uint64_t seed) {
+    const std::vector<ItemId> order = light_gro_order(graph_, seed);
+    std::vector<std::vector<ItemId>> stale;
+    for (Index& index : indexes_) {
+        stale.push_back(index.forget_numbers(order));
+    }
+    for (ItemId item = 0; item < graph_.items().limit(); ++item) {
+        writer_.changed_items.insert(item);
+    }
+    for (UserId user = 0; user < graph_.users().limit(); ++user) {
+        if (graph_.users().holds(user)) {
+            writer_.changed_users.insert(user);
+        }
+    }
+    graph_.renumber_items(order);
+    writer_.join_rows();
+    const auto hidden_at = std::exchange(writer_.hidden_at, {});
+    for (ItemId item = 0; item < order.size(); ++item) {
+        if (graph_.hidden(item)) {
+            writer_.hidden_at[item] = hidden_at.at(order[item]);
+        }
+    }
+    for (size_t at = 0; at < indexes_.size(); ++at) {
+        indexes_[at].renumber(order, stale[at]);
+    }
+}
+
+uint64_t LiveGraph::block_count() const {
+    uint64_t blocks = 0;
+    for (UserId user = 0; user < graph_.users().limit(); ++user) {
+        for (const Row& part : graph_.parts(user)) {
+            blocks += part.view().blocks;
+        }
+    }
+    return blocks;
+}
+
+std::vector<std::string> LiveGraph::ids() const {
+    std::vector<std::string> ids;
+    for (ItemId item = 0; item < graph_.items().limit(); ++item) {
+        if (graph_.items().holds(item)) {
+            ids.emplace_back(graph_.items().text(item));
+        }
+    }
+    return ids;
+}
+
+GraphSizes LiveGraph::sizes() const {
+    return {graph_.users().size(), graph_.items().size(), graph_.edge_count(),
+            writer_.hidden_at.size()};
+}
+
+}  // namespace swingd

@@ -1,0 +1,101 @@
+// Works out what one update does to the scores that lists keep.
+//
+// Let the update's user have the items A, and another user v have M of them. The two give
+// w * w(v) / (alpha + |M|) to every pair of items in M. The update takes that share out for the old
+// row, and puts it in for the new one. Nothing else in Swing changes. Nearness changes by the
+// user's own share alone, between an item that came, went or has a new time and the rest of A.
+//
+// One pass over the other users finds every M. It gives each item a bit set of the users whose M
+// holds it, so that a pair's change is a sum over the AND of two sets.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "live/updates/column_sweep.hpp"
+#include "live/updates/sample_doubt.hpp"
+#include "live/updates/visitors.hpp"
+
+namespace swingd {
+
+struct UpdateResult {
+    std::vector<ScoreChange> changes;  // for lists that are kept or tracked
+    std::vector<ItemId> to_query;      // other items whose scores may have changed
+    std::vector<ItemId> unaffected;    // the rest of those that are neither kept nor tracked
+};
+
+// One for each thread: it owns the scratch memory.
+class UpdateRunner {
+public:
+    UpdateRunner(const Graph& graph, const UserWeights& weights)
+        : graph_(graph), weights_(weights) {}
+
+    UpdateResult run(const UserUpdate& update, const EarlierGraph& earlier, uint64_t seed);
+
+private:
+    // Users are summed a round at a time, so that each item's set is one cache line.
+    static constexpr uint32_t kRoundWords = 8;
+    using UserSet = std::array<uint64_t, kRoundWords>;
+
+    // What one other user, or the sum of several, gives to a pair. Four lanes of one vector.
+    struct alignas(32) Share {
+        double before = 0;
+        double after = 0;
+        double weight = 0;
+        double users = 0;
+
+        void operator+=(const Share& other) {
+            before += other.before;
+            after += other.after;
+            weight += other.weight;
+            users += other.users;
+        }
+    };
+    struct Pair {
+        Share sum;
+        uint32_t seen = 0;  // the users in the sum, who may stand for more
+    };
+    struct ItemState {
+        UserSet users{};  // in this round
+        bool touched = false;
+        uint32_t first_pair = 0;
+        uint32_t last_pair = 0;
+        double rise = 0;  // no score of this item with another that stays has risen more
+    };
+
+    void begin(const UserUpdate& update);
+    void visit_all(const std::vector<UserId>& users, const EarlierGraph& earlier);
+    void sweep_all(const EarlierGraph& earlier);
+    uint32_t find_common(const BsrView& row);
+    void visit(UserId user, const BsrView& row);
+    void add_share(UserId user, uint32_t row_size, uint32_t common);
+    bool wants_every_pair(const UpdateItem& item) const;
+    void choose_pairs(uint32_t place, bool for_nearness_alone = false);
+    void sum_round();
+    void sum_pair(Pair& pair, const UserSet& ours, const UserSet& theirs, uint32_t words) const;
+    bool is_sampled(const UpdateItem& item) const { return samples_ && item.share < 1; }
+    void add_change(const UpdateItem& item, uint32_t pair_number, const SampleDoubt& doubt,
+                    std::vector<ScoreChange>& changes) const;
+    UpdateResult finish();
+
+    const Graph& graph_;
+    const UserWeights& weights_;
+    const UserUpdate* update_ = nullptr;
+    bool samples_ = false;
+    Visitors visitors_;
+    ColumnSweep sweep_;
+
+    std::vector<uint32_t> states_;    // the update's items by BSR base; zero between updates
+    std::vector<uint32_t> place_of_;  // by item; meaningful for the update's items
+    std::vector<uint32_t> common_;    // M, as places
+    std::vector<uint32_t> fresh_;     // places
+    std::vector<uint32_t> moved_;     // those, and the places of the items that went
+    std::vector<ItemState> items_;
+    std::vector<uint32_t> words_used_;  // by place: a bit for each word of its set that is not 0
+    std::vector<uint32_t> round_items_;
+    std::vector<Share> round_shares_;
+    std::vector<Pair> pairs_;
+    std::vector<uint32_t> targets_;  // by pair, as places; apart, since most pairs skip a round
+};
+
+}  // namespace swingd
