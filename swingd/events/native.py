@@ -4,16 +4,12 @@
 about. A change to a format that is listed here needs the same change in native/records/json/.
 """
 
-from collections.abc import Iterable, Iterator
-from types import SimpleNamespace
-
 from swingd.config import InputSettings
 from swingd.config.paths import Part, Root, parse_path
 from swingd.events.event import Op, Rejected
 from swingd.events.formats import configured_fields
 from swingd.events.mapping import TypeTable
 from swingd.kernels._events import EventReader
-from swingd.kernels._records import Records
 from swingd.kernels.mapping_types import Layout, Mapping, Meaning, PartKind, PathPart
 
 _LAYOUTS = {
@@ -50,23 +46,6 @@ def native_reader(settings: InputSettings) -> EventReader | None:
     roles = (fields.type if fields.types else (), fields.op, fields.item, fields.user, fields.time)
     paths = [[_native_path(text, settings.format, arrays) for text in texts] for texts in roles]
     return EventReader(Mapping(paths, fields.placeholders, _LAYOUTS[settings.format]), meaning_of)
-
-
-def as_records(lines: Iterable[bytes | None], timestamp_ms: int = -1) -> Records:
-    """A file's lines, for a native reader. It is in doubt about a line that is None."""
-
-    def each() -> Iterator[SimpleNamespace]:
-        # `add` copies the fields, so one object serves for all. One a line would double the time.
-        record = SimpleNamespace(
-            key=None, headers=(), offset=0, leader_epoch=None, timestamp=timestamp_ms
-        )
-        for line in lines:
-            record.value = line
-            yield record
-
-    records = Records("", 0)
-    records.add(each())
-    return records
 
 
 def _native_path(text: str, format_name: str, arrays: dict[_Parts, int]) -> list[PathPart]:

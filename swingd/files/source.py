@@ -10,12 +10,13 @@ from typing import BinaryIO, cast
 from swingd.engine.engine import Engine
 from swingd.errors import SwingdError
 from swingd.events import Decoder, Rejected, read_records
-from swingd.events.native import as_records, native_reader
+from swingd.events.native import native_reader
 from swingd.events.records import Lines
 from swingd.files.pipe import StoppablePipe
 from swingd.flow.background import Feed
 from swingd.flow.batch import Batch, Rejection
 from swingd.kernels._events import EventBlock
+from swingd.kernels._records import Records
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +63,7 @@ class FileSource:
         batch = Batch(block, records=len(lines), behind=behind)
         in_doubt: Iterable[int] = range(len(lines))
         if self._native:
-            records = as_records(line if isinstance(line, bytes) else None for _, line in lines)
+            records = Records.of_values(line if type(line) is bytes else None for _, line in lines)
             in_doubt, batch.ignored, _ = self._native.read(records, block, 0, now_ns)
         for place in in_doubt:
             number, line = lines[place]

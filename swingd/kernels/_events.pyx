@@ -75,6 +75,16 @@ cdef class EventBlock:
         cdef vector[Event] events = self.native.events()
         return iter([as_tuple(event) for event in events])
 
+    def columns(self):
+        cdef vector[Event] events = self.native.events()
+        cdef list ops = [], users = [], items = [], times_ns = []
+        for event in events:
+            ops.append(<uint8_t>event.op)
+            users.append(event.user.data()[:event.user.size()].decode())
+            items.append(event.item.data()[:event.item.size()].decode())
+            times_ns.append(event.time)
+        return ops, users, items, times_ns
+
     def having_op(self, uint8_t op):
         cdef vector[Event] events = self.native.events()
         cdef Event event

@@ -19,6 +19,10 @@ class Records:
     def add(self, records: Iterable[Any]) -> None:
         """Append records that the client has parsed."""
 
+    @staticmethod
+    def of_values(values: Iterable[bytes | None], timestamp_ms: int = -1) -> Records:
+        """Records with no key and no headers, such as a file's lines."""
+
     def latest_values(self) -> dict[bytes, bytes | None]:
         """By key, leaving out the records that have none."""
 

@@ -94,6 +94,17 @@ cdef class Records:
             native.value = field(value)
             self.native.push_back(native)
 
+    @staticmethod
+    def of_values(values, int64_t timestamp_ms=-1):
+        cdef Records records = Records("", 0)
+        cdef NativeRecord native
+        native.timestamp_ms = timestamp_ms
+        records._buffers = list(values)
+        for value in records._buffers:
+            native.value = field(value)
+            records.native.push_back(native)
+        return records
+
     def latest_values(self):
         cdef dict latest = {}
         cdef size_t place

@@ -276,6 +276,14 @@ def test_flat_json_with_any_spelling_of_times_is_read_in_bulk(read, monkeypatch,
     assert read(content, **options) == (FEBRUARY * 2, {})
 
 
+def test_flat_json_may_lack_a_time_among_those_read_in_bulk(read, monkeypatch):
+    monkeypatch.setattr("swingd.history.reading.documents.DocumentReader.chunk", None)
+    times = [None, "1/2/2024", "", "NA"]
+    content = json_lines({"user": "u", "item": "i", "time": time} for time in times)
+    untimed = (0, "u", "i", 0)
+    assert read(content, time_format="dmy") == ([untimed, *FEBRUARY, untimed, untimed], {})
+
+
 @pytest.mark.parametrize(
     ("column", "user"),
     [

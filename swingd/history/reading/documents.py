@@ -5,16 +5,19 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from swingd.config import InputSettings
-from swingd.events import Decoder, Event, Rejected
+from swingd.events import Decoder, Event, Op, Rejected
 from swingd.events.decoder import FormatMapper
 from swingd.events.mapping import FieldMap
-from swingd.events.native import as_records, native_reader
+from swingd.events.native import native_reader
 from swingd.events.payload import Parsed, parse_payload
 from swingd.events.times import MAX_AHEAD_NS, SECOND_NS
 from swingd.history.chunks import IGNORED, MISSING, NOT_POSITIVE, HistoryChunk
@@ -29,6 +32,8 @@ Document = bytes | Parsed
 # Stands for the Kafka timestamp, which an event with no time of its own gets. No log has it.
 _NO_TIME_MS = 2
 _NO_TIME = _NO_TIME_MS * 10**6
+_PLACEHOLDERS = MISSING - {""}
+_TRIED_LINES = 10
 _RUN_TOGETHER_DATES_END_NS = 21_000_000 * SECOND_NS  # the number 20240131, if taken for seconds
 
 
@@ -57,45 +62,52 @@ class DocumentReader:
     def chunk(self, values: Iterable[Document | Rejected]) -> HistoryChunk:
         skipped, now_ns = Counter[str](), time.time_ns()
         events = [event for value in values for event in self._events(value, now_ns, skipped)]
-        return _chunk(events, skipped, self._description)
+        return self._chunk([[*map(itemgetter(at), events)] for at in range(4)], skipped)
 
     def chunk_of_lines(self, lines: Sequence[bytes]) -> HistoryChunk:
         """As `chunk`, but the native reader takes the lines that are plainly sound."""
-        records, block, now_ns = as_records(lines, _NO_TIME_MS), EventBlock(), time.time_ns()
-        if self._has_odd_times(lines[:1], now_ns) and (chunk := self._times_apart(records, now_ns)):
+        now_ns = time.time_ns()
+        if self._has_odd_times(lines, now_ns) and (chunk := self._times_apart(lines, now_ns)):
             return chunk
         if self._native is None:
             return self.chunk(lines)
+        records, block = Records.of_values(lines, _NO_TIME_MS), EventBlock()
         in_doubt, ignored, _ = self._native.read(records, block, 0, now_ns)
         skipped = Counter({IGNORED: ignored})
         for place in in_doubt:
             for event in self._events(lines[place], now_ns, skipped):
                 block.add(place, event)
-        return _chunk(list(block), +skipped, self._description)
+        return self._chunk(block.columns(), +skipped)
 
     def _has_odd_times(self, lines: Sequence[bytes], now_ns: int) -> bool:
-        """Whether they are flat, and the native reader gets no time from them or a doubtful one."""
+        """Whether they are flat, and the native reader may not know how they spell their times."""
         if not (self._is_flat and self.fields.time):
             return False
-        read = self._native and self._native.read(as_records(lines), EventBlock(), 0, now_ns)
-        return not read or read.greatest_ns < _RUN_TOGETHER_DATES_END_NS
+        first = Records.of_values(lines[:_TRIED_LINES])
+        read = self._native and self._native.read(first, EventBlock(), 0, now_ns)
+        return not read or bool(read.in_doubt) or read.greatest_ns < _RUN_TOGETHER_DATES_END_NS
 
-    def _times_apart(self, records: Records, now_ns: int) -> HistoryChunk | None:
-        """Reads the times as a table's column, which is ten times faster than one by one.
+    def _times_apart(self, lines: Sequence[bytes], now_ns: int) -> HistoryChunk | None:
+        """Reads the times as a table's column, which is several times faster than one by one.
 
         The native reader gives their text when it is told that they are ids. None unless every
-        record is one good event.
+        line is one good event.
         """
-        paths, edges, spelled = self.fields.time, EventBlock(), EventBlock()
-        as_ids = InputSettings(user=paths, item=paths, time=(), op=())
-        for settings, block in ((replace(self.settings, time=()), edges), (as_ids, spelled)):
-            native = native_reader(settings)
-            if native is None or native.read(records, block, 0, now_ns).in_doubt:
+        records, edges, spelled = Records.of_values(lines), EventBlock(), EventBlock()
+        untimed = native_reader(replace(self.settings, time=()))
+        paths = self.fields.time
+        as_ids = native_reader(InputSettings(user=paths, item=paths, time=(), op=()))
+        if not (untimed and as_ids) or untimed.read(records, edges, 0, now_ns).in_doubt:
+            return None
+        for place in as_ids.read(records, spelled, 0, now_ns).in_doubt:
+            if [event[3] for event in self._events(lines[place], now_ns, Counter())] != [_NO_TIME]:
                 return None
-        chunk = _chunk(list(edges), Counter(), self._description)
-        times_ns = self._context.clock.column(pa.array(map(itemgetter(1), spelled), pa.string()))
-        is_bad = (times_ns == UNREADABLE) | (times_ns > now_ns + MAX_AHEAD_NS)
-        return None if chunk.skipped or is_bad.any() else replace(chunk, times_ns=times_ns)
+            spelled.add(place, (Op.ADD, "", "", 0))
+        texts = pa.array(spelled.columns()[1], pa.string())
+        times_ns = self._context.clock.column(pc.if_else(pc.equal(texts, ""), None, texts))
+        if ((times_ns == UNREADABLE) | (times_ns > now_ns + MAX_AHEAD_NS)).any():
+            return None
+        return self._chunk([*edges.columns()[:3], times_ns], Counter())
 
     def _events(
         self, value: Document | Rejected, now_ns: int, skipped: Counter[str]
@@ -113,6 +125,19 @@ class DocumentReader:
             skipped[NOT_POSITIVE if only_by_sign else IGNORED] += 1
         return events
 
+    def _chunk(self, columns: Sequence[Any], skipped: Counter[str]) -> HistoryChunk:
+        """`columns` has the events' ops, users, items and times."""
+        for at, role in ((1, "user"), (2, "item")):
+            if not _PLACEHOLDERS.isdisjoint(columns[at]):
+                kept = [each not in _PLACEHOLDERS for each in columns[at]]
+                skipped[f"no {role}"] += kept.count(False)
+                columns = [list(compress(column, kept)) for column in columns]
+        ops, users, items, times = columns
+        times_ns = np.array(times, np.int64)
+        times_ns[times_ns == _NO_TIME] = 0
+        ops = np.array(ops, np.uint8) if any(ops) else None
+        return HistoryChunk(users, items, times_ns, ops, dict(skipped), self._description)
+
 
 def with_partition(value: Document, partition: Mapping[str, str]) -> Document:
     with suppress(Rejected):
@@ -120,23 +145,3 @@ def with_partition(value: Document, partition: Mapping[str, str]) -> Document:
         if partition and type(document) is dict:
             return Parsed({**partition, **document})
     return value
-
-
-def _chunk(events: list[Event], skipped: Counter[str], columns: str) -> HistoryChunk:
-    placeholders = MISSING - {""}
-    for at, role in ((1, "user"), (2, "item")):
-        if not placeholders.isdisjoint(map(itemgetter(at), events)):
-            kept = [event for event in events if event[at] not in placeholders]
-            skipped[f"no {role}"] += len(events) - len(kept)
-            events = kept
-    ops, users, items, times = ([*map(itemgetter(at), events)] for at in range(4))
-    times_ns = np.array(times, np.int64)
-    times_ns[times_ns == _NO_TIME] = 0
-    return HistoryChunk(
-        users,
-        items,
-        times_ns,
-        np.array(ops, np.uint8) if any(ops) else None,
-        dict(skipped),
-        columns,
-    )
