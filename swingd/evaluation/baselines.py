@@ -12,8 +12,8 @@ from swingd.evaluation import similarities, walks
 from swingd.evaluation.catalog import Catalog, rules_in
 from swingd.evaluation.measure import Method
 from swingd.evaluation.methods import from_lists
-from swingd.evaluation.similarities import Numbers, Scores, Similarity
-from swingd.evaluation.split import Adds, Mask, Split
+from swingd.evaluation.similarities import Scores, Similarity
+from swingd.evaluation.split import Adds, Mask, Numbers, Split
 from swingd.recommending.neighbor import Neighbor
 
 _SIMILARITIES: dict[str, Similarity] = {
@@ -29,7 +29,7 @@ _WALKS: dict[str, Callable[[Any], walks.Walk]] = {
 NAMES = (*_SIMILARITIES, *_WALKS)
 _SIMILARITIES["cosine"] = similarities.cosine  # it has a row without being asked for
 
-_HISTORIES_AT_ONCE = 32
+_WALKS_AT_ONCE = 32
 
 
 def edge_matrix(adds: Adds) -> Any:
@@ -63,14 +63,14 @@ def baseline(
     """Lists are cut as Swing's are. No user is asked for over `most_asked` recommendations."""
     ids, edges = data.training.item_ids, edge_matrix(data.training.within(settings.graph.window))
     numbers = {item: number for number, item in enumerate(ids)}
-    histories = {case.history: [numbers[item] for item in case.history] for case in data.cases}
+    starts = {case.own_items: [numbers[item] for item in case.own_items] for case in data.cases}
     started = time.process_time()
     if name in _WALKS:
         available = np.array([item not in catalog.unavailable for item in ids])
-        best = _walked(_WALKS[name](edges), list(histories.values()), available, most_asked)
-        ranked = dict(zip(histories, best, strict=True))
-        return Method(name, {None: lambda history, n: [ids[at] for at in ranked[history][:n]]})
-    sources = np.unique(np.concatenate(list(histories.values())))
+        best = _walked(_WALKS[name](edges), list(starts.values()), available, most_asked)
+        ranked = dict(zip(starts, best, strict=True))
+        return Method(name, {None: lambda own, n: [ids[at] for at in ranked[own][:n]]})
+    sources = np.unique(np.concatenate(list(starts.values())))
     lists, rules = {}, rules_in(settings)
     for source, scores in zip(sources, _SIMILARITIES[name](edges, sources), strict=True):
         scores[source] = 0
@@ -80,13 +80,13 @@ def baseline(
 
 
 def _walked(
-    walk: walks.Walk, histories: list[list[int]], available: Mask, count: int
+    walk: walks.Walk, starts: list[list[int]], available: Mask, count: int
 ) -> list[Numbers]:
     best = []
-    for first in range(0, len(histories), _HISTORIES_AT_ONCE):
-        some = histories[first : first + _HISTORIES_AT_ONCE]
+    for first in range(0, len(starts), _WALKS_AT_ONCE):
+        some = starts[first : first + _WALKS_AT_ONCE]
         columns = np.zeros((len(available), len(some)), np.float32)
-        for place, history in enumerate(some):
-            columns[history, place] = 1
+        for place, own in enumerate(some):
+            columns[own, place] = 1
         best += [_best(scores * available, count) for scores in (walk(columns) * (columns == 0)).T]
     return best

@@ -1,7 +1,7 @@
 """The lists that a daemon would publish, from a graph in memory."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,13 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swingd.config import NearnessSettings, Settings, SwingSettings
+from swingd.engine.list_settings import list_settings_of, scoring_options
 from swingd.evaluation.catalog import Catalog, rules_in
 from swingd.evaluation.split import Adds, Numbers
 from swingd.graph import Graph
+from swingd.kernels.checks import QueryOptions
 from swingd.recommending.neighbor import Neighbor
 from swingd.weights import usual_common_users
 
 Changes = Mapping[str, Any]  # values, by the setting's key
+
+_QUERY_OPTIONS = {"method", "alpha", *QueryOptions.__annotations__} - {"effort"}  # not a setting
 
 
 def value_of(settings: Settings, key: str) -> Any:
@@ -67,14 +71,8 @@ class Lister:
     def __init__(self, graph: Graph, settings: Settings, catalog: Catalog) -> None:
         self._graph, self._catalog, self._rules = graph, catalog, rules_in(settings)
         self._threads = settings.refresh.threads
-        options = asdict(settings.swing)
-        del options["same"], options["different"]
-        self._k: int = options.pop("k")
-        options["swing_weight"] = options.pop("weight")
-        options |= {f"nearness_{key}": value for key, value in asdict(settings.nearness).items()}
-        options["min_user_items"] = settings.graph.min_user_items
-        options["max_user_items"] = settings.graph.max_user_items
-        self._options = options
+        self._k, scoring = settings.swing.k, scoring_options(list_settings_of(settings))
+        self._options = {name: scoring[name.rstrip("_")] for name in _QUERY_OPTIONS}
 
     def of(self, item: str) -> Sequence[Neighbor]:
         best = partial(self._graph.top_k, item, **self._options)

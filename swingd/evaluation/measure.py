@@ -11,7 +11,7 @@ import numpy as np
 from swingd.evaluation.noise import Sample
 from swingd.evaluation.split import Case
 
-Recommender = Callable[[frozenset[str], int], Sequence[str]]  # history, n -> items, best first
+Recommender = Callable[[frozenset[str], int], Sequence[str]]  # a user's items, n -> the best n
 
 
 class Method(NamedTuple):
@@ -50,7 +50,7 @@ def measure_pool(
     ks: Sequence[int],
     best_sellers: frozenset[str] = frozenset(),
 ) -> Result:
-    answers = [(method.by_pool[pool](history, max(ks)), held_out) for history, held_out in cases]
+    answers = [(method.by_pool[pool](own, max(ks)), held_out) for own, held_out in cases]
     users = np.arange(len(cases))
     recalls = {k: Sample(np.array([recall(*answer, k) for answer in answers]), users) for k in ks}
     return Result(

@@ -20,8 +20,8 @@ from swingd.recommending.neighbor import Neighbor
 Lists = Mapping[str, Sequence[Neighbor]]
 
 
-def _pooled(lists: Lists, pool: str, history: frozenset[str], n: int) -> list[str]:
-    best = pooling.recommend(lambda item: lists.get(item, ()), history, n, pool)
+def _pooled(lists: Lists, pool: str, own_items: frozenset[str], n: int) -> list[str]:
+    best = pooling.recommend(lambda item: lists.get(item, ()), own_items, n, pool)
     return [neighbor.item for neighbor in best]
 
 
@@ -40,7 +40,7 @@ def swing(
 ) -> Method:
     """The lists that a daemon with these settings would publish, for the test users' items."""
     graph = graph or graph_of(data.training.within(settings.graph.window))
-    items = {item for case in data.cases for item in case.history}
+    items = {item for case in data.cases for item in case.own_items}
     started = time.process_time()
     lists = Lister(graph, settings, catalog).of_many(items)
     return from_lists(name, lists, pools, time.process_time() - started)
@@ -73,7 +73,7 @@ def popularity(adds: Adds, catalog: Catalog) -> Method:
     """The available items with the most users, for everyone."""
     ranked = [item for item in adds.by_popularity() if item not in catalog.unavailable]
 
-    def recommend(history: frozenset[str], n: int) -> list[str]:
-        return list(islice((item for item in ranked if item not in history), n))
+    def recommend(own_items: frozenset[str], n: int) -> list[str]:
+        return list(islice((item for item in ranked if item not in own_items), n))
 
     return Method("popularity", {None: recommend})

@@ -40,11 +40,11 @@ class Refreshing(NamedTuple):
 @dataclass(frozen=True)
 class Outcome:
     lists: str
-    hit_rate: dict[int, float]  # from the history, by K
+    hit_rate: dict[int, float]  # from the user's latest items, by K
     hit_rate_error: dict[int, float]
     latest_hit_rate: dict[int, float]  # from the latest item alone
     latest_hit_rate_error: dict[int, float]
-    # The rest are of the recommendations from the history, and for the least K.
+    # The rest are of the recommendations from the latest items, and for the least K.
     answered: float  # the share of requests that got any
     coverage: float  # the share of all items that were ever among them
     best_sellers: float  # their share of them
@@ -110,7 +110,7 @@ class Replay:
         self._events = rows.where(self.places)
         self.training = surviving_adds(self.past.rows, self.past.ops)
 
-    def _histories(self) -> Iterator[tuple[int, dict[str, None]]]:
+    def _own_items(self) -> Iterator[tuple[int, dict[str, None]]]:
         """Each test event's place, and the items that its user then had, the latest last."""
         rows = self._log.rows
         is_tested = np.isin(rows.users, self._events.users)
@@ -137,7 +137,7 @@ class Replay:
         seen = _Graph(self._log, settings.graph.window, period, int(self.places[0]))
         listers = [cache(Lister(seen.graph, way.settings, self._catalog).of) for way in ways]
         answers: list[list[_Answers]] = [[[] for _ in depths] for _ in ways]
-        for place, has in self._histories():
+        for place, has in self._own_items():
             has_moved = seen.move_before(place)
             for lists, by_depth in zip(listers, answers, strict=True):
                 if has_moved:
@@ -186,10 +186,10 @@ class Replay:
         answers = self._answers(list(ways.values()), [1, LATEST_ITEMS], max(ks), pool, on_event)
         items = len(np.unique(self._log.rows.items[self._log.ops == Op.ADD]))
         best_sellers, outcomes = self.training.best_sellers(), []
-        for name, (from_latest, from_history) in zip(ways, answers, strict=True):
+        for name, (from_latest, from_pooled) in zip(ways, answers, strict=True):
             latest = {k: self._hits(from_latest, k) for k in ks}
-            pooled = {k: self._hits(from_history, k) for k in ks}
-            shown = [answer[: min(ks)] for answer in from_history]
+            pooled = {k: self._hits(from_pooled, k) for k in ks}
+            shown = [answer[: min(ks)] for answer in from_pooled]
             outcome = Outcome(
                 name,
                 hit_rate={k: pooled[k].mean for k in ks},

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Numbers = NDArray[np.int64]
+from swingd.evaluation.split import Numbers
+
 Scores = NDArray[np.floating[Any]]
 Similarity = Callable[[Any, Numbers], Iterator[Scores]]  # for each source, every item's score
 

@@ -60,7 +60,7 @@ class Adds:
 class Case(NamedTuple):
     """One test user."""
 
-    history: frozenset[str]
+    own_items: frozenset[str]  # in the training part
     held_out: frozenset[str]
 
 

@@ -1,9 +1,9 @@
 """Measures by random walks on the graph of users and items.
 
-One item's scores cost a pass over the whole graph, and so do a whole history's. So these make no
-lists: they give the sum of the history's whole vectors of scores, each scaled to sum to 1.
+One item's scores cost a pass over the whole graph, and so do those of all a user's items. So these
+make no lists: they give the sum of those items' whole vectors of scores, each scaled to sum to 1.
 
-`edges` is as in similarities.py. `histories` has a column for each history, with a 1 for each item.
+`edges` is as in similarities.py. `starts` has a column for each user, with a 1 for each item.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ import numpy as np
 
 from swingd.evaluation.similarities import Scores
 
-Walk = Callable[[Scores], Scores]  # from histories to their scores, in the same shape
+Walk = Callable[[Scores], Scores]  # from starts to their scores, in the same shape
 
 _RESTART = 0.15  # the usual values
 _DECAY = 0.6
@@ -30,12 +30,12 @@ def _transitions(edges: Any) -> tuple[Any, Any]:
 
 
 def personalized_pagerank(edges: Any) -> Walk:
-    """How often a walk that keeps restarting from the history is at each item."""
+    """How often a walk that keeps restarting from the user's items is at each item."""
     to_users, to_items = _transitions(edges)
     stays = (1 - _RESTART) ** 2
 
-    def walk(histories: Scores) -> Scores:
-        start = histories / np.maximum(histories.sum(axis=0), 1)
+    def walk(starts: Scores) -> Scores:
+        start = starts / np.maximum(starts.sum(axis=0), 1)
         scores = start
         for _ in range(_ROUND_TRIPS):
             scores = (1 - stays) * start + stays * (to_items @ (to_users @ scores))
@@ -87,4 +87,4 @@ def simrank_sums(edges: Any, walks: int = 100) -> Walk:
 def simrank(edges: Any) -> Walk:
     sums = simrank_sums(edges)
     totals = sums(np.ones((edges.shape[1], 1), np.float32))
-    return lambda histories: sums(histories / totals)
+    return lambda starts: sums(starts / totals)

@@ -33,11 +33,11 @@ def test_neighborhood_measures_agree_with_networkx(ours, theirs):
 
 
 def test_pagerank_agrees_with_networkx():
-    history = np.zeros((ITEMS, 1), np.float32)
-    history[[0, 5]] = 1
+    start = np.zeros((ITEMS, 1), np.float32)
+    start[[0, 5]] = 1
     ranks = networkx.pagerank(GRAPH, 0.85, {0: 1, 5: 1}, max_iter=500, tol=1e-10)
     expected = np.array([ranks[item] for item in range(ITEMS)])
-    found = walks.personalized_pagerank(EDGES)(history)[:, 0]
+    found = walks.personalized_pagerank(EDGES)(start)[:, 0]
     assert found == pytest.approx(expected / expected.sum(), rel=1e-3)
 
 

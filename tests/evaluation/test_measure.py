@@ -19,9 +19,7 @@ def test_ndcg_is_1_for_a_perfect_list_and_0_for_none():
 
 def test_users_weigh_the_same_and_the_best_pool_is_reported():
     cases = [Case(frozenset("h"), frozenset("a")), Case(frozenset("h"), frozenset("wxyz"))]
-    method = Method(
-        "m", {"sum": lambda history, n: ["q", "w"], "max": lambda history, n: ["q", "a"]}
-    )
+    method = Method("m", {"sum": lambda own, n: ["q", "w"], "max": lambda own, n: ["q", "a"]})
     result = measure(method, cases, [1, 2], frozenset("q"))
     assert (result.pool, result.recall) == ("max", {1: 0, 2: 0.5})
     assert result.best_sellers == 1

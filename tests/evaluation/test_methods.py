@@ -101,7 +101,7 @@ def test_cosine_is_between_items_and_ignores_repeats(data, users_of):
     assert_ranks_by(without_implicit, cosine, users_of)
 
 
-def test_popularity_counts_users_and_leaves_out_the_history(data, users_of):
+def test_popularity_counts_users_and_leaves_out_the_users_own_items(data, users_of):
     degrees = Counter({item: len(users) for item, users in users_of.items()})
     (top, _), *rest = degrees.most_common(4)
     listed = methods.popularity(data.training, Catalog()).by_pool[None](frozenset([top]), 3)

@@ -52,10 +52,10 @@ def test_a_repeated_edge_is_never_on_both_sides():
         assert data.edges == 200
         assert data.held_out_edges == pytest.approx(40, abs=5 if by_time else 0)
         assert len(set(items_of(data.training))) == 200 - data.held_out_edges
-        for history, held_out in data.cases:
-            assert len(history | held_out) == 10
+        for own, held_out in data.cases:
+            assert len(own | held_out) == 10
             assert held_out.isdisjoint(items_of(data.training))
-            assert history.issubset(items_of(data.training))
+            assert own.issubset(items_of(data.training))
 
 
 def test_a_split_by_time_trains_on_the_past_and_tests_returning_users():
