@@ -4,20 +4,15 @@ from dataclasses import replace
 from typing import Any
 
 from swingd.config import CatalogSettings, InputSettings
-from swingd.config.paths import FieldPath, Root, parse_path
+from swingd.config.paths import Root, parse_path
 from swingd.events.decoder import Decoder
 from swingd.events.event import Event, Headers, Op, Rejected, read_id
 from swingd.events.item_details import details_text, is_attribute_value, read_availability
-from swingd.events.mapping import Key, Record
+from swingd.events.mapping import Key, Paths, Record, parse_paths
 from swingd.events.payload import Parsed, Value, as_object, parse_payload, with_whole_floats
 from swingd.events.times import MAX_AHEAD_NS
 
 _KEY = parse_path("$key")
-_Paths = tuple[FieldPath, ...]
-
-
-def _parsed(texts: tuple[str, ...] | None) -> _Paths:
-    return tuple(map(parse_path, texts or ()))
 
 
 class CatalogMapper:
@@ -25,8 +20,11 @@ class CatalogMapper:
 
     def __init__(self, settings: CatalogSettings) -> None:
         self._settings = settings
-        self._item, self._available = _parsed(settings.item), _parsed(settings.available)
-        self._attributes = {name: _parsed(paths) for name, paths in settings.attributes.items()}
+        self._item, self._available = (
+            parse_paths(settings.item),
+            parse_paths(settings.available or ()),
+        )
+        self._attributes = {name: parse_paths(paths) for name, paths in settings.attributes.items()}
         self.paths = [_KEY, *self._item, *self._available, *sum(self._attributes.values(), ())]
         self._taken = {path.parts[0] for path in self.paths if path.root is Root.VALUE}
         # The settings whose paths no record has had a value for.
@@ -79,5 +77,5 @@ class CatalogMapper:
         return attributes
 
 
-def _values(record: Record, paths: _Paths) -> list[Any]:
+def _values(record: Record, paths: Paths) -> list[Any]:
     return [value for value, _ in record.find(paths, {}) if value is not None]

@@ -15,6 +15,7 @@ from swingd.events.snowplow import parse_enriched
 from swingd.events.times import DAY_NS, SECOND_NS, read_time
 from swingd.text import shown
 
+MAPPING_KEYS = ("user", "item", "time", "op", "type", "types")  # the settings that change a format
 _USER_COLUMNS = ("user", "user_id", "userId", "customer_id", "customerId", "USER_ID", "UserId")
 _ITEM_COLUMNS = ("item", "item_id", "itemId", "product_id", "productId", "sku", "ITEM_ID", "ItemId")
 
@@ -268,8 +269,7 @@ FORMATS = {
 
 def configured_fields(settings: InputSettings) -> FieldMap:
     """The format's mapping, with each key that the settings give in place of its own."""
-    names = ("user", "item", "time", "op", "type", "types")
-    given = {name: getattr(settings, name) for name in names}
+    given = {name: getattr(settings, name) for name in MAPPING_KEYS}
     return replace(
         FORMATS[settings.format].fields,
         **{name: value for name, value in given.items() if value is not None},

@@ -5,10 +5,8 @@ import hashlib
 import orjson
 
 from swingd.config import InputSettings, Settings
-from swingd.events.formats import FORMATS
+from swingd.events.formats import FORMATS, MAPPING_KEYS
 from swingd.events.schemas.local import schema_bytes
-
-_MAPPING_KEYS = ("user", "item", "time", "op", "type", "types")
 
 
 def reading_settings(settings: Settings) -> dict[str, str]:
@@ -27,7 +25,7 @@ def _input_settings(settings: InputSettings) -> dict[str, object]:
     """Of a mapping, only what differs from its format's."""
     usual = FORMATS[settings.format].fields
     values = {key: getattr(settings, key) for key in ("format", "schema_message", "schema_prefix")}
-    for key in _MAPPING_KEYS:
+    for key in MAPPING_KEYS:
         if getattr(settings, key) != getattr(usual, key):
             values[key] = getattr(settings, key)
     for key in ("schema_file", "key_schema_file"):

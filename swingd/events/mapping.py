@@ -7,7 +7,7 @@ array, and later paths through the same array stay on the same element. So `even
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,8 +35,12 @@ _ATTRIBUTES = (parse_path("attributes"),)
 # As in "1,200.5", "1 200" or "$5". A minus of any kind, or an accountant's brackets, does not fit.
 _DRESSED_POSITIVE = re.compile(r"(?=.*[1-9])[0-9.,'’ +%$€£¥]{1,40}")
 Key = bytes | Parsed | Rejected | None  # a Rejected is raised only if the key is needed
-_Paths = tuple[FieldPath, ...]
+Paths = tuple[FieldPath, ...]
 _Scope = dict[object, Any]  # the element that each array entered so far is on, by its path
+
+
+def parse_paths(texts: Iterable[str]) -> Paths:
+    return tuple(map(parse_path, texts))
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,7 @@ class Record:
         # without end. An edge enters a few at most.
         self._elements_left = 10 * MAX_RECORD_EDGES
 
-    def find(self, paths: _Paths, scope: _Scope) -> list[tuple[Any, _Scope]]:
+    def find(self, paths: Paths, scope: _Scope) -> list[tuple[Any, _Scope]]:
         """The first value that the paths give, or None, for each element they fan out over."""
         for tried, path in enumerate(paths, 1):
             found = self._walk(path, self._root(path), 0, scope)
@@ -192,12 +196,10 @@ class Mapper:
         self._fields = fields
         self._read_time = read_time
         self._table = TypeTable(fields)
-        self._user, self._item, self._time, self._op = (
-            tuple(map(parse_path, paths))
-            for paths in (fields.user, fields.item, fields.time, fields.op)
-        )
-        self._type = tuple(map(parse_path, fields.type if fields.types else ()))
-        self._positive = tuple(map(parse_path, fields.positive))
+        self._user, self._item = parse_paths(fields.user), parse_paths(fields.item)
+        self._time, self._op = parse_paths(fields.time), parse_paths(fields.op)
+        self._type = parse_paths(fields.type if fields.types else ())
+        self._positive = parse_paths(fields.positive)
         self._blanks = ("", b"", *fields.placeholders)
         self.reads_arrays = any(path.startswith("[") for path in fields.user + fields.item)
 

@@ -33,19 +33,15 @@ class RegisteredSchemas:
     def value(self, data: bytes, headers: Headers, sent_ns: int, now_ns: int) -> Parsed | bytes:
         if headers:
             data = with_header(data, headers, VALUE_HEADER) or data
-        size = PREFIX_BYTES.get(data[:1])
-        if size is None or len(data) < size:
-            return data
-        return self._read(data, size, sent_ns, now_ns)
+        return self._read(data, sent_ns, now_ns)
 
     def key(self, data: bytes, headers: Headers, sent_ns: int, now_ns: int) -> Parsed | bytes:
-        data = with_header(data, headers, KEY_HEADER) or data
+        return self._read(with_header(data, headers, KEY_HEADER) or data, sent_ns, now_ns)
+
+    def _read(self, data: bytes, sent_ns: int, now_ns: int) -> Parsed | bytes:
         size = PREFIX_BYTES.get(data[:1])
         if size is None or len(data) < size:
             return data
-        return self._read(data, size, sent_ns, now_ns)
-
-    def _read(self, data: bytes, size: int, sent_ns: int, now_ns: int) -> Parsed | bytes:
         prefix = data[:size]
         missed_at_ns = self._missed_at_ns.get(prefix)
         # An id that was unknown may have been given out since, but only to later records.

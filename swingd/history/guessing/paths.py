@@ -9,9 +9,9 @@ from swingd.config import InputSettings
 from swingd.config.paths import parse_path
 from swingd.errors import UsageError
 from swingd.events import Event, Rejected
-from swingd.events.formats import FORMATS, configured_fields
+from swingd.events.formats import FORMATS, MAPPING_KEYS, configured_fields
 from swingd.events.logical import Moment
-from swingd.events.mapping import OTHER_TYPES, FieldMap, Mapper, Record
+from swingd.events.mapping import OTHER_TYPES, FieldMap, Mapper, Record, parse_paths
 from swingd.events.payload import Parsed
 from swingd.events.suggest import (
     Leaves,
@@ -58,7 +58,7 @@ class _Finder(Mapper):
 
     def __init__(self, fields: FieldMap, paths: Sequence[str]) -> None:
         super().__init__(fields, read_time)
-        self._wanted = tuple(map(parse_path, paths))
+        self._wanted = parse_paths(paths)
         self.found: list[Any] = []
 
     def events(self, record: Record) -> Iterator[Event]:
@@ -133,9 +133,8 @@ class _PathChooser(Chooser):
 
     def _given(self) -> dict[str, Any]:
         """Flags beat the settings."""
-        keys = (*ID_ROLES, "time", "op", "type", "types")
-        given = {key: getattr(self._options.input, key) for key in keys} | self._flags
-        return {key: given[key] for key in keys if given[key] is not None}
+        given = {key: getattr(self._options.input, key) for key in MAPPING_KEYS} | self._flags
+        return {key: given[key] for key in MAPPING_KEYS if given[key] is not None}
 
     def _take_ids(self) -> None:
         self._settings = self._with_ids()
