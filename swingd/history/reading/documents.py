@@ -33,6 +33,7 @@ Document = bytes | Parsed
 _NO_TIME_MS = 2
 _NO_TIME = _NO_TIME_MS * 10**6
 _PLACEHOLDERS = MISSING - {""}
+_USER_ALONE = InputSettings(time=(), op=(), type=(), types={"*": "delete_user"})  # needs no item
 _TRIED_LINES = 10
 _RUN_TOGETHER_DATES_END_NS = 21_000_000 * SECOND_NS  # the number 20240131, if taken for seconds
 
@@ -95,8 +96,7 @@ class DocumentReader:
         """
         records, edges, spelled = Records.of_values(lines), EventBlock(), EventBlock()
         untimed = native_reader(replace(self.settings, time=()))
-        paths = self.fields.time
-        as_ids = native_reader(InputSettings(user=paths, item=paths, time=(), op=()))
+        as_ids = native_reader(replace(_USER_ALONE, user=self.fields.time))
         if not (untimed and as_ids) or untimed.read(records, edges, 0, now_ns).in_doubt:
             return None
         for place in as_ids.read(records, spelled, 0, now_ns).in_doubt:
