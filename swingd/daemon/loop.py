@@ -41,6 +41,7 @@ class Loop:
         self._input_counts = input_counts
         self._max_age_s, self._drain = max_age_s, drain
         self._backlog_since_s = self._backlog_until_s = 0.0
+        self._batches_behind = 0.0
         self._paused = False
         self._commit_at_s = self._tick_at_s = 0.0
         self._batches: deque[Batch] = deque()  # read, and not yet applied in full
@@ -144,7 +145,7 @@ class Loop:
             self._note_backlog(batch.read_at_s)
         if batch.progress_ns is None:  # a file is one part, so even its first batch leads
             self._engine.graph.note_progress(None)
-        self._engine.graph.expect_backlog(_batches_behind(batch))
+        self._batches_behind = _batches_behind(batch)
         if not self._apply(batch.events, batch.read_at_s, tick):
             return False
         self._engine.graph.note_progress(batch.progress_ns)
@@ -160,7 +161,7 @@ class Loop:
 
         False if a stop has cut it short. Applied again, the events then find less left to do.
         """
-        for _ in self._engine.graph.steps(events, read_at_s):
+        for _ in self._engine.graph.steps(events, read_at_s, self._batches_behind):
             self._note_backlog(read_at_s)
             self._serve(tick, commit=True)
             if self._is_out_of_time():

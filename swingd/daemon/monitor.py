@@ -60,8 +60,7 @@ class Monitor:
         tally = engine.graph.tally()
         graph, index = engine.graph.sizes(), ownership.index
         sizes, work = index.sizes(), index.work()
-        stale, since_s = index.backlog()
-        oldest_s = max(now_s - since_s, 0.0)
+        oldest_s = max(now_s - index.oldest_since_s(), 0.0)
         not_ready = list(dict.fromkeys(source.not_ready() + publisher.not_ready()))
         if input_counts.alarm:
             not_ready.append(input_counts.alarm)
@@ -80,7 +79,7 @@ class Monitor:
                 "rejected": input_counts.rejected,
             },
             recent_rejections=list(input_counts.recent),
-            stale_items=stale,
+            stale_items=sizes.stale_items,
             oldest_stale_s=oldest_s,
             overdue=oldest_s > self._max_age_s,
             throttled_s=publisher.throttled_s(),

@@ -42,12 +42,10 @@ def run_daemon(
     *,
     drain: bool,
     http: bool,
-    first_in_first_out: bool = False,
 ) -> None:
     folder = Folder(settings.store.path)
     max_age_s = settings.refresh.max_age.total_seconds()
-    threads = settings.refresh.threads
-    refresh = RefreshOptions(threads, max_age_s, first_in_first_out=first_in_first_out)
+    refresh = RefreshOptions(settings.refresh.threads, max_age_s)
     with ExitStack() as stack:
         store = stack.enter_context(folder.writing(create=True))
         worker = folder.worker()

@@ -1,8 +1,7 @@
 """What belongs to the input and its graph, however many indexes it serves."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
-from itertools import chain
 
 from swingd.engine.catalog import Catalog, IndexRules
 from swingd.engine.dormant import DormantItems
@@ -11,7 +10,7 @@ from swingd.engine.removal_sweep import RemovalSweep
 from swingd.events import Event, Op
 from swingd.kernels._events import EventBlock
 from swingd.kernels._live import LiveGraph
-from swingd.kernels.live_types import Arrival, GraphSizes, Limits, Spans
+from swingd.kernels.live_types import GraphSizes, Limits, Spans
 from swingd.store import Numbered, Positions, Store
 from swingd.store.table import corrupt
 
@@ -42,7 +41,8 @@ class InputGraph:
     ) -> None:
         """`checkpoint` is called before most of the graph expires, and may raise to stop that."""
         self.store, self.clock, self.limits = store, clock, limits
-        self._meta, self._spans = store.graph_meta(), spans
+        self._meta = store.graph_meta()
+        self._window = timedelta(microseconds=spans.window_ns // 1000)
         self.native = LiveGraph(spans, limits)  # for making indexes
         self.index_rules: list[IndexRules] = []  # each index adds its own
         self.catalog = Catalog(store)
@@ -50,7 +50,6 @@ class InputGraph:
         self._dormant = DormantItems(store, self.native, self.index_rules)
         self._checkpoint, self._most_is_too_old = checkpoint, False
         self._progress_ns = 0
-        self._batches_behind = 0.0
         self._users_deleted = 0
         self._load(on_progress)
         self._sweep = RemovalSweep(store, spans)
@@ -58,16 +57,9 @@ class InputGraph:
         self._foresee_expiry(self.native.share_to_expire(clock()))
 
     def _load(self, on_progress: Callable[[], None]) -> None:
-        def chunks(kind: Numbered) -> Iterator[Iterable[tuple[int, bytes]]]:
-            for chunk in self.store.numbered_chunks(kind):
-                yield chunk
-                on_progress()
-
-        def rows(kind: Numbered) -> Iterator[tuple[int, bytes]]:
-            return chain.from_iterable(chunks(kind))
-
+        kinds = Numbered.ITEM, Numbered.USER, Numbered.PART
         try:
-            items, users, parts = rows(Numbered.ITEM), rows(Numbered.USER), rows(Numbered.PART)
+            items, users, parts = (self.store.numbered(kind, on_progress) for kind in kinds)
             self.native.load(items, users, parts, self._meta.clocks)
         except (ValueError, OverflowError) as error:
             raise corrupt(self.store.table.path, error) from None
@@ -83,17 +75,19 @@ class InputGraph:
             for _ in self.steps([], read_at_s):
                 pass
 
-    def steps(self, events: list[Event] | EventBlock, read_at_s: float = 0.0) -> Iterator[None]:
+    def steps(
+        self, events: list[Event] | EventBlock, read_at_s: float = 0.0, batches_behind: float = 0.0
+    ) -> Iterator[None]:
         """Apply the events, and pause whenever so many edges have gone that a commit is due.
 
         At a pause the caller may do anything but apply other events. If it commits and then
         crashes, the same events must be applied again, and they find less left to do.
 
         Expiry keeps pace with the events. Ask `expiry_is_due` whether there is more, and pass no
-        events for one step of it.
+        events for one step of it. Many `batches_behind` make whole queries take over sooner.
         """
         now_ns, foresee = self.clock(), self._foresee_expiry
-        arrival = Arrival(read_at_s, self._batches_behind)
+        arrival = read_at_s, batches_behind
         for _ in self.native.apply(events, now_ns, arrival, self.store, self._dormant, foresee):
             self.must_sync = True
             yield
@@ -122,10 +116,6 @@ class InputGraph:
         self._progress_ns = max(self._progress_ns, progress_ns or 0)
         self.native.set_progress(_NO_LIMIT_NS if progress_ns is None else self._progress_ns)
 
-    def expect_backlog(self, batches: float) -> None:
-        """So many batches wait behind the next. Whole queries get through a long backlog sooner."""
-        self._batches_behind = batches
-
     def note_positions(self, positions: Positions) -> None:
         """How far the input topics have been applied, to be committed with their events."""
         self._meta.input = positions
@@ -134,6 +124,13 @@ class InputGraph:
     def note_new_file(self) -> None:
         """Events have come from a file or a pipe, which no other worker has read."""
         self._meta.origins = with_new_file(self._meta.origins)
+
+    def note_import(self, digest: str) -> None:
+        """Part or all of a file has been imported. Workers compare the digests."""
+        self._meta.origins[f"import:{digest}"] = 0
+
+    def forget_import(self, digest: str) -> None:
+        del self._meta.origins[f"import:{digest}"]
 
     def note_purge(self, still_deleted_at_ms: int) -> None:
         """Deleted users' rows are gone, but for those deleted since this time, unless it is 0."""
@@ -150,17 +147,10 @@ class InputGraph:
         if is_most and stored_edges and not was_foreseen:
             reason = (
                 f"about {share:.0%} of the graph's edges are about to expire, as graph.window is "
-                f"{self._window()} and the clock says {_date(self.clock())}"
+                f"{self._window} and the clock says {_date(self.clock())}"
             )
             self._checkpoint(stored_edges, reason)
         self._most_is_too_old = is_most and stored_edges > 0
-
-    def note_import(self, digest: str) -> None:
-        """Part or all of a file has been imported. Workers compare the digests."""
-        self._meta.origins[f"import:{digest}"] = 0
-
-    def forget_import(self, digest: str) -> None:
-        del self._meta.origins[f"import:{digest}"]
 
     def stage(self, piece_bytes: int) -> bool:
         """Stage what has changed, with about so many bytes of users. True if more users remain."""
@@ -205,7 +195,7 @@ class InputGraph:
     def too_old_message(self, count: int) -> str:
         return (
             f"{count} events were dropped for being older than graph.window, which is "
-            f"{self._window()}. Stream time is {_date(self.stream_time_ns())}"
+            f"{self._window}. Stream time is {_date(self.stream_time_ns())}"
         )
 
     def expiry_is_due(self) -> bool:
@@ -225,6 +215,3 @@ class InputGraph:
         for outcome, count in self.catalog.counts.items():
             tally[outcome] += count
         return tally
-
-    def _window(self) -> timedelta:
-        return timedelta(microseconds=self._spans.window_ns // 1000)

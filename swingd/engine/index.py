@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Sequence
 from enum import IntEnum
-from typing import NamedTuple
 
 from swingd.engine.auditor import Audit
 from swingd.engine.catalog import IndexRules
@@ -26,11 +25,6 @@ class PartitionState(IntEnum):
     PENDING = 0  # it may be ours: keep its marks, but do not score
     OWNED = 1
     FOREIGN = 2  # another worker's: keep nothing
-
-
-class Backlog(NamedTuple):
-    items: int  # that are stale
-    since_s: float  # on `time.monotonic`, for the oldest of them; infinite if there is none
 
 
 class Index:
@@ -164,8 +158,9 @@ class Index:
     def is_stale(self, item: bytes) -> bool:
         return self._native.is_stale(item)
 
-    def backlog(self) -> Backlog:
-        return Backlog(self.sizes().stale_items, self._native.oldest_since_s())
+    def oldest_since_s(self) -> float:
+        """Since when, on `time.monotonic`, an item has been stale. Infinite if none is."""
+        return self._native.oldest_since_s()
 
     def is_settled(self) -> bool:
         return self.sizes().stale_items == 0

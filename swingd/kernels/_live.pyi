@@ -3,7 +3,6 @@ from typing import Any, Protocol
 
 from swingd.kernels._events import EventBlock
 from swingd.kernels.live_types import (
-    Arrival,
     Changes,
     Durations,
     GraphSizes,
@@ -50,7 +49,7 @@ class LiveGraph:
         self,
         events: list[tuple[int, str, str, int]] | EventBlock,
         now_ns: int,
-        arrival: Arrival,
+        arrival: tuple[float, float],  # when they were read, and how many batches wait behind
         store: _StoredRemovals,
         dormant: _DormantItems,
         foresee: Callable[[float], None],
@@ -108,8 +107,7 @@ class Index:
     def abandon(self) -> None: ...
     def is_stale(self, item: bytes) -> bool: ...
     def resending(self) -> bool: ...
-    def oldest_since_s(self) -> float:
-        """Since when, on `time.monotonic`, an item has been stale. Infinite if none is."""
+    def oldest_since_s(self) -> float: ...
     def sizes(self) -> IndexSizes: ...
     def work(self) -> Work: ...
     def publish_latency(self) -> Durations: ...

@@ -58,7 +58,6 @@ cdef RefreshOptions refresh_options(given, limits) except *:
     refresh.update_share = given.update_share
     refresh.least_kept_bytes = given.least_kept_bytes
     refresh.final_lists_only = given.final_lists_only
-    refresh.first_in_first_out = given.first_in_first_out
     refresh.sampled_users = limits.sampled_users
     refresh.level_rest_a_user_s = limits.level_rest_a_user_s
     return refresh
@@ -134,7 +133,7 @@ cdef class LiveGraph:
 
     def apply(self, events, int64_t now_ns, arrival, store, dormant, foresee):
         cdef vector[Event] native = native_events(events)
-        cdef double read_at_s = arrival.read_at_s, batches_behind = arrival.batches_behind
+        cdef double read_at_s = arrival[0], batches_behind = arrival[1]
         foresee(self.writer.share_to_expire(native, now_ns))
         self.recall_removals(native, store)
         cdef BatchStep step

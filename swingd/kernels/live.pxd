@@ -58,7 +58,7 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
         uint32_t threads
         double update_share
         size_t least_kept_bytes
-        bool final_lists_only, first_in_first_out
+        bool final_lists_only
         uint32_t sampled_users
         double level_rest_a_user_s
 

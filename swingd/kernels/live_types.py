@@ -17,7 +17,6 @@ class RefreshOptions:
     update_share: float = 0.6
     least_kept_bytes: int = 128 << 20  # enough for every list of 150,000 items, at K = 20
     final_lists_only: bool = False  # withhold a doubtful list until more sampling has settled it
-    first_in_first_out: bool = False  # a baseline for benchmarks
 
 
 @dataclass(frozen=True)
@@ -64,13 +63,6 @@ class Changes(NamedTuple):
     removals: list[tuple[bytes, Memo]]
     hides: list[tuple[bytes, int]]  # items that have left the graph, and when they were hidden
     more: bool  # users remain for another call
-
-
-class Arrival(NamedTuple):
-    """How a batch of events has come."""
-
-    read_at_s: float = 0.0  # on `time.monotonic`; 0 if that is not known
-    batches_behind: float = 0.0  # whole queries get through a long backlog sooner than updates
 
 
 class OutgoingList(NamedTuple):

@@ -178,12 +178,15 @@ class Store:
     def stage_fact(self, name: str, value: object) -> None:
         self._staged[_FACT + name.encode()] = None if value is None else orjson.dumps(value)
 
-    def numbered(self, kind: Numbered) -> Iterator[tuple[int, bytes]]:
-        return chain.from_iterable(self.numbered_chunks(kind))
+    def numbered(
+        self, kind: Numbered, after_chunk: Callable[[], None] = lambda: None
+    ) -> Iterator[tuple[int, bytes]]:
+        def chunks() -> Iterator[Iterable[tuple[int, bytes]]]:
+            for keys, values in self.table.scan_chunks(kind.value):
+                yield zip(map(int.from_bytes, keys), values, strict=True)
+                after_chunk()
 
-    def numbered_chunks(self, kind: Numbered) -> Iterator[Iterable[tuple[int, bytes]]]:
-        for keys, values in self.table.scan_chunks(kind.value):
-            yield zip(map(int.from_bytes, keys), values, strict=True)
+        return chain.from_iterable(chunks())
 
     def stage_numbered(self, kind: Numbered, rows: Sequence[tuple[int, bytes | None]]) -> None:
         prefix, size = kind.value, kind.key_bytes

@@ -84,7 +84,7 @@ def test_an_audit_marks_nothing_and_passes_over_stale_lists(rig):
     rig.engine.index.mark_items([b"A"])
     work = rig.engine.index.work()
     assert rig.engine.index.begin_audit(0, False, 100).run() == (3, {}, None)
-    assert (rig.engine.index.work(), rig.engine.index.backlog().items) == (work, 1)
+    assert (rig.engine.index.work(), rig.engine.index.sizes().stale_items) == (work, 1)
 
 
 @pytest.mark.parametrize("method", METHODS)

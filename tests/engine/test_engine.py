@@ -184,13 +184,12 @@ def test_ids_are_kept_as_given_in_the_record(rig):
     assert rig.settle() == {}
 
 
-@pytest.mark.parametrize(("in_order", "first"), [(False, {"X", "Y"}), (True, {"A", "B"})])
-def test_a_new_list_goes_before_a_large_one_that_barely_moved(rig, in_order, first):
-    rig.start("output.score_tolerance=0", first_in_first_out=in_order)
+def test_a_new_list_goes_before_a_large_one_that_barely_moved(rig):
+    rig.start("output.score_tolerance=0")
     rig.settle(adds({f"u{n}": "AB" for n in range(500)}))
     rig.engine.graph.apply(adds({"one more": "AB"}))
     rig.engine.graph.apply(adds({"v1": "XY", "v2": "XY"}))
-    assert set(rig.refresh(2)) == first
+    assert set(rig.refresh(2)) == {"X", "Y"}
 
 
 def test_while_a_shipment_is_on_its_way_the_next_is_scored_and_no_more(rig):

@@ -96,8 +96,8 @@ def test_a_long_backlog_is_left_to_whole_queries(rig):
     events = adds(shop())
     random.Random(0).shuffle(events)
     rig.start().settle(events[50:])
-    rig.engine.graph.expect_backlog(1e9)
-    rig.settle(events[:50])
+    list(rig.engine.graph.steps(events[:50], batches_behind=1e9))
+    rig.settle()
     assert rig.engine.index.work().lists_updated == 0
     assert_same_lists(rig.lists, rebuild(events))
 
@@ -143,7 +143,7 @@ def test_the_lists_that_hold_a_deleted_item_are_queried_first(rig):
     holders = {item for item, ranked in rig.lists.items() if "i3" in dict(ranked)}
     rig.start("swing.k=3").maintenance.tick()  # nothing is kept, so every list needs a query
     rig.engine.graph.apply([event(Op.DELETE_ITEM, item="i3")])
-    assert rig.engine.index.backlog().items > 2 * len(holders)
+    assert rig.engine.index.sizes().stale_items > 2 * len(holders)
     assert holders <= set(rig.refresh(len(holders) + 1))
 
 

@@ -45,7 +45,7 @@ def test_format_1_opens_whole(old):
     assert_same_lists(old.lists, rebuild(PUBLISHED, k=3))
     assert old.engine.graph.positions == POSITIONS
     assert list(old.store.scan_letters("", 0, 0)) == [LETTER]
-    assert old.engine.index.backlog().items == 3
+    assert old.engine.index.sizes().stale_items == 3
 
     # Only its times and remembered removals can tell what these late events mean.
     late = [

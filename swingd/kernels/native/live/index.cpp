@@ -130,7 +130,7 @@ void Index::drop_uncounted(GraphChanges& changes) {
 }
 
 void Index::protect(const GraphChanges& changes) {
-    refresher_.protect_queries(changes);
+    refresher_.keeper.protect_queries(changes);
     inquiries_.protect(changes);
 }
 

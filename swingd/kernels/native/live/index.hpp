@@ -50,10 +50,11 @@ public:
 
     // An item that has just been loaded or woken is in no list, so its values change none.
     void load_rule_values(std::string_view id, RuleValues values);
-    void load_page(uint32_t page, std::string_view bits,
-                   bool resend);                              // throws std::invalid_argument
+    // These two throw std::invalid_argument on what a sound store cannot hold.
+    void load_page(uint32_t page, std::string_view bits, bool resend);
     void load_held_levels(const std::vector<ItemId>& items);  // any list with one may be outdated
-    std::vector<StoredRow> take_pages();                      // of stale marks, not yet stored
+
+    std::vector<StoredRow> take_pages();  // of stale marks, not yet stored
     std::vector<ItemId> held_levels() const { return levels_.held(); }
 
     void set_rule_values(std::vector<std::pair<std::string, RuleValues>> values, double read_at_s);

@@ -10,8 +10,7 @@
 //     around the popular items.
 //  2. The graph's gate. The engine's thread holds it alone to change the graph or a view, and needs
 //     no lock to read them. Other threads hold it shared, never twice, and never wait for the GIL.
-//  3. An index's `QueryThreads` mutex, or its `TrackedQueries` mutex. Nothing is locked under
-//  these.
+//  3. An index's `QueryThreads` or `TrackedQueries` mutex. Nothing is locked under either.
 #pragma once
 
 #include <deque>
@@ -48,15 +47,14 @@ public:
     void load_part(uint64_t number, std::string_view value);
     void finish_loading(const Clocks& clocks);
 
-    // After loading, and between batches. No item is stale in it yet. It lasts as long as the
-    // graph.
+    // After loading, and between batches. It lasts as long as the graph, and has no stale item yet.
     Index* add_index(const ScoreOptions& options, const RefreshOptions& refresh, double tolerance);
     void begin_bulk_load();  // nothing can be scored afterwards
 
     bool has_item(std::string_view id) const { return graph_.items().find(id) != kNone; }
     std::vector<std::string> unknown_items(const std::vector<Event>& events) const;
-    ItemId wake_item(std::string_view id,
-                     TimeNs hidden_at = kNever);  // gives it a number, if it has none
+    // Gives its number. One that had none is hidden, unless the time is kNever.
+    ItemId wake_item(std::string_view id, TimeNs hidden_at);
     std::vector<Digest> wanted_removals(const std::vector<Event>& events) const;
     BatchStep apply(const std::vector<Event>& events, TimeNs now, double read_at_s = 0,
                     double batches_behind = 0);

@@ -17,7 +17,7 @@ Refresher::Refresher(const Graph& graph, const ItemReleases& releases, const Sco
     : keeper(graph, options, refresh),
       updater(graph, keeper, options, refresh),
       sent(graph, releases, options.k, tolerance),
-      outgoing(sent, releases, marks, refresh),
+      outgoing(sent, releases, marks),
       threads({graph, releases, keeper.queries, marks}, options, refresh),
       graph_(graph),
       releases_(releases),

@@ -1,28 +1,28 @@
 // From changes of the graph to the lists that must be published. Every change of an item's state is
 // decided here, by the function that the tables name. The engine's thread makes every call.
 //
-// An item's scores are in one of four states. Kept lists are in `keeper`, and the last two states
-// in the threads' schedule.
+// An item's scores are in one of four states. `keeper` has the kept ones, and the threads' schedule
+// has those that are waiting for a query or busy with one.
 //
-//     From          On                                                      To
-//     unkept        a change that may move its list (follow), or `review`   waiting
-//     kept          a change that updates its scores (follow)               kept, and its list is
-//     offered kept          a change too costly to update, a failed bound (follow)  waiting kept
-//     `review`                                                waiting kept          no room in
-//     memory, or its partition goes elsewhere      unkept waiting       a scoring thread takes it
-//     busy busy          a change that its query cannot follow (follow)          busy, and waiting
-//     after that busy          its result is collected (settle)                        see
-//     `Verdict`
+//     From        On                                                 To
+//     unkept      `follow`: a change may have moved its list         waiting
+//     kept        `follow`: its scores are updated                   kept; its list is offered
+//     kept        `follow`: an update is too costly, or fails        waiting
+//     kept        memory is short, or its partition goes elsewhere   unkept
+//     waiting     a scoring thread takes it                          busy
+//     busy        `follow`: its query cannot follow a change         busy, and then waiting
+//     busy        `settle`: its result is collected                  see `Verdict`
+//     any         `review`                                           waiting
 //
 // Beside that, its list is in one of three states, in `outgoing`. A newer list can be queued while
 // the last is on its way.
 //
-//     sent          a list is offered that differs from the last            queued
-//     queued        a list is offered that equals the last                  sent
-//     queued        `take`                                                  on its way
-//     queued        `review`, or a partition is lost (set_partitions)       sent, and the item is
-//     waiting on its way    `acknowledge`                                           sent on its way
-//     `abandon`                                               sent, and the item is waiting
+//     sent        a list is offered that differs from the last       queued
+//     queued      a list is offered that equals the last             sent
+//     queued      `take`                                             on its way
+//     queued      `review`, or `set_partitions` loses one            sent; the item is waiting
+//     on its way  `acknowledge`                                      sent
+//     on its way  `abandon`                                          sent; the item is waiting
 //
 // An item is *stale* while it is waiting or busy, its list is not sent, or its level is held (see
 // `LevelMoves`). `marks` has the stale items. They alone are stored, and begin as waiting.
@@ -39,9 +39,7 @@ public:
     Refresher(const Graph& graph, const ItemReleases& releases, const ScoreOptions& options,
               const RefreshOptions& refresh, double tolerance);
 
-    // First, before the writer lets go of the gate; and then, once it has.
-    void protect_queries(const GraphChanges& changes) { keeper.protect_queries(changes); }
-    void follow(const GraphChanges& changes);
+    void follow(const GraphChanges& changes);  // after `keeper.protect_queries`, without the gate
 
     // Has these items queried again, since what the store says was last sent may have changed.
     void review(const std::vector<ItemId>& items, bool resend = false);

@@ -30,7 +30,7 @@ struct QueryResult {
     double cost_s = 0;         // 0 if it was not measured
     bool was_stopped = false;  // before its end, so the ranking means nothing
     Ranking ranking{};
-    std::shared_ptr<TrackedQuery> tracked{};  // if it was, the ranking has runners-up
+    std::shared_ptr<TrackedQuery> tracked{};  // if tracked, the ranking has runners-up
 };
 
 class QueryThreads final : public TaskRunner {

@@ -40,9 +40,8 @@ struct RefreshOptions {
     // The share of the threads' time that updates of kept scores may ask for. Past it whole queries
     // take over, and with 0 they do all the work. From 1 up, slow updates are borne with.
     double update_share = 0;
-    size_t least_kept_bytes = 0;      // the memory that kept scores get, however small the graph
-    bool final_lists_only = false;    // withhold a doubtful list until more sampling has settled it
-    bool first_in_first_out = false;  // a baseline for benchmarks
+    size_t least_kept_bytes = 0;    // the memory that kept scores get, however small the graph
+    bool final_lists_only = false;  // withhold a doubtful list until more sampling has settled it
     // See `Limits` in live_types.py.
     uint32_t sampled_users = UINT32_MAX;
     double level_rest_a_user_s = 0;

@@ -168,7 +168,7 @@ ItemId Schedule::choose(double now_s) {
     while (slots_[oldest].rank == kUnranked) {
         oldest = slots_[oldest].by_age.after;
     }
-    if (refresh_.first_in_first_out || oldest == best) {
+    if (oldest == best) {
         return oldest;
     }
 
@@ -197,9 +197,7 @@ ItemId Schedule::take(double now_s) {
     return begin(choose(now_s));
 }
 
-bool Schedule::is_quick(ItemId item) const {
-    return refresh_.first_in_first_out || cost_s(item) <= kQuickS;
-}
+bool Schedule::is_quick(ItemId item) const { return cost_s(item) <= kQuickS; }
 
 ItemId Schedule::take_quick() {
     if (out_of_order_) {

@@ -29,8 +29,7 @@ public:
 
     // An item that is already waiting keeps its place by age, and its drift adds up.
     void mark(ItemId item, uint32_t hash, uint32_t degree, float drift, const Staleness& staleness);
-    // After marks that are not the newest: puts the items in order of age again before the next
-    // take.
+    // After marks with earlier times: the next take puts the items in order of age again.
     void note_old_marks() { out_of_order_ = true; }
     ItemId take(double now_s);  // kNone if nothing can be taken now
     ItemId take_quick();        // likewise

@@ -113,7 +113,7 @@ Outgoing::Taken Outgoing::send(ItemId item) {
 
 std::vector<Outgoing::Taken> Outgoing::take(size_t limit) {
     std::vector<Taken> taken;
-    const size_t by_age = refresh_.first_in_first_out ? limit : limit / kListsForOneOldest;
+    const size_t by_age = limit / kListsForOneOldest;
     for (auto at = by_age_.begin(); !by_change_.empty() && taken.size() < by_age;) {
         const ItemId item = std::get<ItemId>(*at++);
         if (waiting_.at(item).change != 0) {

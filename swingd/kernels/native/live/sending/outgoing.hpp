@@ -24,9 +24,8 @@ public:
     };
     using StaleItems = std::vector<std::pair<ItemId, Staleness>>;
 
-    Outgoing(SentLists& sent, const ItemReleases& releases, StaleMarks& marks,
-             const RefreshOptions& refresh)
-        : sent_(sent), releases_(releases), marks_(marks), refresh_(refresh) {}
+    Outgoing(SentLists& sent, const ItemReleases& releases, StaleMarks& marks)
+        : sent_(sent), releases_(releases), marks_(marks) {}
 
     // Whether offering this list would do nothing, which then counts as suppressed.
     bool suppresses(ItemId item, const List& list);
@@ -71,7 +70,6 @@ private:
     SentLists& sent_;
     const ItemReleases& releases_;
     StaleMarks& marks_;
-    const RefreshOptions refresh_;
     std::unordered_map<ItemId, Waiting> waiting_;
     std::unordered_map<ItemId, Staleness> on_their_way_;
     std::set<Key> by_age_;     // all that wait

@@ -1,8 +1,7 @@
 // An update takes one user from the row before a batch to the row after it.
 //
-// A batch's updates go in the order of the users' numbers. So an update sees the new rows of the
-// users before its own and the old rows of those after it, and the updates can be worked out in any
-// order.
+// A batch's updates are defined in the order of the users' numbers: each sees the new rows of the
+// users before its own, and the old rows of those after. So they can be worked out in any order.
 #pragma once
 
 #include <utility>
