@@ -18,14 +18,6 @@ from swingd.weights import fault_in_weights, usual_common_users
 _PREFIX = "SWINGD_"
 _FLAG = "a flag"
 _TABLES = ("kafka.options", "kafka.oauth_extensions", "input.types", "catalog.attributes")
-_SECRETS = (
-    "kafka.sasl_password",
-    "kafka.oauth_client_secret",
-    "kafka.ssl_key_password",
-    "input.registry_password",
-    "input.registry_token",
-    "input.registry_key_password",
-)
 
 
 class Key(NamedTuple):
@@ -48,6 +40,7 @@ KEYS = {
     for section, kind in _SECTIONS.items()
     for field in fields(kind)
 }
+_SECRETS = [name for name, key in KEYS.items() if key.read is values.secret]
 
 
 class _Given(NamedTuple):
@@ -85,7 +78,8 @@ def load_settings(
         for section, kind in _SECTIONS.items()
     }
     settings = Settings(**sections, given_keys=given_keys)
-    _check_together(settings)
+    _check_lists(settings)
+    _check_security(settings)
     _check_schemas(settings.input)
     _check_catalog(settings)
     return settings
@@ -195,137 +189,105 @@ def _read_secret(file: Path, name: str) -> values.Secret:
     return values.Secret(password)
 
 
-def _check_together(settings: Settings) -> None:
-    kafka, output, graph = settings.kafka, settings.output, settings.graph
+def _check_lists(settings: Settings) -> None:
+    """How lists are made, and where they go."""
+    swing, output, graph = settings.swing, settings.output, settings.graph
+    if fault := fault_in_weights(swing.method, swing.weight, settings.nearness.weight, "."):
+        raise UsageError(fault)
+    if output.topic in settings.input.topics:
+        raise UsageError(
+            f"output.topic {output.topic} is also in input.topic: swingd would read its own lists"
+        )
+    if output.dead_letter_topic in settings.input.topics:
+        raise UsageError(
+            f"output.dead_letter_topic {output.dead_letter_topic} is also in input.topic: "
+            "swingd would reject the same records for ever"
+        )
+    if output.dead_letter_topic == output.topic:
+        raise UsageError("output.dead_letter_topic must differ from output.topic")
+    if len(output.dead_letter_topic) > values.MAX_TOPIC_LENGTH:
+        raise UsageError(
+            "output.topic is too long to add '.rejected' to; set output.dead_letter_topic"
+        )
+    if settings.given("output.compression") and "compression_type" in settings.kafka.options:
+        raise UsageError("set output.compression or compression_type in kafka.options, not both")
+    if graph.min_user_items > graph.max_user_items:
+        raise UsageError(
+            "graph.min_user_items is above graph.max_user_items, which leaves out every user"
+        )
+
+
+def _check_security(settings: Settings) -> None:
+    kafka = settings.kafka
     sasl = kafka.security_protocol.startswith("SASL")
     mechanism = kafka.sasl_mechanism
     by_password = mechanism in PASSWORD_MECHANISMS
     oauth = any(value for name, value in vars(kafka).items() if name.startswith("oauth_"))
     tls_files = kafka.ssl_ca_file or kafka.ssl_cert_file or kafka.ssl_key_file
-    swing = settings.swing
-    of_weights = fault_in_weights(swing.method, swing.weight, settings.nearness.weight, ".")
-    faults = (
-        (of_weights, of_weights),
-        (
-            output.topic in settings.input.topics,
-            f"output.topic {output.topic} is also in input.topic: swingd would read its own lists",
-        ),
-        (
-            output.dead_letter_topic in settings.input.topics,
-            f"output.dead_letter_topic {output.dead_letter_topic} is also in input.topic: "
-            "swingd would reject the same records for ever",
-        ),
-        (
-            output.dead_letter_topic == output.topic,
-            "output.dead_letter_topic must differ from output.topic",
-        ),
-        (
-            len(output.dead_letter_topic) > values.MAX_TOPIC_LENGTH,
-            "output.topic is too long to add '.rejected' to; set output.dead_letter_topic",
-        ),
-        (
-            settings.given("output.compression") and "compression_type" in kafka.options,
-            "set output.compression or compression_type in kafka.options, not both",
-        ),
-        (
-            graph.min_user_items > graph.max_user_items,
-            "graph.min_user_items is above graph.max_user_items, which leaves out every user",
-        ),
-        (
-            sasl and by_password and not (kafka.sasl_username and kafka.sasl_password),
+    if sasl and by_password and not (kafka.sasl_username and kafka.sasl_password):
+        raise UsageError(
             f"kafka.security_protocol {kafka.security_protocol} needs kafka.sasl_username, and "
-            "kafka.sasl_password (as SWINGD_KAFKA__SASL_PASSWORD) or kafka.sasl_password_file",
-        ),
-        (
-            not sasl and kafka.sasl_username,
-            "kafka.sasl_username needs kafka.security_protocol SASL_SSL or SASL_PLAINTEXT",
-        ),
-        (
-            not sasl and not by_password,
-            f"kafka.sasl_mechanism {mechanism} needs kafka.security_protocol SASL_SSL",
-        ),
-        (
-            not by_password and (kafka.sasl_username or kafka.sasl_password),
-            f"kafka.sasl_mechanism {mechanism} takes no kafka.sasl_username or password",
-        ),
-        (
-            oauth and mechanism != "OAUTHBEARER",
-            "the kafka.oauth_* settings need kafka.sasl_mechanism OAUTHBEARER",
-        ),
-        (
-            tls_files and not kafka.security_protocol.endswith("SSL"),
-            "the kafka.ssl_* files need kafka.security_protocol SSL or SASL_SSL",
-        ),
-        (
-            kafka.ssl_key_file and not kafka.ssl_cert_file,
-            "kafka.ssl_key_file needs kafka.ssl_cert_file",
-        ),
-    )
-    for wrong, message in faults:
-        if wrong:
-            raise UsageError(message)
+            "kafka.sasl_password (as SWINGD_KAFKA__SASL_PASSWORD) or kafka.sasl_password_file"
+        )
+    if not sasl and kafka.sasl_username:
+        raise UsageError(
+            "kafka.sasl_username needs kafka.security_protocol SASL_SSL or SASL_PLAINTEXT"
+        )
+    if not sasl and not by_password:
+        raise UsageError(f"kafka.sasl_mechanism {mechanism} needs kafka.security_protocol SASL_SSL")
+    if not by_password and (kafka.sasl_username or kafka.sasl_password):
+        raise UsageError(
+            f"kafka.sasl_mechanism {mechanism} takes no kafka.sasl_username or password"
+        )
+    if oauth and mechanism != "OAUTHBEARER":
+        raise UsageError("the kafka.oauth_* settings need kafka.sasl_mechanism OAUTHBEARER")
+    if tls_files and not kafka.security_protocol.endswith("SSL"):
+        raise UsageError("the kafka.ssl_* files need kafka.security_protocol SSL or SASL_SSL")
+    if kafka.ssl_key_file and not kafka.ssl_cert_file:
+        raise UsageError("kafka.ssl_key_file needs kafka.ssl_cert_file")
 
 
 def _check_catalog(settings: Settings) -> None:
     catalog, output = settings.catalog, settings.output
     others = (*settings.input.topics, output.topic, output.dead_letter_topic)
     fallback = fallback_topic(output.topic)
-    both = set(settings.swing.same) & set(settings.swing.different)
-    faults = (
-        (catalog.topic in others, f"catalog.topic {catalog.topic} is also an input or an output"),
-        (not catalog.item, "catalog.item must name at least one path"),
-        (both, f"swing.same and swing.different both have {', '.join(sorted(both))}"),
-        (
-            output.fallback and fallback in (*others, catalog.topic),
-            f"output.fallback writes to the topic {fallback}, which another setting names",
-        ),
-        (
-            output.fallback and len(fallback) > values.MAX_TOPIC_LENGTH,
-            "output.topic is too long to add '.fallback' to",
-        ),
-    )
-    for wrong, message in faults:
-        if wrong:
-            raise UsageError(message)
+    if catalog.topic in others:
+        raise UsageError(f"catalog.topic {catalog.topic} is also an input or an output")
+    if not catalog.item:
+        raise UsageError("catalog.item must name at least one path")
+    if both := set(settings.swing.same) & set(settings.swing.different):
+        raise UsageError(f"swing.same and swing.different both have {', '.join(sorted(both))}")
+    if output.fallback and fallback in (*others, catalog.topic):
+        raise UsageError(
+            f"output.fallback writes to the topic {fallback}, which another setting names"
+        )
+    if output.fallback and len(fallback) > values.MAX_TOPIC_LENGTH:
+        raise UsageError("output.topic is too long to add '.fallback' to")
 
 
 def _check_schemas(given: InputSettings) -> None:
     urls = given.registry_urls or ()
     basic = given.registry_username or given.registry_password
     tls = given.registry_ca_file or given.registry_cert_file
-    faults = (
-        (
-            urls and given.schema_file,
-            "set input.registry_url or input.schema_file, not both",
-        ),
-        (
-            not given.schema_file
-            and (given.schema_message or given.key_schema_file or given.schema_prefix is not None),
-            "input.schema_message, schema_prefix and key_schema_file need input.schema_file",
-        ),
-        (
-            not urls and (basic or given.registry_token or tls),
-            "the input.registry_* settings need input.registry_url",
-        ),
-        (
-            basic and not (given.registry_username and given.registry_password),
+    needs_file = given.schema_message or given.key_schema_file or given.schema_prefix is not None
+    if urls and given.schema_file:
+        raise UsageError("set input.registry_url or input.schema_file, not both")
+    if needs_file and not given.schema_file:
+        raise UsageError(
+            "input.schema_message, schema_prefix and key_schema_file need input.schema_file"
+        )
+    if not urls and (basic or given.registry_token or tls):
+        raise UsageError("the input.registry_* settings need input.registry_url")
+    if basic and not (given.registry_username and given.registry_password):
+        raise UsageError(
             "input.registry_username goes with input.registry_password "
-            "(as SWINGD_INPUT__REGISTRY_PASSWORD) or input.registry_password_file",
-        ),
-        (
-            basic and given.registry_token,
-            "set input.registry_username or input.registry_token, not both",
-        ),
-        (
-            tls and not all(url.startswith("https:") for url in urls),
-            "input.registry_ca_file and registry_cert_file need an https input.registry_url",
-        ),
-        (
-            (given.registry_key_file or given.registry_key_password)
-            and not given.registry_cert_file,
-            "input.registry_key_file and its password need input.registry_cert_file",
-        ),
-    )
-    for wrong, message in faults:
-        if wrong:
-            raise UsageError(message)
+            "(as SWINGD_INPUT__REGISTRY_PASSWORD) or input.registry_password_file"
+        )
+    if basic and given.registry_token:
+        raise UsageError("set input.registry_username or input.registry_token, not both")
+    if tls and not all(url.startswith("https:") for url in urls):
+        raise UsageError(
+            "input.registry_ca_file and registry_cert_file need an https input.registry_url"
+        )
+    if (given.registry_key_file or given.registry_key_password) and not given.registry_cert_file:
+        raise UsageError("input.registry_key_file and its password need input.registry_cert_file")
