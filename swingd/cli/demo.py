@@ -1,18 +1,18 @@
 """`swingd demo`: the whole thing, on generated shop traffic."""
 
 import argparse
-import logging
 import sys
 import time
 from contextlib import ExitStack, suppress
 
-from swingd.dev.broker import BrokerUnavailable, start_broker
+from swingd.cli.signals import interrupt_on_signal
+from swingd.dev.broker import start_broker
 from swingd.dev.demo.routes import Route, file_route, kafka_route
 from swingd.dev.demo.screen import Screen
 from swingd.dev.demo.shop import WATCHED
 from swingd.dev.demo.show import Show
+from swingd.dev.errors import BrokerUnavailable
 from swingd.dev.ports import LOOPBACK, free_ports, require_free
-from swingd.dev.signals import interrupt_on_signal
 from swingd.dev.tether import scratch_folder
 from swingd.errors import SwingdError, UsageError
 from swingd.logs import configure_logging
@@ -42,8 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     listen = f"{LOOPBACK}:{_page_port(args)}"
-    configure_logging("text", "info")
-    logging.getLogger("kafka").setLevel(logging.CRITICAL)  # would scribble over the drawing
+    configure_logging("text", "info")  # quiets Kafka's client, which would spoil the drawing
     screen = Screen(sys.stdout)
     with interrupt_on_signal(), ExitStack() as stack:
         started = time.monotonic()

@@ -4,8 +4,8 @@ import argparse
 import logging
 import time
 
+from swingd.cli.signals import interrupt_on_signal
 from swingd.dev.broker import start_broker
-from swingd.dev.signals import interrupt_on_signal
 from swingd.errors import SwingdError, UsageError
 
 EXAMPLE = """

@@ -40,9 +40,7 @@ CO_VISITATION = "co-visitation"
 _TEST_USERS = 1000
 _HOW = {"time": "by time", "random": "at random", "given": "as given"}
 
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    add_flags(parser)
+configure = add_flags
 
 
 @dataclass

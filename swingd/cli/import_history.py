@@ -25,7 +25,7 @@ from swingd.history import HistoryOptions, Tally, read_history, source_bytes, so
 from swingd.history.catalog_file import read_catalog
 from swingd.logs import configure_logging, printable
 from swingd.offline.importer import Importer
-from swingd.store import Folder
+from swingd.store import Folder, Store
 from swingd.store.checkpoints import Checkpoints
 from swingd.store.requests import serve_checkpoints
 from swingd.text import shown
@@ -112,9 +112,7 @@ def run(args: argparse.Namespace) -> int:
     # An old state may take long to open, and a new one should not be made for nothing.
     sources[0].look_ahead()
     with folder.writing(create=True) as store:
-        checkpoints = Checkpoints(folder, store, settings.store.keep_checkpoints)
-        list_settings = list_settings_over(store.index_meta().list_settings, settings)
-        engine = Engine(store, list_settings, checkpoint=checkpoints.take)
+        engine = _engine_on(folder, store, settings)
         gc.disable()  # millions of tuples, and no cycles among them
         with stop_on_signal() as stopping:
             importer = Importer(engine, stopping, lambda: serve_checkpoints(folder, store))
@@ -133,14 +131,18 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _engine_on(folder: Folder, store: Store, settings: Settings) -> Engine:
+    checkpoints = Checkpoints(folder, store, settings.store.keep_checkpoints)
+    list_settings = list_settings_over(store.index_meta().list_settings, settings)
+    return Engine(store, list_settings, checkpoint=checkpoints.take)
+
+
 def _import_catalog(source: str, settings: Settings, options: HistoryOptions) -> int:
     folder = Folder(settings.store.path)
     events = _named_events(source, read_catalog(source, settings.catalog, options, time.time_ns()))
     first = next(events)  # a new state should not be made for a file that cannot be read
     with folder.writing(create=True) as store:
-        checkpoints = Checkpoints(folder, store, settings.store.keep_checkpoints)
-        list_settings = list_settings_over(store.index_meta().list_settings, settings)
-        engine = Engine(store, list_settings, checkpoint=checkpoints.take)
+        engine = _engine_on(folder, store, settings)
         importer = Importer(engine, threading.Event(), lambda: None)
         rows = importer.load_catalog(chain([first], events))
         importer.commit()

@@ -10,9 +10,7 @@ from swingd.store import Folder
 
 EXAMPLE = "swingd reorder --state swingd-state"
 
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    add_settings_flags(parser)
+configure = add_settings_flags
 
 
 def run(args: argparse.Namespace) -> int:

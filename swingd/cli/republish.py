@@ -8,9 +8,7 @@ from swingd.store.requests import ask_republish
 
 EXAMPLE = "swingd republish --state swingd-state"
 
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    add_settings_flags(parser)
+configure = add_settings_flags
 
 
 def run(args: argparse.Namespace) -> int:

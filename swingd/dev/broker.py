@@ -3,33 +3,22 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Protocol
 
-from swingd.dev.container import container_broker, docker_answers
+from swingd.dev.container import ContainerBroker, container_broker, docker_answers
 from swingd.dev.errors import BrokerUnavailable
 from swingd.dev.java import JavaCluster
 from swingd.dev.ports import require_free
 
-__all__ = ["Broker", "BrokerUnavailable", "start_broker"]
-
 log = logging.getLogger(__name__)
 
 
-class Broker(Protocol):
-    @property
-    def address(self) -> str: ...
-
-    @property
-    def running(self) -> bool: ...
-
-
 @contextmanager
-def start_broker(port: int = 0) -> Iterator[Broker]:
+def start_broker(port: int = 0) -> Iterator[ContainerBroker | JavaCluster]:
     """Yields once the broker serves, and deletes its data afterwards. Port 0 picks a free one."""
     if port:
         require_free(port)
     with ExitStack() as stack:
-        broker: Broker | None = None
+        broker = None
         if docker_answers():
             try:
                 broker = stack.enter_context(container_broker(port))

@@ -13,7 +13,7 @@ from kafka.errors import KafkaConnectionError
 
 from swingd.cli.main import main
 from swingd.dev import container, jars
-from swingd.dev.broker import BrokerUnavailable
+from swingd.dev.errors import BrokerUnavailable
 from swingd.dev.java import JavaCluster
 from swingd.dev.ports import free_ports
 from tests.support.kafka import (

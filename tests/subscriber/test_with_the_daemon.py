@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
-from swingd.dev.broker import BrokerUnavailable
+from swingd.dev.errors import BrokerUnavailable
 from swingd.dev.jars import find_java
 from swingd.subscriber import Subscriber
 from tests.support.kafka import admin_client, create_topic, produce, read_topic, wait_until

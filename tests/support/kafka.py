@@ -10,7 +10,8 @@ import orjson
 import pytest
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
-from swingd.dev.broker import BrokerUnavailable, start_broker
+from swingd.dev.broker import start_broker
+from swingd.dev.errors import BrokerUnavailable
 from swingd.dev.jars import kafka_jars
 from swingd.dev.java import JavaCluster
 from swingd.kafka.client.workarounds import mend_consumer

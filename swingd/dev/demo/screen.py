@@ -23,7 +23,7 @@ class Screen:
         self._drawn_lines = 0
         self._ranks_before: dict[str, dict[str, int]] = {}
 
-    def say(self, text: str = "") -> None:
+    def say(self, text: str) -> None:
         print(text, file=self._stream, flush=True)
 
     def heading(self, text: str) -> None:

@@ -66,8 +66,8 @@ def _catalog() -> list[Event]:
 
 
 class Shop:
-    def __init__(self, seed: int = 0) -> None:
-        self._random = random.Random(seed)
+    def __init__(self) -> None:
+        self._random = random.Random(0)
         self._shoppers = 0
 
     def _basket(self) -> list[str]:

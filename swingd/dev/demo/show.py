@@ -1,8 +1,6 @@
 """Plays the shop's scenes down a route, and tells what came out."""
 
 import time
-from collections.abc import Sequence
-from typing import NoReturn
 from urllib.parse import urlencode
 
 from swingd.dev.demo.check import Lists, compare, exact_scores
@@ -45,12 +43,12 @@ class Show:
                 )
         self._report(exact)
 
-    def serve(self) -> NoReturn:
+    def serve(self) -> None:
+        """Until it is interrupted."""
         for events in self._shop.endless():
             self._route.send(events)
             self._route.daemon.status()  # raises if it has stopped
             time.sleep(1 / VISITS_PER_S)
-        raise AssertionError("the shop never closes")
 
     def _stream(self, scene: Scene) -> None:
         frames = max(1, round(scene.seconds / FRAME_S))
@@ -58,12 +56,9 @@ class Show:
         for frame in range(frames):
             time.sleep(max(0, started + frame * FRAME_S - time.monotonic()))
             start, end = (len(scene.events) * at // frames for at in (frame, frame + 1))
-            self._send(scene.events[start:end])
+            self._route.send(scene.events[start:end])
+            self._sent += scene.events[start:end]
             self._draw("streaming")
-
-    def _send(self, events: Sequence[Event]) -> None:
-        self._route.send(events)
-        self._sent += events
 
     def _settle(self, exact: Lists) -> float:
         """Seconds until the daemon has nothing left to do, and its last lists have arrived."""
