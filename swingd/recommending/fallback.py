@@ -14,7 +14,7 @@ from swingd.recommending.neighbor import Neighbor
 
 Category = tuple[str, str]  # an attribute that a `same` rule looks at, and one of its values
 
-# These bound the work for one result, whatever the length of the history or of a list.
+# These bound the work for one result, however many items a user or a list has.
 _MOST_SOURCES = 20
 _MOST_BRIDGES = 20
 _MOST_INDIRECT = 2000
@@ -51,20 +51,20 @@ class Popular(Neighbor):
 def topped_up(
     found: Sequence[Neighbor],
     n: int,
-    history: Mapping[str, float],
+    own_items: Mapping[str, float],
     lists: pooling.Lists,
     facts: Facts,
     keep: pooling.Keep | None = None,
 ) -> list[Neighbor]:
     """`found`, and then other items with a score of 0, until there are `n`.
 
-    An added item is one that the rules would allow in the list of some item of the `history`.
+    An added item is one that the rules would allow in the list of one of `own_items`.
     """
     result = list(found)
     if len(result) >= n:
         return result
-    counted = [item for item, weight in history.items() if weight > 0]
-    sources = heapq.nsmallest(_MOST_SOURCES, counted, key=lambda item: (-history[item], item))
+    counted = [item for item, weight in own_items.items() if weight > 0]
+    sources = heapq.nsmallest(_MOST_SOURCES, counted, key=lambda item: (-own_items[item], item))
     rules = facts.rules
     ours = [rules.part_of(facts.attributes(item)) for item in sources] if rules.names else []
 
@@ -74,8 +74,8 @@ def topped_up(
         theirs = facts.attributes(item)
         return any(rules.allow(attributes, theirs) for attributes in ours)
 
-    seen = {*history, *(neighbor.item for neighbor in found)}
-    indirect = _indirect({item: history[item] for item in sources}, lists)
+    seen = {*own_items, *(neighbor.item for neighbor in found)}
+    indirect = _indirect({item: own_items[item] for item in sources}, lists)
     for candidate in chain(indirect, _popular(ours or [{}], facts)):
         if candidate.item not in seen:
             seen.add(candidate.item)

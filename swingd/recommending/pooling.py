@@ -1,4 +1,4 @@
-"""From the lists of the items in a user's history to one list for that user."""
+"""From the lists of a user's own items to one list for that user."""
 
 import heapq
 import math
@@ -12,13 +12,13 @@ Lists = Callable[[str], Sequence[Neighbor]]
 Keep = Callable[[str], object]
 
 
-def weighted(history: Iterable[str], weights: Iterable[float] | None = None) -> dict[str, float]:
-    """Each item of the history with its weight. A repeat counts once, at its greatest weight."""
-    if isinstance(history, str | bytes):
+def weighted(own_items: Iterable[str], weights: Iterable[float] | None = None) -> dict[str, float]:
+    """Each item with its weight. A repeat counts once, at its greatest weight."""
+    if isinstance(own_items, str | bytes):
         raise TypeError("history is a collection of item ids; put a single id in a list")
     if weights is None:
-        return dict.fromkeys(history, 1.0)
-    items, numbers = list(history), list(weights)
+        return dict.fromkeys(own_items, 1.0)
+    items, numbers = list(own_items), list(weights)
     if len(items) != len(numbers):
         raise ValueError(f"there are {len(numbers):,} weights for {len(items):,} items")
     found: dict[str, float] = {}
@@ -30,20 +30,20 @@ def weighted(history: Iterable[str], weights: Iterable[float] | None = None) -> 
 
 
 def recommend(
-    lists: Lists, history: Iterable[str], n: int = 10, pool: str = "sum"
+    lists: Lists, own_items: Iterable[str], n: int = 10, pool: str = "sum"
 ) -> list[Neighbor]:
     """As `best_of`, with equal weights."""
-    return best_of(lists, weighted(history), n, pool)
+    return best_of(lists, weighted(own_items), n, pool)
 
 
 def best_of(
-    lists: Lists, history: Mapping[str, float], n: int, pool: str, keep: Keep | None = None
+    lists: Lists, own_items: Mapping[str, float], n: int, pool: str, keep: Keep | None = None
 ) -> list[Neighbor]:
-    """The `n` best items that are outside `history` and that `keep` accepts. Ties go by id.
+    """The `n` best items that are outside `own_items` and that `keep` accepts. Ties go by id.
 
     Each list is scaled to sum to its item's weight, so that a hub's large scores do not drown the
     others. An item's shares are then pooled. "mean" divides their sum by the lists' total weight,
-    so it ranks as "sum" does, with scores that compare between histories.
+    so it ranks as "sum" does, with scores that compare between users.
     """
     if pool not in POOLS:
         raise ValueError(f"pool must be one of {', '.join(POOLS)}, not {pool!r}")
@@ -52,13 +52,13 @@ def best_of(
 
     pooled: dict[str, float] = {}
     total_weight = 0.0
-    # One order of summing, so that the order of the history cannot decide a near tie.
-    for source, weight in sorted(history.items()):
+    # One order of summing, so that the order of the items cannot decide a near tie.
+    for source, weight in sorted(own_items.items()):
         neighbors = lists(source) if weight else ()
         total_weight += weight if neighbors else 0
         total = sum(score for _, score in neighbors)
         for item, score in neighbors:
-            if score > 0 and item not in history:
+            if score > 0 and item not in own_items:
                 share, before = score / total * weight, pooled.get(item, 0.0)
                 pooled[item] = max(before, share) if pool == "max" else before + share
 

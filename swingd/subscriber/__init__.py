@@ -119,7 +119,7 @@ class Subscriber:
 
     @property
     def problem(self) -> str | None:
-        """Why the lists are not being updated just now, or None if they are."""
+        """Why the lists are not being kept current just now, or None if they are."""
         return next(filter(None, (follower.problem for follower in self._followers)), None)
 
     def __len__(self) -> int:
