@@ -7,7 +7,7 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from swingd.recommending import neighbor, ranking
+from swingd.recommending import fallback, neighbor, ranking
 from swingd.recommending.neighbor import Neighbor
 
 if TYPE_CHECKING:
@@ -19,7 +19,9 @@ __all__ = ["Graph", "Neighbor", "Subscriber"]
 _MODULES = {"Graph": "swingd.graph", "Subscriber": "swingd.subscriber"}
 
 # Lists that users have pickled name their classes by these paths.
-sys.modules.update({"swingd.neighbor": neighbor, "swingd.ranking": ranking})
+sys.modules.update(
+    {"swingd.fallback": fallback, "swingd.neighbor": neighbor, "swingd.ranking": ranking}
+)
 
 if not TYPE_CHECKING:  # a checker that saw this would accept any name
 

@@ -41,3 +41,8 @@ def test_an_added_item_is_still_a_pair():
     [added] = topped_up([], 1, {}, lambda item: [], SetFacts(POPULAR))
     assert tuple(added) == ("tent", 0)
     assert pickle.loads(pickle.dumps(added)).source == "popular"
+
+
+def test_an_added_item_loads_from_a_pickle_that_names_swingd_fallback():
+    added = pickle.loads(b"cswingd.fallback\nPopular\n(VA\nF0.0\nt\x81.")
+    assert (added, added.source) == (("A", 0.0), "popular")
