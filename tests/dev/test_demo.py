@@ -110,7 +110,7 @@ def test_a_scene_with_wrong_lists_stops_the_demo(monkeypatch):
     monkeypatch.setattr(Shop, "scenes", lambda _: [first_visit, *others])
     monkeypatch.setattr(show, "DELIVERY_TIMEOUT_S", 0)
     idle = SimpleNamespace(status=lambda: {"events": {"applied": 10**6}, "stale_items": 0})
-    silent = SimpleNamespace(daemon=idle, updates=0, send=lambda _: None, lists=dict)
+    silent = SimpleNamespace(daemon=idle, lists_out=0, send=lambda _: None, lists=dict)
     output = io.StringIO()
     with pytest.raises(SwingdError, match=r"their precision is 0\.00%"):
         show.Show(silent, Screen(output)).play()
