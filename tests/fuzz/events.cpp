@@ -1,4 +1,4 @@
-// The reader of events, with a mapping that has every kind of step.
+// The reader of events, with a mapping that has every kind of part in its paths.
 #include "check.hpp"
 #include "fuzz.hpp"
 #include "records/json/event_reader.hpp"
@@ -7,16 +7,16 @@ namespace {
 
 using namespace swingd;
 using namespace swingd::records;
-using Kind = PathStep::Kind;
+using Kind = PathPart::Kind;
 
 constexpr TimeNs kNow = 1'800'000'000'000'000'000;
 constexpr TimeNs kDay = 86'400'000'000'000;
 
-PathStep named(const char* name, Kind kind = Kind::kName) { return {kind, name, 0}; }
+PathPart named(const char* name, Kind kind = Kind::kName) { return {kind, name, 0}; }
 
 Mapping mapping() {
-    const PathStep every_product = {Kind::kEveryElement, "", 0};
-    const PathStep products = named("products", Kind::kSegmentProperty);
+    const PathPart every_product = {Kind::kEveryElement, "", 0};
+    const PathPart products = named("products", Kind::kSegmentProperty);
     Mapping made;
     made.paths[kType] = {{named("event")}};
     made.paths[kOp] = {{named("op", Kind::kNameInAnyCase)}};
