@@ -202,6 +202,13 @@ def paths() -> Rows:
             yield [f"`{path}`", title(name), *map(figure, values)]
 
 
+def items_a_block(graph: Graph) -> float:
+    """A block holds those of one user's items whose numbers differ only in the last five bits."""
+    _, _, row_sizes, rows, *_ = graph._native.contents()
+    users = np.repeat(np.arange(len(row_sizes)), row_sizes)
+    return len(rows) / len(np.unique(users << 32 | rows // 32))
+
+
 def order() -> Rows:
     times = ["`kasc` on random items, ms", "Count-only, ns a pair"]
     yield ["Data", "Items numbered", "Items a block", *times]
@@ -209,13 +216,12 @@ def order() -> Rows:
         data = datasets.load(name)
         arrived = Graph.from_edges(*zip(*data.stream(), strict=True), reorder=False)
         for label, graph in ("as they arrive", arrived), ("by LightGRO", graph_of(name)):
-            sizes = graph._native.sizes(count_blocks=True)
             _, ms = query_ms(graph, data.queries["random"])
             work = functools.partial(
                 graph._native.total_overlap, data.queries["hubs"][0], 1000, False
             )
             pair_ns = timed(work, 0.3)[1] / (1000 * 999 / 2) * 1e9
-            measures = (sizes["edges"] / sizes["blocks"], ms, pair_ns)
+            measures = (items_a_block(graph), ms, pair_ns)
             yield [title(name), label, *map(figure, measures)]
 
 

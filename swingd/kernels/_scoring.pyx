@@ -73,7 +73,7 @@ cdef extern from "score/thread_safe_graph.hpp" namespace "swingd" nogil:
     ctypedef int (*CheckSignals)() noexcept nogil
 
     cdef struct Sizes "swingd::ThreadSafeGraph::Sizes":
-        uint64_t users, items, edges, blocks
+        uint64_t users, items, edges
 
     cdef cppclass ThreadSafeGraph:
         Graph graph
@@ -85,7 +85,7 @@ cdef extern from "score/thread_safe_graph.hpp" namespace "swingd" nogil:
         void answer(const vector[string]& items, const ScoreOptions& options, Scorer& scorer,
                     const atomic[cbool]* cancel, CheckSignals check_signals, Answers& out) except +
         void copy_to(Contents& out) except +
-        Sizes sizes(cbool count_blocks) except +
+        Sizes sizes() except +
         uint64_t total_overlap(const string& item, size_t users, cbool listing) except +
 
 
@@ -277,10 +277,10 @@ cdef class NativeGraph:
         times_ns = array_of(copy.times.data(), copy.times.size(), np.int64)
         return (users, items, row_sizes, rows) + ((times_ns,) if times_ns.any() else ())
 
-    def sizes(self, bint count_blocks=False):
+    def sizes(self):
         cdef Sizes sizes
         with nogil:
-            sizes = self.native.sizes(count_blocks)
+            sizes = self.native.sizes()
         return sizes
 
     def total_overlap(self, item, size_t users, bint listing):

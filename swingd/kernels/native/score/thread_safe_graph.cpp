@@ -148,13 +148,9 @@ void ThreadSafeGraph::copy_to(Contents& out) const {
     }
 }
 
-ThreadSafeGraph::Sizes ThreadSafeGraph::sizes(bool count_blocks) const {
+ThreadSafeGraph::Sizes ThreadSafeGraph::sizes() const {
     const ForkSafeLock::Reading reading(lock_);
-    Sizes sizes{graph.users().size(), graph.items().size(), graph.edge_count(), 0};
-    for (UserId user = 0; count_blocks && user < graph.users().limit(); ++user) {
-        sizes.blocks += graph.row(user).view().blocks;
-    }
-    return sizes;
+    return {graph.users().size(), graph.items().size(), graph.edge_count()};
 }
 
 uint64_t ThreadSafeGraph::total_overlap(std::string_view item_id, size_t users,

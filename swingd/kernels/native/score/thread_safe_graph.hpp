@@ -64,9 +64,8 @@ public:
         uint64_t users;
         uint64_t items;
         uint64_t edges;
-        uint64_t blocks;
     };
-    Sizes sizes(bool count_blocks) const;
+    Sizes sizes() const;
 
     // The overlaps of all pairs among the item's first `users` users, by listing or by counting
     // alone. It is here to be timed.
