@@ -1,14 +1,12 @@
 # distutils: language = c++
 """Turns records into events in bulk. `_events.pyi` says what each call does."""
 
-from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libcpp cimport bool
 from libcpp.string cimport string
-from libcpp.string_view cimport string_view
 from libcpp.utility cimport pair
 
-from swingd.kernels._records cimport NativeRecord, Records, view
+from swingd.kernels._records cimport NativeRecord, Records, utf8, view
 from swingd.kernels.live cimport Op
 
 from swingd.kernels import mapping_types
@@ -53,12 +51,6 @@ cdef extern from "records/json/event_reader.hpp" namespace "swingd::records" nog
 
 # Fewer take some microseconds, and having the GIL back can take far longer.
 cdef size_t LEAST_RECORDS_WITHOUT_GIL = 32
-
-
-cdef inline string_view utf8(str text) except *:
-    cdef Py_ssize_t size
-    cdef const char* data = PyUnicode_AsUTF8AndSize(text, &size)
-    return string_view(data, size)
 
 
 cdef tuple as_tuple(const Event& event):

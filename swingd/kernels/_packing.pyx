@@ -1,13 +1,11 @@
 # distutils: language = c++
 """Packs lists into Kafka's batches. `_packing.pyi` says what the call does."""
 
-from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.stdint cimport uint32_t
 from libcpp.string cimport string
-from libcpp.string_view cimport string_view
 from libcpp.vector cimport vector
 
-from swingd.kernels._records cimport Field, Header, field
+from swingd.kernels._records cimport Field, Header, field, utf8
 
 
 cdef extern from "records/packing.hpp" namespace "swingd::records" nogil:
@@ -25,18 +23,10 @@ cdef extern from "records/packing.hpp" namespace "swingd::records" nogil:
     vector[Body] pack(const vector[Outbound]&, size_t) except +
 
 
-cdef Header native_header(str name, bytes value) except *:
-    cdef Header header
-    cdef Py_ssize_t size
-    cdef const char* text = PyUnicode_AsUTF8AndSize(name, &size)
-    header.name = string_view(text, size)
-    header.value = field(value)
-    return header
-
-
 def pack_lists(list lists not None, dict headers not None, size_t batch_bytes):
     cdef vector[Outbound] records = vector[Outbound](len(lists))
     cdef vector[Body] bodies
+    cdef Header header
     cdef size_t at
     for at, each in enumerate(lists):
         _, partition, item, record = each
@@ -44,7 +34,9 @@ def pack_lists(list lists not None, dict headers not None, size_t batch_bytes):
         records[at].key = field(item)
         records[at].value = field(record)
         for name, value in headers.get(item, ()):
-            records[at].headers.push_back(native_header(name, value))
+            header.name = utf8(name)
+            header.value = field(value)
+            records[at].headers.push_back(header)
     with nogil:
         bodies = pack(records, batch_bytes)
     return [

@@ -1,6 +1,7 @@
 # distutils: language = c++
 """What other modules use of `_records.pyx`."""
 
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.stdint cimport int32_t, int64_t
 from libcpp.optional cimport optional
 from libcpp.string_view cimport string_view
@@ -23,6 +24,12 @@ cdef extern from "records/record.hpp" namespace "swingd::records" nogil:
 
 cdef inline string_view view(bytes value) except *:
     return string_view(<const char*>value, len(value))
+
+
+cdef inline string_view utf8(str text) except *:
+    cdef Py_ssize_t size
+    cdef const char* data = PyUnicode_AsUTF8AndSize(text, &size)
+    return string_view(data, size)
 
 
 cdef inline Field field(bytes value) except *:

@@ -11,7 +11,6 @@ using namespace swingd::records;
 constexpr size_t kMostLists = 1000;
 
 bool parse(std::string_view input) {
-    static ListReader reader;
     static ListTable table;
     if (table.size() > kMostLists) {
         table = ListTable();
@@ -22,6 +21,7 @@ bool parse(std::string_view input) {
     if (colon != std::string_view::npos) {
         record.value = input.substr(colon + 1);
     }
+    ListReader reader;
     reader.read({record, record});
     if (!reader.is_plain(0)) {
         return false;

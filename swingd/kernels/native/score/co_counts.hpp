@@ -16,8 +16,6 @@ inline uint64_t units_of(double weight) {
     return std::min(static_cast<uint64_t>(weight * kMassUnits) + 1, uint64_t{1} << 16);
 }
 
-inline double mass_of(double weight) { return static_cast<double>(units_of(weight)) / kMassUnits; }
-
 struct Target {
     ItemId item;
     uint32_t co_count;

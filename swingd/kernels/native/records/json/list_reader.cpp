@@ -18,9 +18,6 @@ std::optional<double> score_of(Node node) {
 }  // namespace
 
 void ListReader::read(const std::vector<Record>& records) {
-    lists_.clear();
-    neighbors_.clear();
-    text_.clear();
     for (const Record& record : records) {
         const size_t first = neighbors_.size();
         const bool is_plain = read_list(record);

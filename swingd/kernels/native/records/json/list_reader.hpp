@@ -11,7 +11,7 @@ namespace swingd::records {
 
 class ListReader {
 public:
-    // Replaces what was read before. It touches no table, so it needs no lock.
+    // Call it once. It touches no table, so it needs no lock.
     void read(const std::vector<Record>& records);
 
     // If not, Python must judge the record at that place.

@@ -58,11 +58,10 @@ public:
             }
             if (tasks.empty()) {
                 doubtful_ = doubt.wide;
-                break;
+                return true;
             }
             take(tasks);
         }
-        return true;
     }
 
     void report(Ranking& out) {
@@ -275,7 +274,9 @@ private:
     // Finds the users for the tasks from `first` on, as far as memory allows, and returns where it
     // stopped.
     size_t find_holders(const std::vector<RaceTask>& tasks, size_t first) {
-        holders_.make_room();
+        if (holders_.full()) {
+            holders_.forget();
+        }
         for (; first < tasks.size() && !holders_.full(); ++first) {
             const RaceTask& task = tasks[first];
             if (task.kind != RaceTask::Kind::kSharedQuads) {

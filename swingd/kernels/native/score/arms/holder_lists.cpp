@@ -76,12 +76,6 @@ void HolderLists::add_likely_requests() {
     }
 }
 
-void HolderLists::make_room() {
-    if (full()) {
-        forget();
-    }
-}
-
 void HolderLists::forget() {
     lists_.clear();
     promised_ = 0;

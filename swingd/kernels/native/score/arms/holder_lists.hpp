@@ -21,10 +21,9 @@ public:
     bool full() const;
     void find();
 
-    // In the query's order. Valid until `make_room` or `forget`.
+    // In the query's order. Valid until `forget`.
     const std::vector<uint32_t>& of(const Target& target) { return lists_[target.item].users; }
 
-    void make_room();
     void forget();
 
 private:

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <numeric>
 #include <vector>
 
 namespace swingd {
@@ -23,12 +24,7 @@ void sort_longest_first(const std::vector<Element>& given, Length length,
     for (const Element& element : given) {
         ++starts[class_of(element)];
     }
-    uint32_t before = 0;
-    for (uint32_t& start : starts) {
-        const uint32_t count = start;
-        start = before;
-        before += count;
-    }
+    std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), 0U);
     sorted.resize(given.size());
     for (const Element& element : given) {
         sorted[starts[class_of(element)]++] = element;
