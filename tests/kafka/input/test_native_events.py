@@ -133,7 +133,10 @@ def random_time(rng):
     clock = ":".join(f"{rng.randrange(end):02}" for end in (25, 61, 61))
     offset = f"{rng.choice('+-')}{rng.randrange(25):02}:{rng.choice([0, 30, 59, 60]):02}"
     zone = rng.choice(["", "Z", "Z", "z", " UTC", offset, offset])
-    return f'"{year:04}-{month:02}-{day:02}{rng.choice("TT _")}{clock}{fraction}{zone}"'
+    date = f"{year:04}-{month:02}-{day:02}"
+    if rng.random() < 0.1:
+        return f'"{date}"'
+    return f'"{date}{rng.choice("TT _")}{clock}{fraction}{zone}"'
 
 
 def test_times_are_the_same_to_the_nanosecond(assert_agreement):

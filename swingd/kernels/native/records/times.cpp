@@ -96,7 +96,7 @@ std::optional<int64_t> clock_minutes(std::string_view clock) {
 }
 
 std::optional<int64_t> zone_minutes(std::string_view zone) {
-    if (zone.empty() || zone == "Z") {
+    if (zone.empty() || zone == "Z" || zone == " UTC") {
         return 0;
     }
     const std::optional<int64_t> minutes = clock_minutes(zone.substr(1));
@@ -139,6 +139,10 @@ std::optional<TimeNs> time_from_text(std::string_view text) {
     const std::string_view head = text.substr(0, 19);
     if (has_shape(head, "0000-00-00T00:00:00") || has_shape(head, "0000-00-00 00:00:00")) {
         return from_date_and_time(text);
+    }
+    if (has_shape(text, "0000-00-00")) {
+        const std::optional<int64_t> days = days_since_1970(text);
+        return days ? std::optional(*days * 24 * 60 * 60 * kSecondNs) : std::nullopt;
     }
     const bool may_be_a_date = text.size() == 8 || text.size() == 14;  // as 20240131 is
     const bool is_too_long = text.size() > 24;

@@ -15,7 +15,7 @@ namespace swingd::records {
 std::optional<TimeNs> time_from_count(uint64_t count);
 std::optional<TimeNs> time_from_real(double count);
 
-// Such a number, or a date and time as in RFC 3339, whose zone may be left out.
+// Such a number, a date, or a date and time as in RFC 3339, whose zone may be "UTC" or left out.
 std::optional<TimeNs> time_from_text(std::string_view text);
 
 }  // namespace swingd::records
