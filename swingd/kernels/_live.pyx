@@ -3,7 +3,6 @@
 
 from itertools import islice
 
-from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libcpp cimport bool
 from libcpp.map cimport map
@@ -13,6 +12,7 @@ from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
 from swingd.kernels._events cimport EventBlock
+from swingd.kernels._records cimport utf8, view
 from swingd.kernels.live cimport *
 from swingd.kernels.options cimport Method, ScoreOptions, parse_method, score_options
 
@@ -21,16 +21,6 @@ from swingd.kernels import live_types
 DELETION_MARK = kDeletionMark
 EVERY_ITEM = kEveryItem
 UNAVAILABLE = kUnavailable
-
-
-cdef inline string_view text(str value) except *:
-    cdef Py_ssize_t size
-    cdef const char* data = PyUnicode_AsUTF8AndSize(value, &size)
-    return string_view(data, size)
-
-
-cdef inline string_view view(bytes value) except *:
-    return string_view(<const char*>value, len(value))
 
 
 cdef inline object bytes_or_none(const string& value):
@@ -80,8 +70,8 @@ cdef vector[Event] native_events(events) except *:
     cdef tuple event
     for event in <list?>events:
         native[at].op = <Op><uint8_t>event[0]
-        native[at].user = text(event[1])
-        native[at].item = text(event[2])
+        native[at].user = utf8(event[1])
+        native[at].item = utf8(event[2])
         native[at].time = event[3]
         at += 1
     return native
