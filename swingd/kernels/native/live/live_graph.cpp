@@ -76,6 +76,7 @@ BatchStep LiveGraph::apply(const std::vector<Event>& events, TimeNs now, double 
 void LiveGraph::reorder(uint64_t seed) {
     const std::vector<ItemId> order = light_gro_order(graph_, seed);
     std::vector<std::vector<ItemId>> stale;
+    stale.reserve(indexes_.size());
     for (Index& index : indexes_) {
         stale.push_back(index.forget_numbers(order));
     }
