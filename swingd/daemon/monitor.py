@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 STUCK_S = 30.0  # far above the longest turn, which is a commit that waits for compaction
 _FILE_S = 1.0
 _LOG_S = 60.0
+_TOO_SLOW = "add cores or lower graph.max_user_items, or raise output.max_lists_per_second if set"
 
 
 class Monitor:
@@ -133,7 +134,7 @@ class Monitor:
             log.warning(
                 "an item has been stale for %.0f s, longer than refresh.max_age: %s",
                 status.oldest_stale_s,
-                "Kafka is throttling the output" if is_throttled else "add cores or workers",
+                "Kafka is throttling the output" if is_throttled else _TOO_SLOW,
             )
 
     def status(self) -> Status:

@@ -1,6 +1,8 @@
 import time
 from types import SimpleNamespace
 
+import pytest
+
 from swingd.daemon.auditing import Auditing
 from swingd.daemon.http.metrics import registry_of
 from swingd.daemon.input_counts import InputCounts
@@ -25,3 +27,16 @@ def test_status_and_metrics_say_when_an_item_has_waited_past_max_age(rig):
         assert overdue() == expected
         rig.settle()
         assert overdue() == (False, 0)
+
+
+@pytest.mark.parametrize(("throttled_s", "advice"), [(0, "add cores"), (1, "Kafka is throttling")])
+def test_the_log_says_what_helps_an_overdue_item(rig, caplog, throttled_s, advice):
+    ownership = Ownership(rig.start().engine, rig.engine.index)
+    ownership.own_file()
+    monitor = Monitor(rig.folder, "worker", max_age_s=600)
+    flow = SimpleNamespace(not_ready=list, lag=int, held_up=list, throttled_s=lambda: throttled_s)
+    rig.engine.graph.apply(adds({"u": "AB"}), time.monotonic() - 601)
+    monitor.observe(rig.engine, ownership, flow, flow, InputCounts(), Auditing(rig.engine))
+    monitor.log_progress()
+    assert f"longer than refresh.max_age: {advice}" in caplog.text
+    assert "workers" not in caplog.text
