@@ -8,7 +8,7 @@ from concurrent.futures import Future, wait
 from dataclasses import dataclass
 
 from swingd.engine.auditor import Audit, Findings
-from swingd.engine.engine import Engine
+from swingd.engine.index import Index
 from swingd.flow.background import spawn
 from swingd.text import shown
 
@@ -37,10 +37,10 @@ class _Round:
 
 
 class Auditing:
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, index: Index, item_count: int) -> None:
+        self._index = index
         # From anywhere, or restarts would starve the last items.
-        first = random.randrange(engine.graph.sizes().items + 1)
+        first = random.randrange(item_count + 1)
         self._rounds = [_Round(True, first), _Round(False, first)]
         self._running: tuple[_Round, Future[tuple[Findings, float]]] | None = None
         self._credit_s, self._credited_at_s = 0.0, time.monotonic()
@@ -64,7 +64,7 @@ class Auditing:
             wait([self._running[1]])
 
     def _begin(self, chosen: _Round) -> None:
-        audit = self._engine.index.begin_audit(chosen.next_number, chosen.hubs, chosen.count)
+        audit = self._index.begin_audit(chosen.next_number, chosen.hubs, chosen.count)
         allowed_s = self._credit_s
         self._running = chosen, spawn("audit", lambda: _timed(audit, allowed_s))
 
@@ -85,7 +85,7 @@ class Auditing:
         self.lists_checked += findings.checked
         self.lists_wrong += len(findings.faults)
         if findings.faults:
-            self._engine.index.mark_items(list(findings.faults))
+            self._index.mark_items(list(findings.faults))
             self._log(findings.faults)
 
     def _log(self, faults: dict[bytes, str]) -> None:

@@ -11,8 +11,8 @@ import orjson
 from swingd.daemon.auditing import Auditing
 from swingd.daemon.input_counts import InputCounts
 from swingd.daemon.status import Histogram, Status, lag_in_words
-from swingd.engine.engine import Engine
 from swingd.engine.facts import EngineFacts
+from swingd.engine.graph import InputGraph
 from swingd.engine.index import PartitionState
 from swingd.engine.ownership import Ownership
 from swingd.engine.view import IndexView
@@ -49,7 +49,7 @@ class Monitor:
 
     def observe(
         self,
-        engine: Engine,
+        graph: InputGraph,
         ownership: Ownership,
         source: Source,
         publisher: Publisher,
@@ -57,9 +57,9 @@ class Monitor:
         auditing: Auditing,
     ) -> None:
         now_s, before = time.monotonic(), self._status
-        self._live = ownership.index.view, ownership
-        tally = engine.graph.tally()
-        graph, index = engine.graph.sizes(), ownership.index
+        index = ownership.index
+        self._live = index.view, ownership
+        tally, graph_sizes = graph.tally(), graph.sizes()
         sizes, work = index.sizes(), index.work()
         oldest_s = max(now_s - index.oldest_since_s(), 0.0)
         not_ready = list(dict.fromkeys(source.not_ready() + publisher.not_ready()))
@@ -99,13 +99,13 @@ class Monitor:
             query_time={
                 arm: Histogram(*times) for arm, times in index.threads.query_times().items()
             },
-            users=graph.users,
-            items=graph.items,
-            edges=graph.edges,
-            hidden_items=graph.hidden_items,
+            users=graph_sizes.users,
+            items=graph_sizes.items,
+            edges=graph_sizes.edges,
+            hidden_items=graph_sizes.hidden_items,
             users_over_limit=sizes.users_over_limit,
             limit_crossings={"above": work.crossed_above, "back": work.crossed_back},
-            store_bytes=engine.store.table.size_bytes() if file_due else before.store_bytes,
+            store_bytes=graph.store.table.size_bytes() if file_due else before.store_bytes,
         )
         if self._status.ready != before.ready:
             self._file_at_s = 0.0

@@ -79,21 +79,21 @@ def run_daemon(
         maintenance = Maintenance(folder, engine, checkpoints)
         maintenance.serve_requests()
         source, publisher = connect(engine, ownership, worker)
-        auditing = Auditing(engine)
+        auditing = Auditing(engine.index, engine.graph.sizes().items)
         stack.callback(auditing.close)
 
         def tick() -> None:
             maintenance.tick()
             if monitor.status().ready:  # until then it owns no list, and would pass over them all
                 auditing.tick()
-            monitor.observe(engine, ownership, source, publisher, input_counts, auditing)
+            monitor.observe(engine.graph, ownership, source, publisher, input_counts, auditing)
 
         spawn("huge pages", lambda: huge_pages.keep_moving(stopping))
         gc.freeze()
         gc.set_threshold(_GC_THRESHOLD)
         Loop(engine, source, publisher, input_counts, max_age_s, drain).run(stopping, tick)
         maintenance.finish()
-        monitor.observe(engine, ownership, source, publisher, input_counts, auditing)
+        monitor.observe(engine.graph, ownership, source, publisher, input_counts, auditing)
         monitor.log_progress()
         log.info("stopped")
 

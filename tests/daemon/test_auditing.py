@@ -55,9 +55,7 @@ def test_it_keeps_to_its_share_and_gives_hubs_half(monkeypatch):
     monkeypatch.setattr(auditing, "time", fake_time)
     monkeypatch.setattr(auditing, "spawn", at_once)
     monkeypatch.setattr(auditing, "_timed", lambda found, allowed_s: found)
-    graph = SimpleNamespace(sizes=lambda: SimpleNamespace(items=0))
-    engine = SimpleNamespace(graph=graph, index=SimpleNamespace(begin_audit=audit))
-    running = auditing.Auditing(engine)
+    running = auditing.Auditing(SimpleNamespace(begin_audit=audit), item_count=0)
     while clock.now_s < 1000:
         running.tick()
         clock.now_s += 0.25

@@ -11,6 +11,11 @@ from swingd.engine.ownership import Ownership
 from tests.support.reference import adds
 
 
+def observe(monitor, rig, ownership, flow):
+    auditing = Auditing(rig.engine.index, item_count=0)
+    monitor.observe(rig.engine.graph, ownership, flow, flow, InputCounts(), auditing)
+
+
 def test_status_and_metrics_say_when_an_item_has_waited_past_max_age(rig):
     ownership = Ownership(rig.start().engine, rig.engine.index)
     ownership.own_file()
@@ -18,7 +23,7 @@ def test_status_and_metrics_say_when_an_item_has_waited_past_max_age(rig):
     idle = SimpleNamespace(not_ready=list, lag=int, held_up=list, throttled_s=float)
 
     def overdue():
-        monitor.observe(rig.engine, ownership, idle, idle, InputCounts(), Auditing(rig.engine))
+        observe(monitor, rig, ownership, idle)
         metric = registry_of(monitor).get_sample_value("swingd_refresh_overdue")
         return monitor.status().overdue, metric
 
@@ -36,7 +41,7 @@ def test_the_log_says_what_helps_an_overdue_item(rig, caplog, throttled_s, advic
     monitor = Monitor(rig.folder, "worker", max_age_s=600)
     flow = SimpleNamespace(not_ready=list, lag=int, held_up=list, throttled_s=lambda: throttled_s)
     rig.engine.graph.apply(adds({"u": "AB"}), time.monotonic() - 601)
-    monitor.observe(rig.engine, ownership, flow, flow, InputCounts(), Auditing(rig.engine))
+    observe(monitor, rig, ownership, flow)
     monitor.log_progress()
     assert f"longer than refresh.max_age: {advice}" in caplog.text
     assert "workers" not in caplog.text

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from time import monotonic
 
 from swingd.config import Settings
-from swingd.engine.engine import Engine
+from swingd.engine.graph import InputGraph
 from swingd.events import Decoder, Event, Op, Rejected, Unavailable, reading_settings
 from swingd.events.catalog import CatalogMapper
 from swingd.events.item_details import in_partition
@@ -45,15 +45,15 @@ def reading_differences(
     ]
 
 
-def note_reading_settings(engine: Engine, settings: Settings, replaying: bool) -> None:
+def note_reading_settings(graph: InputGraph, settings: Settings, replaying: bool) -> None:
     """Store how records are read, and warn if those so far were read in another way."""
-    now, before = reading_settings(settings), engine.store.fact(_READING_FACT)
-    engine.store.stage_fact(_READING_FACT, now)
-    if replaying or not any(any(topic.offsets) for topic in engine.graph.positions.topics.values()):
+    now, before = reading_settings(settings), graph.store.fact(_READING_FACT)
+    graph.store.stage_fact(_READING_FACT, now)
+    if replaying or not any(any(topic.offsets) for topic in graph.positions.topics.values()):
         return
     if before and (changes := reading_differences(now, before, "in the state")):
         news = f"the mapping has changed ({'; '.join(changes)}), and applies to new records only"
-    elif engine.graph.counts() == [0, 0, 0]:
+    elif graph.counts() == [0, 0, 0]:
         news = "the graph is empty, though input has been read"
     else:
         return

@@ -16,7 +16,7 @@ import orjson
 from kafka import OffsetAndMetadata, TopicPartition
 
 from swingd.config import Settings
-from swingd.engine.engine import Engine
+from swingd.engine.graph import InputGraph
 from swingd.store import DeadLetter
 
 Place = tuple[str, int]  # an input topic's id, and a partition
@@ -33,8 +33,8 @@ class Due(NamedTuple):
 
 
 class Outbox:
-    def __init__(self, settings: Settings, engine: Engine) -> None:
-        self._settings, self._engine, self._store = settings, engine, engine.store
+    def __init__(self, settings: Settings, graph: InputGraph) -> None:
+        self._settings, self._graph, self._store = settings, graph, graph.store
         self._first: dict[Place, int] = {}  # no letter of the place has a lower offset
         self._sent_before: dict[Place, int] = {}
         after: Place = ("", 0)
@@ -53,7 +53,7 @@ class Outbox:
             return
         reread_to = {
             (topic.id or name, partition): bookmark.reread_to
-            for name, topic in self._engine.graph.positions.topics.items()
+            for name, topic in self._graph.positions.topics.items()
             for partition, bookmark in enumerate(topic.bookmarks)
         }
         for place, offset in offsets.items():
@@ -91,7 +91,7 @@ class Outbox:
         self, is_ours: Callable[[int], bool], left: Mapping[Place, int]
     ) -> Iterator[tuple[TopicPartition, OffsetAndMetadata]]:
         for name in self._settings.topics_read:
-            position = self._engine.graph.positions.topics[name]
+            position = self._graph.positions.topics[name]
             identity = position.id or name
             note = {"topic_id": identity, "rejected_to": self._settings.output.dead_letter_topic}
             text = orjson.dumps(note).decode()

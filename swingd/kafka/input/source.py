@@ -50,7 +50,7 @@ class KafkaSource:
         self._engine, self._positions = engine, engine.graph.positions
         self._settings, self._stopping, self._drain = settings, self.feed.stopping, drain
         self._folder = Folder(settings.store.path)
-        self.outbox = Outbox(settings, engine)
+        self.outbox = Outbox(settings, engine.graph)
         # The graph then passes through its past, which must not be published.
         self.on_rewind: list[Callable[[], None]] = []
         self.is_connected = False
@@ -67,7 +67,7 @@ class KafkaSource:
         self._log_holes_at_s = 0.0
         self._unread = 0
         self._ends = 0, -math.inf  # the sum of all partitions', and when Kafka last confirmed it
-        note_reading_settings(engine, settings, bool(self._new_replay()))
+        note_reading_settings(engine.graph, settings, bool(self._new_replay()))
 
     def start(self) -> None:
         self.feed.start(self._batches())

@@ -12,14 +12,14 @@ An operator's `--take-over` overrules all four, once.
 
 import logging
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 import orjson
 
 from swingd.config import Settings
 from swingd.engine import origins
-from swingd.engine.engine import Engine
+from swingd.engine.graph import InputGraph
+from swingd.engine.index import Index
 from swingd.errors import StateError
 from swingd.kafka.client.cluster import Topic
 from swingd.kafka.client.faults import TransientError
@@ -28,8 +28,6 @@ from swingd.kafka.output.claims import Claim, Evidence
 from swingd.store import Output, Store
 
 log = logging.getLogger(__name__)
-
-SharedUsers = Callable[[bytes, bytes], int]
 
 _FACT = "claim"
 _ADVICE = (
@@ -50,20 +48,22 @@ def held_claim(store: Store, output: Output, settings: Settings, topic: Topic) -
 
 
 class Claimant:
-    def __init__(self, settings: Settings, engine: Engine, take_over: bool) -> None:
-        self._settings, self._engine, self._take_over = settings, engine, take_over
-        self._store = engine.store
+    def __init__(
+        self, settings: Settings, graph: InputGraph, index: Index, take_over: bool
+    ) -> None:
+        self._settings, self._graph, self._take_over = settings, graph, take_over
+        self._store, self._view = index.store, index.view
         self._claim = Claim(settings.kafka.group, 0, sorted(settings.input.topics), {})
         self._refuse_at_s: float | None = None
 
     def header(self) -> bytes:
-        claim = replace(self._claim, origins=origins.brief(self._engine.graph.origins))
+        claim = replace(self._claim, origins=origins.brief(self._graph.origins))
         return orjson.dumps(json_fields(claim))
 
-    def judge(self, evidence: Evidence, shared_users: SharedUsers) -> bool:
+    def judge(self, evidence: Evidence) -> bool:
         """Take the topic, or raise. Returns whether the topic must be told of a new claim."""
-        newest, ours = evidence.newest, self._engine.graph.origins
-        found = objection(evidence, self._settings, ours) or self._doubt(evidence, shared_users)
+        newest, ours = evidence.newest, self._graph.origins
+        found = objection(evidence, self._settings, ours) or self._doubt(evidence)
         if found and not self._take_over:
             self._refuse(found, evidence)
         if found:
@@ -80,9 +80,7 @@ class Claimant:
         return changes_hands or has_other_inputs or losses != told
 
     def _refuse(self, why: str, evidence: Evidence) -> None:
-        if evidence.is_running and is_successor(
-            evidence, self._settings, self._engine.graph.origins
-        ):
+        if evidence.is_running and is_successor(evidence, self._settings, self._graph.origins):
             # Its members may be dead, and only their sessions' end will tell.
             session_s = self._settings.kafka.session_timeout.total_seconds()
             self._refuse_at_s = self._refuse_at_s or time.monotonic() + session_s + 1
@@ -90,7 +88,7 @@ class Claimant:
                 raise TransientError("the group that published before still has members")
         raise StateError(why)
 
-    def _doubt(self, evidence: Evidence, shared_users: SharedUsers) -> str | None:
+    def _doubt(self, evidence: Evidence) -> str | None:
         """Of lists that nobody claims, most must begin with a neighbor that we could give them."""
         if evidence.newest is not None:
             return None
@@ -100,7 +98,7 @@ class Claimant:
             for item, record in evidence.lists.items()
             if (neighbor := _best_neighbor(record))
         ]
-        unknown = sum(shared_users(item, neighbor) < least for item, neighbor in pairs)
+        unknown = sum(self._view.shared_users(item, neighbor) < least for item, neighbor in pairs)
         if 2 * unknown <= len(pairs):
             return None
         return (

@@ -48,6 +48,7 @@ class FallbackWriter:
 
     def __init__(self, settings: Settings, engine: Engine, hurry: bool) -> None:
         self._settings, self._engine, self._hurry = settings, engine, hurry
+        self._facts = engine.index.view.facts
         self._topic = fallback_topic(settings.output.topic)
         self._stopping = threading.Event()
         self._in_doubt: SimpleQueue[bytes] = SimpleQueue()  # keys
@@ -79,7 +80,7 @@ class FallbackWriter:
         return _Version(urgent, tally["applied"], self._engine.graph.sizes().edges)
 
     def _note_item(self, item: bytes) -> None:
-        if self._engine.index.view.facts.rules.names:
+        if self._facts.rules.names:
             self._in_doubt.put(item_key(item.decode()))
 
     def _run(self) -> None:
@@ -132,12 +133,12 @@ class FallbackWriter:
                 self._engine.wake()
 
     def _must_find_popular(self, before: _Version, now: _Version) -> bool:
-        is_due = self._hurry or self._engine.index.view.facts.is_due
+        is_due = self._hurry or self._facts.is_due
         return now.urgent != before.urgent or (now != before and is_due)
 
     def _find_popular(self) -> Iterable[bytes]:
         """Gives the keys that may have changed."""
-        facts, before = self._engine.index.view.facts, self._wanted
+        facts, before = self._facts, self._wanted
         self._wanted = {RULES_KEY: orjson.dumps(facts.rules._asdict())}
         for category, items in facts.all_popular().items():
             self._wanted[popular_key(category)] = orjson.dumps(items)
@@ -145,17 +146,14 @@ class FallbackWriter:
 
     def _every_key(self, mirror: FallbackMirror) -> Iterator[bytes]:
         there = mirror.values.copy()
-        entries = (
-            self._engine.store.scan_entries() if self._engine.index.view.facts.rules.names else ()
-        )
+        entries = self._engine.store.scan_entries() if self._facts.rules.names else ()
         keys = chain(self._wanted, (item_key(item.decode()) for item, _ in entries))
         return chain(there, (key for key in keys if key not in there))
 
     def _value_for(self, key: bytes) -> bytes | None:
         if (item := item_in(key)) is None:
             return self._wanted.get(key)
-        facts = self._engine.index.view.facts
-        attributes = facts.rules.part_of(facts.attributes(item))
+        attributes = self._facts.rules.part_of(self._facts.attributes(item))
         return orjson.dumps(attributes) if attributes else None
 
     def _write(self, keys: Iterable[bytes], mirror: FallbackMirror, producer: Any) -> None:

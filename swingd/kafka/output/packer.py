@@ -8,7 +8,7 @@ from kafka import OffsetAndMetadata, TopicPartition
 
 from swingd.config import Settings
 from swingd.engine import origins
-from swingd.engine.engine import Engine
+from swingd.engine.graph import InputGraph
 from swingd.engine.ownership import Ownership
 from swingd.flow.protocols import Gather
 from swingd.kafka.group.group import ORIGINS_KEY
@@ -34,26 +34,26 @@ class KafkaPacker:
     def __init__(
         self,
         settings: Settings,
-        engine: Engine,
+        graph: InputGraph,
         ownership: Ownership,
         outbox: Outbox,
         claimant: Claimant,
         size: ShipmentSize,
         sink: KafkaSink,
     ) -> None:
-        self._engine, self._ownership, self._outbox = engine, ownership, outbox
+        self._graph, self._ownership, self._outbox = graph, ownership, outbox
         self._claimant, self._size, self._sink = claimant, size, sink
         most_lists = settings.output.max_lists_per_second
         self._cap = ListCap(most_lists) if most_lists else None
         self._on_its_way: Shipment | None = None
         self._sent_at_s = 0.0
-        self._gathered_at = engine.graph.positions
+        self._gathered_at = graph.positions
         self._committed: dict[TopicPartition, OffsetAndMetadata] = {}
         self.hurry = False  # offsets are then committed at once
         self.is_flushed = False  # every letter and offset of ours is in Kafka
 
     def take(self, gather: Gather) -> list[OutgoingList]:
-        gather, positions = partial(self._size.take, gather), self._engine.graph.positions
+        gather, positions = partial(self._size.take, gather), self._graph.positions
         most = _MOST_LISTS
         if positions is not self._gathered_at:
             due = _LISTS_A_SECOND_BESIDE_INPUT * (time.monotonic() - self._sent_at_s)
@@ -72,7 +72,7 @@ class KafkaPacker:
         courtesy_due = self.hurry or time.monotonic() >= self._sent_at_s + _COURTESY_S
         if not (lists or letters or (changed and courtesy_due)):
             return None
-        note = orjson.dumps({ORIGINS_KEY: origins.brief(self._engine.graph.origins)}).decode()
+        note = orjson.dumps({ORIGINS_KEY: origins.brief(self._graph.origins)}).decode()
         claim = self._claimant.header() if lists else b""
         self._on_its_way = Shipment(lists, ends, note, claim, letters, changed)
         self._sent_at_s = time.monotonic()

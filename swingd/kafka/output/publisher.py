@@ -57,7 +57,7 @@ class KafkaPublisher:
         self._settings, self._engine, self._ownership = settings, engine, ownership
         self._worker, self._source, self._drain = worker, source, drain
         self._started_ms = time.time_ns() // 10**6
-        self._claimant = Claimant(settings, engine, take_over)
+        self._claimant = Claimant(settings, engine.graph, ownership.index, take_over)
         self._size = ShipmentSize(settings.swing.k)
         self._reading = reading_settings(settings)
         self._member = Member(
@@ -106,10 +106,10 @@ class KafkaPublisher:
 
     def _begin_session(self, assignment: Assignment) -> _Session:
         settings, engine, ownership = self._settings, self._engine, self._ownership
-        outbox, catch_up = self._source.outbox, self._source.catch_up()
+        outbox, claimant, catch_up = self._source.outbox, self._claimant, self._source.catch_up()
         sink = KafkaSink(settings.kafka, assignment, settings.output.compression)
-        reconciler = Reconciler(settings, engine, ownership, outbox, self._claimant, sink)
-        packer = KafkaPacker(settings, engine, ownership, outbox, self._claimant, self._size, sink)
+        reconciler = Reconciler(settings, engine, ownership, outbox, claimant, sink)
+        packer = KafkaPacker(settings, engine.graph, ownership, outbox, claimant, self._size, sink)
         packer.hurry = self._drain
         loop = PublishingLoop(engine, ownership, packer, sink)
         return _Session(catch_up, reconciler, packer, sink, loop)

@@ -49,7 +49,7 @@ class Reconciler:
         self._settings, self._engine, self._ownership = settings, engine, ownership
         self._outbox, self._claimant, self._assignment = outbox, claimant, sink.assignment
         self._topic = topic = sink.assignment.outputs.lists
-        held = held_claim(engine.store, ownership.known_output(), settings, topic)
+        held = held_claim(ownership.index.store, ownership.known_output(), settings, topic)
         ownership.follow(topic.name, topic.identity, topic.partitions)
         self._tasks: Feed[Task] = Feed("reconcile", engine.wake)
         self._tasks.start(self._find(sink, ownership.known_output(), held))
@@ -143,7 +143,7 @@ class Reconciler:
 
     def _claim_topic(self, evidence: claims.Evidence) -> None:
         """A claim travels with a list, so a new one has a list sent again to carry it."""
-        if self._claimant.judge(evidence, self._ownership.index.view.shared_users):
+        if self._claimant.judge(evidence):
             count, partitions = self._topic.partitions, self._assignment.partitions
             stored = self._ownership.index.store.scan_lists()
             items = (item for item, _ in chain(evidence.lists.items(), stored))
