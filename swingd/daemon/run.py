@@ -36,12 +36,7 @@ class _Stopped(Exception):
 
 
 def run_daemon(
-    settings: Settings,
-    connect: Connect,
-    stopping: threading.Event,
-    *,
-    drain: bool,
-    http: bool,
+    settings: Settings, connect: Connect, stopping: threading.Event, *, drain: bool, http: bool
 ) -> None:
     folder = Folder(settings.store.path)
     max_age_s = settings.refresh.max_age.total_seconds()

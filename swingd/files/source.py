@@ -15,6 +15,7 @@ from swingd.events.records import Lines
 from swingd.files.pipe import StoppablePipe
 from swingd.flow.background import Feed
 from swingd.flow.batch import Batch, Rejection
+from swingd.flow.protocols import Source
 from swingd.kernels._events import EventBlock
 from swingd.kernels._records import Records
 
@@ -27,7 +28,7 @@ def is_regular(file: BinaryIO) -> bool:
     return stat.S_ISREG(os.fstat(file.fileno()).st_mode)
 
 
-class FileSource:
+class FileSource(Source):
     def __init__(
         self, engine: Engine, decoder: Decoder, file: BinaryIO, encoding: str | None = None
     ) -> None:
@@ -93,9 +94,3 @@ class FileSource:
         """Lines cannot be counted before they are read."""
         is_all_read = self.feed.finished or (self._pipe is not None and self._pipe.is_idle())
         return self._records_read - self._records_applied if is_all_read else None
-
-    def held_up(self) -> list[str]:
-        return []
-
-    def not_ready(self) -> list[str]:
-        return []

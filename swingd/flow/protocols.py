@@ -29,9 +29,11 @@ class Source(Protocol):
 
     def held_up(self) -> list[str]:
         """What keeps records that are there from being read, in words. It may be routine."""
+        return []
 
     def not_ready(self) -> list[str]:
         """Each reason, in words."""
+        return []
 
 
 class Sink(Protocol[S_contra]):

@@ -171,8 +171,7 @@ class Store:
 
     def fact(self, name: str) -> Any:
         """None if there is no such fact."""
-        key = _FACT + name.encode()
-        stored = self._staged.get(key, self.table.get([key])[0])
+        (stored,) = self._rows(_FACT, [name.encode()])
         return None if stored is None else orjson.loads(stored)
 
     def stage_fact(self, name: str, value: object) -> None:
@@ -211,8 +210,8 @@ class Store:
         for digest, memo in rows:
             self._staged[_REMOVAL + digest] = None if memo is None else _MEMO.pack(*memo)
 
-    def _rows(self, prefix: bytes, items: Sequence[bytes]) -> list[bytes | None]:
-        staged, keys = self._staged, [prefix + item for item in items]
+    def _rows(self, prefix: bytes, names: Sequence[bytes]) -> list[bytes | None]:
+        staged, keys = self._staged, [prefix + name for name in names]
         return list(map(staged.get, keys, self.table.get(keys)))
 
     def lists(self, items: Sequence[bytes]) -> list[bytes | None]:

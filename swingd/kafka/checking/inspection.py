@@ -11,7 +11,7 @@ from swingd.errors import SwingdError
 from swingd.events.sample import Sampled
 from swingd.kafka.checking import rehearsal
 from swingd.kafka.client import outputs
-from swingd.kafka.client.clients import client_options, connect
+from swingd.kafka.client.clients import client_options, connect, connect_admin
 from swingd.kafka.client.cluster import Cluster, Topic, log_reader
 from swingd.kafka.client.expansion import BatchTooLarge
 from swingd.kafka.client.faults import not_retried
@@ -27,10 +27,7 @@ _LIST_RIGHTS = _INPUT_RIGHTS | _LETTER_RIGHTS
 def inspect_cluster(settings: Settings, count: int) -> list[Sampled]:
     """Reports on the cluster and the topics, and returns the newest input records."""
     kafka, output = settings.kafka, settings.output
-    with (
-        not_retried(),
-        closing(connect("admin", client_options(kafka, "admin"), _TIMEOUT_S)) as admin,
-    ):
+    with not_retried(), closing(connect_admin(kafka, _TIMEOUT_S)) as admin:
         print(f"kafka: connected to {','.join(kafka.brokers)} ({kafka.security_protocol})")
         cluster = Cluster(admin)
         cluster.check_features()

@@ -13,7 +13,6 @@ from swingd.config import KafkaSettings
 from swingd.errors import SwingdError
 from swingd.kafka.client import workarounds
 from swingd.kafka.client.clients import Role, client_options, connect
-from swingd.kafka.client.workarounds.metadata import describe_topics
 
 _CONNECT_S = 2.0
 _ADMIN_TIMEOUT_MS = 5000  # a dead broker must not hold up a thread for the default 30 s
@@ -108,7 +107,7 @@ class Cluster:
     def topics(self, names: Collection[str]) -> dict[str, Topic]:
         """Those that exist."""
         found = {}
-        for topic in describe_topics(self.admin, names):
+        for topic in workarounds.describe_topics(self.admin, names):
             error, name = errors.for_code(topic["error_code"]), topic["name"]
             if error is errors.NoError:
                 found[name] = Topic(

@@ -84,7 +84,7 @@ class Trouble:
         self.text = ""
         self._log_at_s = 0.0
 
-    def note(self, problem: TransientError) -> None:
+    def note(self, problem: Exception) -> None:
         self.text = str(problem)
         if time.monotonic() >= self._log_at_s:
             self._log_at_s = time.monotonic() + _LOG_AGAIN_S

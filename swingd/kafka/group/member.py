@@ -128,7 +128,7 @@ class Member:
             except UsageError as difference:
                 if time.monotonic() > deadline_s:
                     raise
-                self.trouble.note(TransientError(difference))
+                self.trouble.note(difference)
                 self.stopping.wait(RETRY_S)
                 continue
             group.check_origins(found, me, me.origins, self._settings)

@@ -15,7 +15,7 @@ from swingd.events.native import native_reader
 from swingd.flow.batch import Batch, Rejection
 from swingd.kafka.client.cluster import Topic
 from swingd.kafka.client.expansion import BatchTooLarge
-from swingd.kafka.client.faults import RETRY_S, TransientError, Trouble
+from swingd.kafka.client.faults import RETRY_S, Trouble
 from swingd.kernels._events import EventBlock
 from swingd.kernels._records import Records
 from swingd.kernels.record import Record
@@ -129,14 +129,14 @@ class RecordReader:
         self, decode: _Decode, record: Record, default_ns: int, fault: Unavailable
     ) -> list[Event]:
         """Try the record until what decoding it needs, such as a schema registry, is back."""
-        self._trouble.note(TransientError(fault))
+        self._trouble.note(fault)
         try:
             while not self._stopping.wait(RETRY_S):
                 try:
                     now_ns = time.time_ns()
                     return decode(record.value, record.key, record.headers, default_ns, now_ns)
                 except Unavailable as again:
-                    self._trouble.note(TransientError(again))
+                    self._trouble.note(again)
         finally:
             self._trouble.clear()
         raise Stopped

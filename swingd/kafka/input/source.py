@@ -186,7 +186,8 @@ class KafkaSource:
             if records is None:
                 return
             batch = Batch()
-            moved = _offsets_of(consumer, offsets)
+            # Unlike its records' offsets, the consumer's positions pass transaction markers.
+            moved = offsets | workarounds.positions(consumer, offsets)
             if check_due := batch.read_at_s >= check_at_s:
                 check_at_s = batch.read_at_s + _CHECK_S
                 if self._new_replay():
@@ -279,8 +280,3 @@ class KafkaSource:
 
 def _attained(offsets: Offsets, ends: Offsets) -> bool:
     return all(offsets[at] >= end for at, end in ends.items())
-
-
-def _offsets_of(consumer: KafkaConsumer, before: Offsets) -> Offsets:
-    """The consumer's positions: unlike its records' offsets, they pass transaction markers."""
-    return before | workarounds.positions(consumer, before)

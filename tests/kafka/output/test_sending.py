@@ -11,9 +11,10 @@ from kafka.record.memory_records import MemoryRecordsBuilder
 
 from swingd.config import KafkaSettings, load_settings
 from swingd.errors import UsageError
+from swingd.kafka.client import workarounds
 from swingd.kafka.client.cluster import Cluster
 from swingd.kafka.client.outputs import Outputs
-from swingd.kafka.client.workarounds import hooks, metadata
+from swingd.kafka.client.workarounds import hooks
 from swingd.kafka.group.group import Profile
 from swingd.kafka.group.member import Assignment
 from swingd.kafka.output.list_cap import ListCap
@@ -139,7 +140,7 @@ def test_the_cheap_look_at_topics_agrees_with_the_clients_own(broker, name, monk
         with monkeypatch.context() as patch:
             patch.setattr(cluster.admin, "describe_topics", None)
             cheap = cluster.topics(names)
-        monkeypatch.setattr(metadata, "_ask", None)
+        monkeypatch.setattr(workarounds, "_ask", None)
         assert cluster.topics(names) == cheap
     assert [(topic.partitions, bool(topic.id)) for topic in cheap.values()] == [(5, True)]
 

@@ -14,6 +14,7 @@ from kafka.net.manager import KafkaConnectionManager
 from kafka.net.selector import NetworkSelector
 from kafka.protocol.api_key import ApiKey
 from kafka.protocol.consumer import JoinGroupRequest, OffsetForLeaderEpochRequest
+from kafka.protocol.metadata import MetadataRequest
 
 from swingd.kafka.client.workarounds import sockets
 from swingd.kafka.client.workarounds.hooks import attempt
@@ -140,11 +141,28 @@ def newest_versions(admin: Any) -> dict[str, int]:
     return {key.name: served[key.value][1] for key in ApiKey if key.value in served}
 
 
-def _ask(admin: Any, request: Any, broker: int) -> Any:
+def _ask(admin: Any, request: Any, broker: int | None = None) -> Any:
     async def ask() -> Any:
         return await admin._manager.send(request, node_id=broker)
 
     return admin._manager.run(ask)
+
+
+def describe_topics(admin: Any, names: Collection[str]) -> list[dict[str, Any]]:
+    """Each has at least a name, an error_code and partitions to count, and may have a topic_id.
+
+    The source asks after every fetch. The library's own call also has the broker work out our
+    rights, and turns every partition's details into dictionaries.
+    """
+
+    def read() -> list[dict[str, Any]]:
+        topics = [MetadataRequest.MetadataRequestTopic(name=name) for name in names]
+        reply = _ask(admin, MetadataRequest(topics=topics, allow_auto_topic_creation=False))
+        fields = ("name", "error_code", "topic_id", "partitions")
+        return [{field: getattr(topic, field) for field in fields} for topic in reply.topics]
+
+    described = attempt(read, "looking at topics takes more CPU")
+    return admin.describe_topics(list(names)) if described is None else described
 
 
 def epoch_end(admin: Any, at: TopicPartition, leader_epoch: int) -> tuple[int, int]:
