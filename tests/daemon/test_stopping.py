@@ -21,7 +21,7 @@ from tests.support.kafka import wait_until
 from tests.support.processes import swingd
 from tests.support.reference import EPOCH, SECOND, adds, as_lines, assert_same_lists, rebuild
 
-EVENTS = 400_000
+LINES_A_WRITE = 10_000
 
 
 def edges_in(state):
@@ -29,12 +29,17 @@ def edges_in(state):
 
 
 def test_every_line_is_in_the_state_or_still_in_the_pipe(daemons):
-    lines = b"".join(b'{"user":"u%d","item":"i%d"}\n' % (n, n % 99) for n in range(EVENTS))
     reading, writing = os.pipe()
+    has_stopped, written = threading.Event(), 0
 
     def write():
+        """Until after the stop, however fast the daemon reads."""
+        nonlocal written
         with os.fdopen(writing, "wb") as pipe:
-            pipe.write(lines)
+            while not has_stopped.is_set():
+                users = range(written, written + LINES_A_WRITE)
+                pipe.write(b"".join(b'{"user":"u%d","item":"i%d"}\n' % (n, n % 99) for n in users))
+                written += LINES_A_WRITE
 
     writer = threading.Thread(target=write)
     daemon = daemons("--input", "-")
@@ -44,12 +49,13 @@ def test_every_line_is_in_the_state_or_still_in_the_pipe(daemons):
         writer.start()
         wait_until(lambda: sum(file.stat().st_size for file in daemon.state.glob("*/*.log")) > 9999)
         daemon.stop()
+        has_stopped.set()
         left = pipe.read()
     writer.join()
-    assert 0 < len(left) < len(lines)
+    assert 0 < left.count(b"\n") < written
     assert left.startswith(b'{"user"')
     swingd("run", "--input", "-", "--state", daemon.state)
-    assert edges_in(daemon.state) + left.count(b"\n") == EVENTS
+    assert edges_in(daemon.state) + left.count(b"\n") == written
 
 
 def test_a_stop_within_a_compressed_stream_is_no_failure(daemons):
