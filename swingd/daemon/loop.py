@@ -102,14 +102,13 @@ class Loop:
 
     def _turn(self, tick: Callable[[], None]) -> bool:
         """Whether the loop is done."""
+        graph, index = self._engine.graph, self._engine.index
         input_is_drained = self._drain and self._source.is_drained()
-        self._engine.index.collect(hurry=input_is_drained)
+        index.collect(hurry=input_is_drained)
         self._ingest(tick)
         self._serve(tick, commit=False)
         drained = input_is_drained and self._publisher.is_drained()
-        return (
-            drained and self._engine.index.is_settled() and not self._engine.graph.expiry_is_due()
-        )
+        return drained and index.is_settled() and not graph.expiry_is_due()
 
     def _serve(self, tick: Callable[[], None], commit: bool) -> None:
         """Commit, publish and tick, as each is due."""
@@ -157,7 +156,7 @@ class Loop:
     def _apply(
         self, events: list[Event] | EventBlock, read_at_s: float, tick: Callable[[], None]
     ) -> bool:
-        """A large deletion or expiry is stored in parts, and counts as a backlog.
+        """A large deletion or expiry is stored in steps, and counts as a backlog.
 
         False if a stop has cut it short. Applied again, the events then find less left to do.
         """

@@ -61,6 +61,7 @@ class Monitor:
         self._live = index.view, ownership
         tally, graph_sizes = graph.tally(), graph.sizes()
         sizes, work = index.sizes(), index.work()
+        query_times = index.threads.query_times()
         oldest_s = max(now_s - index.oldest_since_s(), 0.0)
         not_ready = list(dict.fromkeys(source.not_ready() + publisher.not_ready()))
         if input_counts.alarm:
@@ -96,9 +97,7 @@ class Monitor:
             kept_lists=sizes.kept_lists,
             kept_bytes=sizes.kept_bytes,
             publish_latency=Histogram(*index.publish_latency()),
-            query_time={
-                arm: Histogram(*times) for arm, times in index.threads.query_times().items()
-            },
+            query_time={arm: Histogram(*times) for arm, times in query_times.items()},
             users=graph_sizes.users,
             items=graph_sizes.items,
             edges=graph_sizes.edges,

@@ -20,10 +20,8 @@ class CatalogMapper:
 
     def __init__(self, settings: CatalogSettings) -> None:
         self._settings = settings
-        self._item, self._available = (
-            parse_paths(settings.item),
-            parse_paths(settings.available or ()),
-        )
+        self._item = parse_paths(settings.item)
+        self._available = parse_paths(settings.available or ())
         self._attributes = {name: parse_paths(paths) for name, paths in settings.attributes.items()}
         self.paths = [_KEY, *self._item, *self._available, *sum(self._attributes.values(), ())]
         self._taken = {path.parts[0] for path in self.paths if path.root is Root.VALUE}
