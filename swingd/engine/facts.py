@@ -10,7 +10,7 @@ from swingd.kernels._live import EVERY_ITEM, Inquiries
 from swingd.recommending.fallback import Category
 from swingd.store import Store
 
-# Enough for a page of results, after the rules and a user's history have taken their share.
+# Enough for a page of results, after the rules and a user's own items have taken their share.
 _OF_ALL = 500
 _OF_A_CATEGORY = 100
 

@@ -39,9 +39,8 @@ def test_lists_equal_a_rebuild_after_every_batch(rig, seed):
         for _ in range(rng.choice([1, 1, 3])):
             batch = events[done : done + rng.choice([1, 1, 3, 12])]
             done += len(batch)
-            rig.engine.index.score(
-                rng.randrange(3)
-            )  # these queries' results arrive after the batch
+            # These queries' results arrive after the batch.
+            rig.engine.index.score(rng.randrange(3))
             rig.engine.graph.apply(batch)
         rig.settle()
         assert_same_lists(rig.lists, rebuild(events[:done], **keywords), tolerance=1e-8)
