@@ -55,3 +55,21 @@ def test_attempts_grow_rarer_while_the_limit_lasts(monkeypatch):
         with pytest.raises(probe.Unreachable, match="Too many connects"):
             probe.await_broker({"bootstrap_servers": ["crowded"]}, 2)
     assert 8 <= len(attempts_s) <= 20
+
+
+def test_a_last_attempt_that_runs_out_of_time_does_not_hide_the_limit(monkeypatch):
+    clock = SimpleNamespace(now_s=0.0)
+
+    def sleep(seconds):
+        clock.now_s += seconds
+
+    def greet(options, timeout_s):
+        if clock.now_s == 0:
+            return [("broker", errors.SaslAuthenticationFailedError("[id]: Too many connects"))]
+        sleep(timeout_s)
+        return [("broker", TimeoutError("no answer"))]
+
+    monkeypatch.setattr(probe, "time", SimpleNamespace(monotonic=lambda: clock.now_s, sleep=sleep))
+    monkeypatch.setattr(probe, "_greet_all", greet)
+    with pytest.raises(probe.Unreachable, match="Too many connects"):
+        probe.await_broker({"bootstrap_servers": ["crowded, and then slow"]}, 2)

@@ -70,7 +70,9 @@ def await_broker(options: Mapping[str, Any], timeout_s: float) -> None:
             if failure is None:
                 backoff.end()
                 return
-            failures[address] = failure
+            # The last attempt may have had only a moment, and must not hide the limit.
+            if not (isinstance(failure, TimeoutError) and _is_crowded(failures.get(address))):
+                failures[address] = failure
         for address, failure in failures.items():
             if _is_crowded(failure):
                 backoff.grow(f"Kafka at {address} limits new connections ({_cause(failure)})")
@@ -82,7 +84,7 @@ def await_broker(options: Mapping[str, Any], timeout_s: float) -> None:
         time.sleep(RETRY_S)
 
 
-def _is_crowded(failure: BaseException) -> bool:
+def _is_crowded(failure: BaseException | None) -> bool:
     is_login = isinstance(failure, errors.SaslAuthenticationFailedError)
     return is_login and _CROWDED in str(failure).lower()
 
