@@ -37,8 +37,7 @@ def scoring_s(worker: Daemon) -> float:
 
 def split() -> Rows:
     """MovieLens-1M arrives while the workers are stopped; each then scores its items once."""
-    yield ["Workers", "Scoring CPU for every list, s each", "Busiest, over an even split"]
-    alone_s = 0.0
+    yield ["Workers", "Scoring CPU for every list, s each", "Busiest, over their mean"]
     for count in (1, 2, 4):
         with Site() as site:
             workers = start_workers(site, count, None)
@@ -51,9 +50,8 @@ def split() -> Rows:
             for worker in workers:
                 worker.settled(len(sent))
             spent = [scoring_s(worker) for worker in workers]
-        alone_s = alone_s or spent[0]
         each = ", ".join(f"{seconds:.2f}" for seconds in spent)
-        yield [str(count), each, f"{max(spent) * count / alone_s - 1:.0%}" if count > 1 else ""]
+        yield [str(count), each, f"{max(spent) * count / sum(spent) - 1:.0%}" if count > 1 else ""]
 
 
 def steady() -> Rows:

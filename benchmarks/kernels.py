@@ -127,11 +127,14 @@ def index() -> Rows:
         data = datasets.load(name)
         graph, load = timed(lambda data=data: Graph.from_edges(data.users, data.items), 0)
         everything = functools.partial(graph.top_k_many, list(dict.fromkeys(data.items)))
-        _, cpu = timed(everything)
-        one, two = (
-            timed(functools.partial(everything, threads=n), 2.5, time.perf_counter)[1]
-            for n in (1, 2)
+        alone, shared = (functools.partial(everything, threads=n) for n in (1, 2))
+        ways = (
+            (everything, time.process_time),
+            *((run, time.perf_counter) for run in (alone, shared)),
         )
+        # The machine's speed drifts, so they take turns and the least time of each counts.
+        turns = [[timed(run, 0, clock)[1] for run, clock in ways] for _ in range(4)]
+        cpu, one, two = map(min, zip(*turns, strict=True))
         yield [title(name), *(f"{value:.2f}" for value in (load, cpu, one, two, one / two))]
 
 
