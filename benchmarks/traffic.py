@@ -89,6 +89,7 @@ def rates() -> Rows:
         daemon = site.daemon(seed=graph.state)
         ready_s = daemon.ready()
         run = Run(site, daemon, edges)
+        time.sleep(2 * _IDLE_S)  # the work that follows a start is not idling
         idle_cores = daemon.idle_cores(_IDLE_S)
         phases = [run.play(*step) for step in plan]
     timed = delays(versions, run.sent_s, run.received)
