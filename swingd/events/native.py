@@ -4,12 +4,15 @@
 about. A change to a format that is listed here needs the same change in native/records/json/.
 """
 
+from collections.abc import Callable, Iterable
+
 from swingd.config import InputSettings
 from swingd.config.paths import Part, Root, parse_path
-from swingd.events.event import Op, Rejected
+from swingd.events.event import Event, Op, Rejected
 from swingd.events.formats import configured_fields
 from swingd.events.mapping import TypeTable
-from swingd.kernels._events import EventReader
+from swingd.kernels._events import EventBlock, EventReader
+from swingd.kernels._records import Records
 from swingd.kernels.mapping_types import Layout, Mapping, Meaning, PartKind, PathPart
 
 _LAYOUTS = {
@@ -46,6 +49,36 @@ def native_reader(settings: InputSettings) -> EventReader | None:
     roles = (fields.type if fields.types else (), fields.op, fields.item, fields.user, fields.time)
     paths = [[_native_path(text, settings.format, arrays) for text in texts] for texts in roles]
     return EventReader(Mapping(paths, fields.placeholders, _LAYOUTS[settings.format]), meaning_of)
+
+
+def read_events(
+    native: EventReader | None,
+    decode: Callable[[int], list[Event] | None],
+    records: Records,
+    block: EventBlock,
+    now_ns: int,
+    first: int = 0,
+) -> tuple[int, int]:
+    """Add the records' events to the block, in which the first record has the place `first`.
+
+    `decode` gets the place in `records` of each one in doubt, and gives None if it rejects it.
+    Returns how many records were ignored, and the greatest time of any event but a `set_item`.
+    """
+    in_doubt: Iterable[int] = range(len(records))
+    ignored = greatest_ns = 0
+    if native:
+        in_doubt, ignored, greatest_ns = native.read(records, block, first, now_ns)
+    for place in in_doubt:
+        events = decode(place)
+        if events is None:
+            continue
+        if not events:
+            ignored += 1
+        for event in events:
+            block.add(first + place, event)
+            if event[3] > greatest_ns and event[0] != Op.SET_ITEM:
+                greatest_ns = event[3]
+    return ignored, greatest_ns
 
 
 def _native_path(text: str, format_name: str, arrays: dict[_Parts, int]) -> list[PathPart]:

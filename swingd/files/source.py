@@ -4,13 +4,13 @@ import logging
 import os
 import stat
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import BinaryIO, cast
 
 from swingd.engine.engine import Engine
 from swingd.errors import SwingdError
-from swingd.events import Decoder, Rejected, read_records
-from swingd.events.native import native_reader
+from swingd.events import Decoder, Event, Rejected, read_records
+from swingd.events.native import native_reader, read_events
 from swingd.events.records import Lines
 from swingd.files.pipe import StoppablePipe
 from swingd.flow.background import Feed
@@ -62,23 +62,20 @@ class FileSource(Source):
     def _batch(self, lines: Lines, now_ns: int) -> Batch:
         block, behind = EventBlock(), self._pipe is None or len(lines) >= _BUSY_PIPE_RECORDS
         batch = Batch(block, records=len(lines), behind=behind)
-        in_doubt: Iterable[int] = range(len(lines))
-        if self._native:
-            records = Records.of_values(line if type(line) is bytes else None for _, line in lines)
-            in_doubt, batch.ignored, _ = self._native.read(records, block, 0, now_ns)
-        for place in in_doubt:
+
+        def decode(place: int) -> list[Event] | None:
             number, line = lines[place]
             try:
                 if isinstance(line, Rejected):
                     raise line
-                events = self._decoder.decode(line, None, (), now_ns, now_ns)
+                return self._decoder.decode(line, None, (), now_ns, now_ns)
             except Rejected as rejection:
                 log.warning("line %d rejected: %s", number, rejection)
                 batch.rejections.append(Rejection(place, f"line {number}", str(rejection)))
-                continue
-            batch.ignored += not events
-            for event in events:
-                block.add(place, event)
+                return None
+
+        records = Records.of_values(line if type(line) is bytes else None for _, line in lines)
+        batch.ignored, _ = read_events(self._native, decode, records, block, now_ns)
         return batch
 
     def note(self, batch: Batch) -> None:

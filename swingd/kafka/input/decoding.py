@@ -3,15 +3,15 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from time import monotonic
 
 from swingd.config import Settings
 from swingd.engine.graph import InputGraph
-from swingd.events import Decoder, Event, Op, Rejected, Unavailable, reading_settings
+from swingd.events import Decoder, Event, Rejected, Unavailable, reading_settings
 from swingd.events.catalog import CatalogMapper
 from swingd.events.item_details import in_partition
-from swingd.events.native import native_reader
+from swingd.events.native import native_reader, read_events
 from swingd.flow.batch import Batch, Rejection
 from swingd.kafka.client.cluster import Topic
 from swingd.kafka.client.expansion import BatchTooLarge
@@ -90,14 +90,11 @@ class RecordReader:
             batch.events = EventBlock()
         block, first, now_ns = batch.events, batch.records, time.time_ns()
         batch.records += len(records)
-        in_doubt: Iterable[int] = range(len(records))
-        greatest_ns = 0
         is_catalog = topic.name == self._catalog_topic
         decode = (self._catalog if is_catalog else self._decoder).decode
-        if self._native and not is_catalog:
-            in_doubt, ignored, greatest_ns = self._native.read(records, block, first, now_ns)
-            batch.ignored += ignored
-        for place in in_doubt:
+
+        def events_at(place: int) -> list[Event] | None:
+            nonlocal now_ns
             record = records[place]
             sent_ns = record.timestamp * _MS_NS
             default_ns = sent_ns if sent_ns > 0 else now_ns
@@ -110,19 +107,21 @@ class RecordReader:
                     now_ns = time.time_ns()
             except Rejected as rejection:
                 self._reject(batch, first + place, record, topic, str(rejection))
-                continue
+                return None
             finally:
                 self._decoding_since_s = None
-            if not found:
-                batch.ignored += 1
+            events = []
             for event in found:
                 if event[3] - sent_ns >= _MS_NS and sent_ns > _EARLIEST_CLOCK_NS:
                     event = (*event[:3], sent_ns)
                 if is_catalog:
                     event = (event[0], in_partition(event[1], record.partition), *event[2:])
-                if event[3] > greatest_ns and event[0] != Op.SET_ITEM:
-                    greatest_ns = event[3]
-                block.add(first + place, event)
+                events.append(event)
+            return events
+
+        native = None if is_catalog else self._native
+        ignored, greatest_ns = read_events(native, events_at, records, block, now_ns, first)
+        batch.ignored += ignored
         return greatest_ns
 
     def _await_decoder(
