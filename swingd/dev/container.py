@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from swingd.dev.errors import BrokerUnavailable
-from swingd.dev.java import START_TIMEOUT_S, throwaway_properties
+from swingd.dev.java import START_TIMEOUT_S, THROWAWAY_PROPERTIES
 from swingd.dev.ports import LOOPBACK, free_ports
 
 
@@ -56,7 +56,7 @@ def configured_container(port: int) -> Any:
     # Without an address, Docker would publish the port on every interface.
     container.ports = {str(container.port): (LOOPBACK, port)}
     container.get_container_host_ip = lambda: LOOPBACK  # the address that the broker advertises
-    for key, value in throwaway_properties(nodes=1).items():
+    for key, value in THROWAWAY_PROPERTIES.items():
         container.with_env("KAFKA_" + key.upper().replace(".", "_"), str(value))
     return container
 

@@ -12,18 +12,11 @@ from kafka import KafkaConsumer, KafkaProducer
 from kafka.errors import KafkaConnectionError
 
 from swingd.cli.main import main
-from swingd.dev import container, jars
+from swingd.dev import container, jars, java
 from swingd.dev.errors import BrokerUnavailable
-from swingd.dev.java import JavaCluster
 from swingd.dev.ports import free_ports
-from tests.support.kafka import (
-    admin_client,
-    create_topic,
-    java_cluster,
-    produce,
-    read_topic,
-    wait_until,
-)
+from tests.support.cluster import java_cluster
+from tests.support.kafka import admin_client, create_topic, produce, read_topic, wait_until
 from tests.support.shared import unavailable
 
 
@@ -115,15 +108,13 @@ def test_three_nodes_on_loopback_survive_losing_one():
 
 
 @pytest.mark.usefixtures("broker")
-def test_a_broker_that_cannot_start_says_why():
+def test_a_broker_that_cannot_start_says_why(monkeypatch):
     try:
         jars.find_java()
     except BrokerUnavailable as error:
         unavailable(str(error))
-    with (
-        pytest.raises(BrokerUnavailable, match=r"num\.io\.threads"),
-        JavaCluster(properties={"num.io.threads": "many"}),
-    ):
+    monkeypatch.setitem(java.THROWAWAY_PROPERTIES, "num.io.threads", "many")
+    with pytest.raises(BrokerUnavailable, match=r"num\.io\.threads"), java.java_broker(0):
         pass
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.kafka import compiled_plugin, java_cluster
+from tests.support.cluster import compiled_plugin, java_cluster
 from tests.support.processes import Topics
 
 

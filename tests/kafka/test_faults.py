@@ -7,7 +7,8 @@ import pytest
 from kafka import TopicPartition
 
 from swingd.store import Folder, Positions, TopicPosition
-from tests.support.kafka import admin_client, create_topic, java_cluster, wait_until
+from tests.support.cluster import java_cluster
+from tests.support.kafka import admin_client, create_topic, wait_until
 from tests.support.processes import Topics, Traffic, swingd
 from tests.support.reference import adds, assert_same_lists, lists_of, random_events, rebuild
 

@@ -1,13 +1,16 @@
 """The oldest Kafka that swingd supports, and brokers that lack what it needs."""
 
+from contextlib import ExitStack, contextmanager
+
 import pytest
 
-from swingd.dev.java import JavaCluster
+from swingd.dev.java import THROWAWAY_PROPERTIES, JavaBroker
 from swingd.dev.ports import LOOPBACK, free_ports
 from swingd.dev.tether import Child
 from swingd.store import Folder
 from swingd.subscriber import Subscriber
-from tests.support.kafka import admin_client, java_cluster, produce, read_topic, wait_until
+from tests.support.cluster import STOP_TIMEOUT_S, java_cluster, java_command, needing_kafka
+from tests.support.kafka import admin_client, produce, read_topic, wait_until
 from tests.support.processes import Topics
 from tests.support.reference import adds, assert_same_lists, rebuild
 
@@ -15,34 +18,44 @@ OLDEST = "3.0.0"
 FIRST, SECOND, THIRD = (adds({"u1": items, "u2": items}) for items in ("AB", "CD", "EF"))
 
 
-class OnZooKeeper(JavaCluster):
-    """One broker, as Kafka 3.0 was run in production."""
+class OnZooKeeper(JavaBroker):
+    STARTED = "[KafkaServer id=0] started"
 
     def restart_with(self, properties):
-        self.stop()
-        self._properties |= properties
-        self.start()
+        self.child.stop(STOP_TIMEOUT_S)
+        self.properties |= properties
+        self.launch()
+        self.await_started()
 
-    def _format(self):
-        (port,) = free_ports(1)
-        self._properties["zookeeper.connect"] = f"{LOOPBACK}:{port}"
-        path = self._folder / "zookeeper.properties"
-        path.write_text(
-            f"dataDir={self._folder}/zookeeper\nclientPortAddress={LOOPBACK}\nclientPort={port}\n"
-            "admin.enableServer=false\nforceSync=no\njmx.log4j.disable=true\n"
-        )
-        command = [*self._java, "org.apache.zookeeper.server.quorum.QuorumPeerMain", str(path)]
-        self._zookeeper = Child(command, path.with_suffix(".log"))
 
-    def _node_properties(self, node):
-        listeners = f"PLAINTEXT://{self.address}"
-        return {"broker.id": 0, "log.dirs": self.data_folder(), "listeners": listeners} | (
-            self._properties
-        )
-
-    def _kill_all(self):
-        super()._kill_all()
-        self._zookeeper.kill()
+@contextmanager
+def oldest_kafka(folder, properties):
+    """One broker, as Kafka 3.0 was run in production."""
+    port, zookeeper_port = free_ports(2)
+    path = folder / "zookeeper.properties"
+    path.write_text(
+        f"dataDir={folder}/zookeeper\nclientPortAddress={LOOPBACK}\nclientPort={zookeeper_port}\n"
+        "admin.enableServer=false\nforceSync=no\njmx.log4j.disable=true\n"
+    )
+    with needing_kafka():
+        log_start = "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaServer=info"
+        java = java_command(log_start, version=OLDEST)
+    broker = OnZooKeeper(java, folder, port, controller_port=0)
+    broker.properties = {
+        "broker.id": 0,
+        "log.dirs": folder / "data",
+        "listeners": f"PLAINTEXT://{broker.address}",
+        "zookeeper.connect": f"{LOOPBACK}:{zookeeper_port}",
+        **THROWAWAY_PROPERTIES,
+        **properties,
+    }
+    with ExitStack() as stack:
+        command = [*java, "org.apache.zookeeper.server.quorum.QuorumPeerMain", str(path)]
+        stack.callback(Child(command, path.with_suffix(".log")).kill)
+        broker.launch()
+        stack.callback(lambda: broker.child.kill())  # a restart replaces the child
+        broker.await_started()
+        yield broker
 
 
 def stored_id(daemon, topics):
@@ -51,10 +64,10 @@ def stored_id(daemon, topics):
 
 
 @pytest.mark.slow
-def test_the_oldest_kafka_serves_before_and_after_its_topics_get_ids(daemons, name):
+def test_the_oldest_kafka_serves_before_and_after_its_topics_get_ids(daemons, name, tmp_path):
     """Until its protocol version is raised, an upgraded cluster gives every topic a zero id."""
     before = {"inter.broker.protocol.version": "2.7"}
-    with java_cluster(properties=before, kind=OnZooKeeper, version=OLDEST) as cluster:
+    with oldest_kafka(tmp_path, before) as cluster:
         topics = Topics(cluster.address, name)
         topics.create_input(partitions=2)
         topics.send(FIRST)

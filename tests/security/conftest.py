@@ -8,8 +8,8 @@ import trustme
 from cryptography.hazmat.primitives import serialization
 from kafka.admin import UserScramCredentialUpsertion
 
-from swingd.dev.java import JavaCluster
-from tests.support.kafka import admin_client, java_cluster, wait_until
+from tests.support.cluster import JavaCluster, java_cluster
+from tests.support.kafka import admin_client, wait_until
 from tests.support.oauth import AUDIENCE, ISSUER, Signer
 
 LISTENERS = {"TLS": "SSL", "MUTUAL": "SSL", "SASLTLS": "SASL_SSL", "SASLTCP": "SASL_PLAINTEXT"}

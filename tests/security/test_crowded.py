@@ -7,7 +7,7 @@ import pytest
 from kafka import errors
 
 from swingd.kafka.client import probe
-from tests.support.kafka import compiled_plugin, java_cluster
+from tests.support.cluster import compiled_plugin, java_cluster
 from tests.support.processes import Topics
 from tests.support.reference import adds, assert_same_lists, rebuild
 

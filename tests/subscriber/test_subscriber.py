@@ -10,7 +10,8 @@ from swingd.dev.ports import free_ports
 from swingd.errors import SwingdError, UsageError
 from swingd.kafka.following import follower
 from swingd.subscriber import Subscriber
-from tests.support.kafka import admin_client, create_topic, java_cluster, produce, wait_until
+from tests.support.cluster import java_cluster
+from tests.support.kafka import admin_client, create_topic, produce, wait_until
 
 
 def record(item, **scores):

@@ -1,54 +1,24 @@
 """Real Apache Kafka for tests, and plain ways to write and read its topics."""
 
-import shutil
-import subprocess
 import time
 import uuid
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 
 import orjson
 import pytest
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
 from swingd.dev.broker import start_broker
-from swingd.dev.errors import BrokerUnavailable
-from swingd.dev.jars import kafka_jars
-from swingd.dev.java import JavaCluster
 from swingd.kafka.client.workarounds import mend_consumer
-from tests.support.shared import unavailable
-
-
-@contextmanager
-def _started(make):
-    with ExitStack() as stack:
-        try:
-            started = stack.enter_context(make())
-        except BrokerUnavailable as error:
-            unavailable(f"no Kafka broker: {error}")
-        yield started
-
-
-def java_cluster(nodes=1, properties=None, kind=JavaCluster, **options):
-    """A cluster of the test's own, whose nodes it may stop, kill and start."""
-    return _started(lambda: kind(nodes, properties, **options))
-
-
-def compiled_plugin(source, classes):
-    """The folder of classes, for a cluster's `plugins`."""
-    if not shutil.which("javac"):
-        unavailable("javac is not installed")
-    try:
-        jars = kafka_jars()
-    except BrokerUnavailable as error:
-        unavailable(f"no Kafka broker: {error}")
-    subprocess.run(["javac", "-proc:none", "-cp", jars / "*", "-d", classes, source], check=True)
-    return classes
+from tests.support.cluster import needing_kafka
 
 
 @pytest.fixture(scope="session")
 def broker():
     """The address of a broker that all tests share."""
-    with _started(start_broker) as started:
+    with ExitStack() as stack:
+        with needing_kafka():
+            started = stack.enter_context(start_broker())
         yield started.address
 
 

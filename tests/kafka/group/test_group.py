@@ -14,7 +14,8 @@ from swingd.kafka.group.group import Profile
 from swingd.kafka.group.member import Member
 from swingd.kafka.output.sink import KafkaSink, Shipment
 from swingd.kernels.live_types import OutgoingList
-from tests.support.kafka import admin_client, java_cluster, produce, wait_until
+from tests.support.cluster import java_cluster
+from tests.support.kafka import admin_client, produce, wait_until
 from tests.support.processes import Topics, Traffic, swingd
 from tests.support.reference import adds, assert_same_lists, random_events, rebuild
 
