@@ -29,13 +29,6 @@ def weighted(own_items: Iterable[str], weights: Iterable[float] | None = None) -
     return found
 
 
-def recommend(
-    lists: Lists, own_items: Iterable[str], n: int = 10, pool: str = "sum"
-) -> list[Neighbor]:
-    """As `best_of`, with equal weights."""
-    return best_of(lists, weighted(own_items), n, pool)
-
-
 def best_of(
     lists: Lists, own_items: Mapping[str, float], n: int, pool: str, keep: Keep | None = None
 ) -> list[Neighbor]:

@@ -8,7 +8,7 @@ from swingd.dev.demo.routes import Route
 from swingd.dev.demo.screen import Screen
 from swingd.dev.demo.shop import UNSOLD, WATCHED, Event, Scene, Shop
 from swingd.errors import SwingdError
-from swingd.recommending import pooling
+from swingd.recommending.pooling import best_of, weighted
 
 FRAME_S = 0.05
 SETTLE_TIMEOUT_S = 60
@@ -92,7 +92,7 @@ class Show:
     def _report(self, exact: Lists) -> None:
         lists, status = self._route.lists(), self._route.daemon.status()
         basket = WATCHED[:2]
-        suggested = pooling.recommend(lambda item: lists.get(item, []), basket, n=3)
+        suggested = best_of(lambda item: lists.get(item, []), weighted(basket), 3, "sum")
         self._screen.heading(f"For a shopper who has the {' and the '.join(basket)}")
         self._screen.say("   " + ", ".join(neighbor.item for neighbor in suggested))
 
