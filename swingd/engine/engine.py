@@ -55,20 +55,18 @@ class Engine:
 
     def commit(self, piece_bytes: int = _IN_ONE_PIECE, sync: bool = False) -> None:
         """In one batch; or, for a bulk load, in pieces that each leave a sound store."""
-        sync |= self._must_sync()
+        sync |= self.store.must_sync
         more = True
         while more:
             more = self.graph.stage(piece_bytes)
             for index in self.indexes:
                 index.stage()
             self.store.commit(sync)
-        self.graph.must_sync = False
-        for index in self.indexes:
-            index.must_sync = False
+        self.store.must_sync = False
 
     def commit_events(self) -> None:
         """Commit if any event or mark is not yet durable."""
-        if self._must_sync():
+        if self.store.must_sync:
             self.commit()
 
     def republish(self) -> None:
@@ -76,6 +74,3 @@ class Engine:
         for index in self.indexes:
             index.mark_items([item for item, _ in index.store.scan_lists()], resend=True)
         self.commit()
-
-    def _must_sync(self) -> bool:
-        return self.graph.must_sync or any(index.must_sync for index in self.indexes)

@@ -46,13 +46,12 @@ class InputGraph:
         self.native = LiveGraph(spans, limits)  # for making indexes
         self.index_rules: list[IndexRules] = []  # each index adds its own
         self.catalog = Catalog(store)
-        self.must_sync = False  # some event is not yet durable
         self._dormant = DormantItems(store, self.native, self.index_rules)
         self._checkpoint, self._most_is_too_old = checkpoint, False
         self._progress_ns = 0
         self._users_deleted = 0
         self._load(on_progress)
-        self._sweep = RemovalSweep(store, spans)
+        self._sweep = RemovalSweep(store, spans, self._meta.clocks)
         # Before any commit, so that a checkpoint has the settings that the state had.
         self._foresee_expiry(self.native.share_to_expire(clock()))
 
@@ -89,9 +88,9 @@ class InputGraph:
         now_ns, foresee = self.clock(), self._foresee_expiry
         arrival = read_at_s, batches_behind
         for _ in self.native.apply(events, now_ns, arrival, self.store, self._dormant, foresee):
-            self.must_sync = True
+            self.store.must_sync = True
             yield
-        self.must_sync = True
+        self.store.must_sync = True
         if set_items := _set_items(events):
             entries = self.catalog.apply(set_items)
             for rules in self.index_rules:

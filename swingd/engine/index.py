@@ -45,7 +45,6 @@ class Index:
         self._inquiries = _live.Inquiries(self._native)
         self.threads = _live.QueryThreads(self._native)
         self.view = IndexView(self._inquiries, graph.store, store, list_settings)
-        self.must_sync = False  # some mark is not yet durable
         self.lists_sent = self.tombstones_sent = 0
         rules = IndexRules(self._native, rules_of(list_settings))
         rules.load(graph.store, on_progress)
@@ -78,12 +77,12 @@ class Index:
     def mark_partitions(self, chosen: Sequence[bool], resend: bool = False) -> None:
         self._native.mark_partitions(chosen, resend)
         self._meta.resend |= resend
-        self.must_sync = True
+        self.store.must_sync = True
 
     def mark_items(self, items: Sequence[bytes], resend: bool = False) -> None:
         self._native.mark(self._graph.numbers_of(items), resend)
         self._meta.resend |= resend and bool(items)
-        self.must_sync = True
+        self.store.must_sync = True
 
     def pause_scoring(self, paused: bool) -> None:
         self._native.pause(paused)

@@ -3,7 +3,7 @@
 Clearing an item's attributes is a removal too: its entry stays only to outrank a late `set_item`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Generic, TypeVar
 
@@ -45,7 +45,7 @@ class _Passes(Generic[T]):
 class RemovalSweep:
     """Make it before any event is applied."""
 
-    def __init__(self, store: Store, spans: Spans) -> None:
+    def __init__(self, store: Store, spans: Spans, clocks: Sequence[int]) -> None:
         self._store = store
         shortest_ns = min(spans.remember_removals_ns, spans.remember_deletions_ns)
         gap_ns = shortest_ns // _SWEEPS_IN_SPAN + 1
@@ -55,7 +55,7 @@ class RemovalSweep:
         # that it holds, up to the time of its last deletion, is kept for as long as deletions are.
         unmarked = store.fact(_UNMARKED)
         if unmarked is None:
-            greatest, _, _, newest_user, newest_item, _ = store.graph_meta().clocks
+            greatest, _, _, newest_user, newest_item, _ = clocks
             unmarked = [max(newest_user, newest_item), greatest]
             store.stage_fact(_UNMARKED, unmarked)
         self._unmarked_time_ns, self._unmarked_since_ns = unmarked

@@ -14,6 +14,7 @@ from statistics import fmean
 
 from swingd.engine.engine import Engine
 from swingd.engine.verdicts import Verdict, judge, ranked_in
+from swingd.engine.view import IndexView
 
 PROMISED_PRECISION = 0.999
 HUBS = 20  # the items with the most users, which are always checked
@@ -43,16 +44,17 @@ def audit(
 
     `shown` may wrap the items in a progress bar.
     """
-    claims = {item: ranked_in(record)[1] for item, record in engine.store.scan_lists()}
+    index = engine.index
+    claims = {item: ranked_in(record)[1] for item, record in index.store.scan_lists()}
     known = sorted({*engine.graph.items(), *claims})
-    current = [item for item in known if not engine.index.is_stale(item)]
-    users = {item: engine.index.view.shared_users(item, item) for item in known}
+    current = [item for item in known if not index.is_stale(item)]
+    users = {item: index.view.shared_users(item, item) for item in known}
     hubs = heapq.nlargest(HUBS, current, key=users.__getitem__)
     random.Random(seed).shuffle(current)
     sampled = [item for item in current if not claims.get(item, True) and item not in hubs]
     chosen = list(dict.fromkeys(hubs + sampled[:MOST_SAMPLED] + current[:size]))
 
-    verdicts = {item: _judge(engine, item) for item in shown(chosen)}
+    verdicts = {item: _judge(index.view, item) for item in shown(chosen)}
     of_exact = [verdict for verdict in verdicts.values() if verdict.exact]
     of_sampled = [verdict for verdict in verdicts.values() if not verdict.exact]
     precisions = [_mean_precision(of_exact), _mean_precision(of_sampled)]
@@ -62,9 +64,7 @@ def audit(
         sampled=len(of_sampled),
         hubs=len(hubs),
         stale=len(known) - len(current),
-        stale_hubs=sum(
-            map(engine.index.is_stale, heapq.nlargest(HUBS, known, key=users.__getitem__))
-        ),
+        stale_hubs=sum(map(index.is_stale, heapq.nlargest(HUBS, known, key=users.__getitem__))),
         precision=min((value for value in precisions if value is not None), default=1.0),
         exact_precision=precisions[0],
         sampled_precision=precisions[1],
@@ -73,9 +73,8 @@ def audit(
     )
 
 
-def _judge(engine: Engine, item: bytes) -> Verdict:
-    query = partial(engine.index.view.query, item, "exact")
-    return judge(engine.store.lists([item])[0], query, engine.index.view.list_settings)
+def _judge(view: IndexView, item: bytes) -> Verdict:
+    return judge(view.sent_lists([item])[0], partial(view.query, item, "exact"), view.list_settings)
 
 
 def _mean_precision(verdicts: list[Verdict]) -> float | None:

@@ -15,12 +15,12 @@ _AT_ONCE = 4096
 
 def load(store: Store, settings: Settings) -> Engine:
     """The graph, with every item stale whose stored list is not known to be current."""
-    list_settings = list_settings_over(store.index_meta().list_settings, settings)
+    meta = store.index_meta()
     refresh = RefreshOptions(settings.refresh.threads, update_share=0, final_lists_only=True)
-    engine = Engine(store, list_settings, refresh)
-    output = store.index_meta().output
-    engine.index.set_partition_states([PartitionState.PENDING] * len(output.synced_to))
-    engine.index.mark_partitions([n in output.foreign for n in range(len(output.synced_to))])
+    engine = Engine(store, list_settings_over(meta.list_settings, settings), refresh)
+    partitions = range(len(meta.output.synced_to))
+    engine.index.set_partition_states([PartitionState.PENDING] * len(partitions))
+    engine.index.mark_partitions([n in meta.output.foreign for n in partitions])
     return engine
 
 

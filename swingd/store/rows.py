@@ -39,6 +39,7 @@ _TIME = struct.Struct("<q")
 _BOOKMARKED = "input"  # a fact that is only read; see meta.py
 _MEMO = struct.Struct("<qq")
 _PLACE = struct.Struct(">IQ")
+_CHUNK_ROWS = 1000
 
 Memo = tuple[int, int]
 
@@ -132,6 +133,7 @@ class Store:
         """`on_write` is called before each write to the table."""
         self.table, self._on_write = table, on_write
         self._staged: dict[bytes, bytes | None] = {}
+        self.must_sync = False  # the engine has an event or a mark that is not yet durable
         self._failed = False
         self._stored_meta = table.get([_META])[0] or b""
         try:
@@ -181,7 +183,7 @@ class Store:
         self, kind: Numbered, after_chunk: Callable[[], None] = lambda: None
     ) -> Iterator[tuple[int, bytes]]:
         def chunks() -> Iterator[Iterable[tuple[int, bytes]]]:
-            for keys, values in self.table.scan_chunks(kind.value):
+            for keys, values in self.table.scan_chunks(kind.value, b"", _CHUNK_ROWS):
                 yield zip(map(int.from_bytes, keys), values, strict=True)
                 after_chunk()
 

@@ -16,7 +16,7 @@ Mode = Literal["create", "write", "read"]
 _Chunk = tuple[list[bytes], list[bytes]]
 
 MIB = 1 << 20
-_CHUNK_ROWS = 1000
+_FEW_ROWS = 16  # read ahead of a reader who may stop, since one row can take a megabyte
 _NO_ROOM = ("No space left", "Disk quota exceeded", "File too large")
 _WRAPPER_FILE = "rocksdict-config.json"
 _SCRATCH_PLACES = (None, "/dev/shm")  # the usual one may be on the disk that is full
@@ -105,50 +105,35 @@ class Table:
 
     def scan(self, prefix: bytes, start: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
         """Rows whose keys begin with the prefix, from `start` on; the keys come without it."""
-        rows = self._scan(prefix, start)
-        self._scans.add(rows)
-        return rows
+        for keys, values in self.scan_chunks(prefix, start, _FEW_ROWS):
+            yield from zip(keys, values, strict=True)
 
-    def _scan(self, prefix: bytes, start: bytes) -> Generator[tuple[bytes, bytes], None, None]:
-        options = rocksdict.ReadOptions()
+    def scan_chunks(self, prefix: bytes, start: bytes, size: int) -> Iterator[_Chunk]:
+        """The same rows, as lists of up to `size` keys and of their values."""
+        chunks = self._scan(prefix, start, size)
+        self._scans.add(chunks)
+        return chunks
+
+    def _scan(self, prefix: bytes, start: bytes, size: int) -> Generator[_Chunk, None, None]:
+        options, skipped = rocksdict.ReadOptions(), len(prefix)
         with self._explained():
             cursor = self._db.iter(options)
             valid, key, value, advance = cursor.valid, cursor.key, cursor.value, cursor.next
             try:
                 cursor.seek(prefix + start)
-                while valid() and (found := key()).startswith(prefix):
-                    yield found[len(prefix) :], value()
-                    advance()
-                cursor.status()  # a scan that meets corruption merely ends
-            finally:
-                del cursor, valid, key, value, advance  # a traceback may keep this frame
-
-    def scan_chunks(self, prefix: bytes) -> Iterator[_Chunk]:
-        """As `scan`, but quicker: lists of keys and of their values. The prefix is one byte."""
-        chunks = self._scan_chunks(prefix)
-        self._scans.add(chunks)
-        return chunks
-
-    def _scan_chunks(self, prefix: bytes) -> Generator[_Chunk, None, None]:
-        options, end = rocksdict.ReadOptions(), bytes([prefix[0] + 1])
-        with self._explained():
-            cursor = self._db.iter(options)
-            valid, key, value, advance = cursor.valid, cursor.key, cursor.value, cursor.next
-            try:
-                cursor.seek(prefix)
                 keys: list[bytes] = []
                 values: list[bytes] = []
-                while valid() and (found := key()) < end:
-                    keys.append(found[1:])
+                while valid() and (found := key()).startswith(prefix):
+                    keys.append(found[skipped:])
                     values.append(value())
                     advance()
-                    if len(keys) == _CHUNK_ROWS:
+                    if len(keys) == size:
                         yield keys, values
                         keys, values = [], []
-                cursor.status()
+                cursor.status()  # a scan that meets corruption merely ends
                 yield keys, values
             finally:
-                del cursor, valid, key, value, advance
+                del cursor, valid, key, value, advance  # a traceback may keep this frame
 
     def write(self, rows: Mapping[bytes, bytes | None], sync: bool) -> None:
         """Put or delete the rows, all or none."""
