@@ -29,13 +29,14 @@ void drop_new_times(GraphChanges& changes) {
 
 }  // namespace
 
-Index::Index(Graph& graph, const ItemReleases& releases, const ScoreOptions& options,
-             const RefreshOptions& refresh, double tolerance)
+Index::Index(Graph& graph, const ItemReleases& releases, const bool& is_bulk_load,
+             const ScoreOptions& options, const RefreshOptions& refresh, double tolerance)
     : graph_(graph.view()),
       refresher_(graph_, releases, options, refresh, tolerance),
       inquiries_(graph_, releases, options, refresher_, refresh.sampled_users),
       options_(options),
-      levels_(graph_, refresher_.marks, refresh) {
+      levels_(graph_, refresher_.marks, refresh),
+      is_bulk_load_(is_bulk_load) {
     for (UserId user = 0; user < graph_.users().limit(); ++user) {
         if (graph_.row(user).size() > options.max_user_items) {
             ++first_over_limit_;

@@ -45,8 +45,8 @@ struct Work {
 
 class Index {
 public:
-    Index(Graph& graph, const ItemReleases& releases, const ScoreOptions& options,
-          const RefreshOptions& refresh, double tolerance);
+    Index(Graph& graph, const ItemReleases& releases, const bool& is_bulk_load,
+          const ScoreOptions& options, const RefreshOptions& refresh, double tolerance);
 
     // An item that has just been loaded or woken is in no list, so its values change none.
     void load_rule_values(std::string_view id, RuleValues values);
@@ -104,7 +104,7 @@ private:
     uint64_t crossed_above_ = 0;
     uint64_t crossed_back_ = 0;
 
-    bool is_bulk_load_ = false;   // nothing is scored from here on, so marks need no order
+    const bool& is_bulk_load_;    // the writer's: nothing is scored, so marks need no order
     NumberSet rows_to_mark_;      // once for each commit of such a load, not for each batch
     bool must_mark_all_ = false;  // likewise, when a target has changed in every list
 };

@@ -9,14 +9,8 @@ Index* LiveGraph::add_index(const ScoreOptions& options, const RefreshOptions& r
                             double tolerance) {
     const std::unique_lock<Gate> writing(graph_.gate);
     writer_.serve(options.max_user_items, options.nearness.applies());
-    return &indexes_.emplace_back(graph_, releases_, options, refresh, tolerance);
-}
-
-void LiveGraph::begin_bulk_load() {
-    writer_.is_bulk_load = true;
-    for (Index& index : indexes_) {
-        index.is_bulk_load_ = true;
-    }
+    return &indexes_.emplace_back(graph_, releases_, writer_.is_bulk_load, options, refresh,
+                                  tolerance);
 }
 
 std::vector<Digest> LiveGraph::wanted_removals(const std::vector<Event>& events) const {

@@ -8,10 +8,8 @@ namespace swingd {
 
 class TaskRunner {
 public:
-    // `member` is below `size()`, and no two tasks that run at once have the same.
+    // `member` is 0 on the calling thread, and else a scoring thread's number, from 1.
     using Task = std::function<void(size_t number, size_t member)>;
-
-    virtual size_t size() const = 0;
 
     // Runs the tasks 0 to count - 1, on the calling thread and any others that are free. Returns
     // the CPU time that they took, or 0 if the runner keeps no time. `expected_s` says whether

@@ -25,7 +25,6 @@ void GraphWriter::restore(const Clocks& clocks) {
     greatest_ = clocks.greatest;
     untimed_since_ = clocks.untimed_since;
     removals.restore(clocks.newest_removals);
-    join_rows();
     for (UserId user = 0; user < graph_.users().limit(); ++user) {
         for (const Row& part : graph_.parts(user)) {
             note_time(user, part.floor());

@@ -29,15 +29,8 @@ ListKeeper::ListKeeper(const Graph& graph, const ScoreOptions& options,
       marks(graph),
       graph_(graph),
       k_(options.k),
-      discounts_(options.popularity_discount),
-      menders_(size_t{refresh.threads} + 1) {}
-
-ListMender& ListKeeper::mender(size_t member) {
-    if (!menders_[member]) {
-        menders_[member] = std::make_unique<ListMender>(graph_, weights, discounts_);
-    }
-    return *menders_[member];
-}
+      menders_(size_t{refresh.threads} + 1,
+               {graph, weights, Discounts(options.popularity_discount)}) {}
 
 void ListKeeper::protect_queries(const GraphChanges& changes) {
     tracked_ = queries.note_change();
@@ -132,8 +125,8 @@ void ListKeeper::mend_lists(TaskRunner& tasks) {
         const size_t end = std::min(jobs.size(), (task + 1) * kListsATask);
         for (size_t at = task * kListsATask; at < end; ++at) {
             Job& job = jobs[at];
-            job.outcome = mender(member).mend(job.item, *job.list, &changes[job.first], job.count,
-                                              budget_ns * 1e-9);
+            job.outcome = menders_[member].mend(job.item, *job.list, &changes[job.first], job.count,
+                                                budget_ns * 1e-9);
             budget_ns -= static_cast<int64_t>(job.outcome.spent_s * 1e9);
         }
     });
@@ -157,13 +150,11 @@ std::optional<KeptList> ListKeeper::catch_up(ItemId item, const Ranking& ranking
         return std::nullopt;
     }
     KeptList list(ranking, k_, static_cast<uint32_t>(tracked.snapshot.users.size()), cost_s);
-    if (!tracked.log.empty()) {
-        if (!mender(0)
-                 .mend(item, list, tracked.log.data(), tracked.log.size(), kMostCatchUpS)
-                 .sound) {
-            ++bounds_failed;
-            return std::nullopt;
-        }
+    const std::vector<ScoreChange>& log = tracked.log;
+    if (!log.empty() &&
+        !menders_[0].mend(item, list, log.data(), log.size(), kMostCatchUpS).sound) {
+        ++bounds_failed;
+        return std::nullopt;
     }
     return list;
 }

@@ -6,7 +6,6 @@
 // The engine's thread makes every call.
 #pragma once
 
-#include <memory>
 #include <optional>
 #include <vector>
 
@@ -57,14 +56,12 @@ public:
     double mending_s = 0;  // CPU time
 
 private:
-    ListMender& mender(size_t member);
     void mend_lists(TaskRunner& tasks);
     void spare_later_queries();
 
     const Graph& graph_;
     const uint32_t k_;
-    const Discounts discounts_;
-    std::vector<std::unique_ptr<ListMender>> menders_;  // one for each thread
+    std::vector<ListMender> menders_;  // one for each thread
 
     // For one batch:
     TrackedQueries::ByItem tracked_;

@@ -20,8 +20,8 @@
 
 namespace swingd {
 
-// One for each thread: it owns the scratch memory.
-class ListMender {
+// One for each thread: it owns the scratch memory, and shares no cache line with the next.
+class alignas(64) ListMender {
 public:
     struct Outcome {
         bool sound = false;

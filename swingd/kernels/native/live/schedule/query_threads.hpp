@@ -84,7 +84,6 @@ public:
 
     std::map<std::string, Histogram> query_times();
 
-    size_t size() const override { return thread_count_ + 1; }
     double run_all(size_t count, double expected_s, const Task& task) override;
 
 private:

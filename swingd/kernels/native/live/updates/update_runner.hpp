@@ -24,8 +24,8 @@ struct UpdateResult {
     std::vector<ItemId> unaffected;    // the rest of those that are neither kept nor tracked
 };
 
-// One for each thread: it owns the scratch memory.
-class UpdateRunner {
+// One for each thread: it owns the scratch memory, and shares no cache line with the next.
+class alignas(64) UpdateRunner {
 public:
     UpdateRunner(const Graph& graph, const UserWeights& weights)
         : graph_(graph), weights_(weights) {}

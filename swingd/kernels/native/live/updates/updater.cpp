@@ -39,16 +39,9 @@ Updater::Updater(const Graph& graph, ListKeeper& keeper, const ScoreOptions& opt
       enabled_(refresh.update_share > 0 && can_be_kept(options.method)),
       gauge_(refresh.threads * refresh.update_share),
       discounts_(options.popularity_discount),
-      runners_(size_t{refresh.threads} + 1) {}
+      runners_(size_t{refresh.threads} + 1, {graph, keeper.weights}) {}
 
 double Updater::track_from_s() const { return enabled_ ? gauge_.overloaded_until_s() : HUGE_VAL; }
-
-UpdateRunner& Updater::runner(size_t member) {
-    if (!runners_[member]) {
-        runners_[member] = std::make_unique<UpdateRunner>(graph_, weights_);
-    }
-    return *runners_[member];
-}
 
 void Updater::update(const GraphChanges& changes, double read_at_s, TaskRunner& tasks) {
     earlier_degrees_ = &changes.earlier_degrees;
@@ -157,7 +150,7 @@ size_t Updater::run_round(const UserUpdate* updates, size_t count, const Earlier
     }
     std::vector<UpdateResult> results(count);
     const double took_s = tasks.run_all(count, expected_s, [&](size_t at, size_t member) {
-        results[at] = runner(member).run(updates[at], earlier, seed_of(updates_run_ + at));
+        results[at] = runners_[member].run(updates[at], earlier, seed_of(updates_run_ + at));
     });
     updates_run_ += count;
     update_s += took_s;

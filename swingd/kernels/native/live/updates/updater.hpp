@@ -3,7 +3,6 @@
 // call.
 #pragma once
 
-#include <memory>
 #include <vector>
 
 #include "live/kept/list_keeper.hpp"
@@ -40,7 +39,6 @@ private:
                      TaskRunner& tasks);
     void discount(const UserUpdate& update, std::vector<ScoreChange>& changes);
     double discount_before(ItemId item);
-    UpdateRunner& runner(size_t member);
 
     // In target_changes.cpp:
     void change_targets(const GraphChanges& changes);
@@ -56,7 +54,7 @@ private:
     double calibration_ = 1;  // what updates have taken lately, over their estimates
     double correction_ = 1;   // to that, by this batch's rounds so far
     uint64_t updates_run_ = 0;
-    std::vector<std::unique_ptr<UpdateRunner>> runners_;  // one for each thread
+    std::vector<UpdateRunner> runners_;  // one for each thread
 
     // For one batch:
     const std::unordered_map<ItemId, uint32_t>* earlier_degrees_ = nullptr;
