@@ -4,7 +4,7 @@ PYTEST_ARGS ?=
 
 INSTALL := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 PROJECT := pyproject.toml setup.py constraints.txt
-KERNELS := $(shell find swingd/kernels -name '*.[ch]pp' -o -name '*.pyx' -o -name '*.pxd')
+KERNELS := $(shell find swingd/kernels -name '*.[ch]pp' -o -name '*.pyx' -o -name '*.px[di]')
 MODULES := $(shell find swingd -type f ! -name '*.pyc' ! -name '*.so')
 # Tests spend half their time waiting for Kafka, so even two cores can run four at once.
 PYTEST := .venv/bin/pytest --numprocesses=4 --dist=loadfile

@@ -6,7 +6,7 @@ from swingd.kernels.mapping_types import EventsRead, Mapping, Meaning
 _Event = tuple[int, str, str, int]
 
 class EventBlock:
-    """Events for `Index.apply`, with no Python object for each. For one thread at a time."""
+    """Events for `LiveGraph.apply`, with no Python object for each. For one thread at a time."""
 
     def __len__(self) -> int: ...
     def __iter__(self) -> Iterator[_Event]: ...
