@@ -1,9 +1,7 @@
 """What `swingd check` asks of a cluster. It changes no topic or group, and prints what it finds."""
 
-import time
-from collections.abc import Iterator
+from collections.abc import Iterable
 from contextlib import closing
-from typing import Any
 
 from swingd.config import Settings, fallback_topic
 from swingd.config.values import nearest
@@ -11,11 +9,12 @@ from swingd.errors import SwingdError
 from swingd.events.sample import Sampled
 from swingd.kafka.checking import rehearsal
 from swingd.kafka.client import outputs
-from swingd.kafka.client.clients import client_options, connect, connect_admin
+from swingd.kafka.client.clients import connect_admin
 from swingd.kafka.client.cluster import Cluster, Topic, log_reader
 from swingd.kafka.client.expansion import BatchTooLarge
 from swingd.kafka.client.faults import not_retried
 from swingd.kafka.client.polling import Poller
+from swingd.kafka.client.spans import records_in
 
 _TIMEOUT_S = 10
 _HEAD_POLL_MS = 1000
@@ -38,16 +37,15 @@ def inspect_cluster(settings: Settings, count: int) -> list[Sampled]:
             name = fallback_topic(output.topic)
             _check_output(cluster, settings, name, "fallback", _LIST_RIGHTS)
         rehearsal.rehearse(cluster, settings, inputs, lists)
-        partitions = [at for name in settings.input.topics for at in inputs[name].each_partition()]
-        return _sample_topics(settings, partitions, count) if count else []
+        sampled = [inputs[name] for name in settings.input.topics]
+        return _sample_topics(cluster, settings, sampled, count) if count else []
 
 
 def sample_catalog(settings: Settings, count: int) -> list[Sampled]:
     """The newest records of the catalog topic."""
     with not_retried(), Cluster.connected(settings.kafka) as cluster:
         topics = cluster.topics([settings.catalog.topic or ""]).values()
-        partitions = [at for topic in topics for at in topic.each_partition()]
-        return _sample_topics(settings, partitions, count)
+        return _sample_topics(cluster, settings, topics, count)
 
 
 def _require_rights(cluster: Cluster, topic: str, needed: dict[str, str]) -> None:
@@ -122,24 +120,18 @@ def _check_output(
     return topic
 
 
-def _sample_topics(settings: Settings, partitions: list[Any], count: int) -> list[Sampled]:
-    options = client_options(settings.kafka, "consumer") | {
-        "group_id": None,
-        "enable_auto_commit": False,
-        "isolation_level": "read_committed",
-        "auto_offset_reset": "earliest",
-        "fetch_max_wait_ms": 100,
-    }
-    with closing(connect("consumer", options, _TIMEOUT_S)) as consumer:
-        consumer.assign(partitions)
-        starts, ends = consumer.beginning_offsets(partitions), consumer.end_offsets(partitions)
-        filled = [partition for partition in partitions if starts[partition] < ends[partition]]
-        # Twice its share of the offsets, since transaction markers take up some of them.
-        reach = 2 * count // max(len(filled), 1) + 2
-        for partition in partitions:
-            consumer.seek(partition, max(starts[partition], ends[partition] - reach))
+def _sample_topics(
+    cluster: Cluster, settings: Settings, topics: Iterable[Topic], count: int
+) -> list[Sampled]:
+    partitions = [at for topic in topics for at in topic.each_partition()]
+    starts, ends = cluster.offsets(partitions, "start"), cluster.offsets(partitions, "stable")
+    filled = [at for at in partitions if starts[at] < ends[at]]
+    # Twice its share of the offsets, since transaction markers take up some of them.
+    reach = 2 * count // max(len(filled), 1) + 2
+    spans = {at: range(max(starts[at], ends[at] - reach), ends[at]) for at in partitions}
+    with log_reader(settings.kafka, fetch_max_wait_ms=100) as consumer:
         poller = Poller(consumer, settings.input.max_batch_mib << 20, _warn_of)
-        records = sorted(_read_to(poller, ends), key=lambda record: record.timestamp)[-count:]
+        records = [record for _, record in records_in(poller, spans)]
     return [
         Sampled(
             f"{each.topic}[{each.partition}]@{each.offset}",
@@ -148,18 +140,9 @@ def _sample_topics(settings: Settings, partitions: list[Any], count: int) -> lis
             each.headers,
             each.timestamp * 1_000_000,
         )
-        for each in records
+        for each in sorted(records, key=lambda record: record.timestamp)[-count:]
     ]
 
 
 def _warn_of(batch: BatchTooLarge) -> None:
     print(f"warning: {batch}, which is input.max_batch_mib, so `swingd run` would stop there")
-
-
-def _read_to(poller: Poller, ends: dict[Any, int]) -> Iterator[Any]:
-    deadline = time.monotonic() + _TIMEOUT_S
-    while any(poller.consumer.position(partition) < end for partition, end in ends.items()):
-        if time.monotonic() > deadline:
-            raise SwingdError(f"could not read the input's newest records in {_TIMEOUT_S} s")
-        for records in poller.poll(200).values():
-            yield from records

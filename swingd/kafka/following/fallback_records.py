@@ -58,8 +58,7 @@ class FallbackMirror:
             self.loads += 1
 
     def apply(self, records: Records) -> None:
-        for place in range(len(records)):
-            record = records[place]
+        for record in records:
             key = record.key or b""
             if record.value is None:
                 self._written.pop(key, None)
