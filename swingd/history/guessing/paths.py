@@ -143,32 +143,31 @@ class _PathChooser(Chooser):
     def _with_ids(self) -> InputSettings:
         settings = InputSettings(format=self._options.input.format, **self._given())
         if settings.format != "swingd" or self._id_settings():
-            missing = self._misfits(settings)
-            if not missing:
-                return settings if settings.format != "swingd" else self._guessed(presets=False)
-            self._set_aside(missing)
-        return self._guessed(presets=True)
+            if missing := self._misfits(settings):
+                self._set_aside(missing)
+            elif settings.format != "swingd" or not self._lacking_ids(settings):
+                return settings  # they fit, so the file is read as the stream would be
+        return self._guessed()
 
     def _misfits(self, settings: InputSettings) -> list[str]:
         if not self._leaves and settings.format == "swingd":
             return []  # no record can be parsed, and the decoder will say why
         given, fields = self._id_settings(), configured_fields(settings)
-        found = {role: self._values(settings, getattr(fields, role)) for role in ID_ROLES}
+        lacking = self._lacking_ids(settings)
         # The first records of an analytics log may all be page views.
-        if fields.mixed and self._values(settings, fields.type) and found["user"]:
+        if fields.mixed and self._values(settings, fields.type) and "user" not in lacking:
             return []
-        lacking = [role for role in ID_ROLES if not found[role] and role not in self._flags]
+        lacking = [role for role in lacking if role not in self._flags]
         by_format = settings.format != "swingd" and not set(lacking) <= given.keys()
         return [role for role in lacking if role in given] + ["format"] * by_format
 
-    def _guessed(self, presets: bool) -> InputSettings:
+    def _lacking_ids(self, settings: InputSettings) -> list[str]:
+        fields = configured_fields(settings)
+        return [role for role in ID_ROLES if not self._values(settings, getattr(fields, role))]
+
+    def _guessed(self) -> InputSettings:
         """What is not given comes from a format that the records show, or from the usual names."""
         given = self._given()
-        if not presets:  # the settings fit, so the file is read as the stream would be
-            settings = InputSettings(**given)
-            fields = configured_fields(settings)
-            if all(self._values(settings, getattr(fields, role)) for role in ID_ROLES):
-                return settings
         known = {role: given[role] for role in (*ID_ROLES, "time") if role in given}
         suggestion = suggest_mapping([(value, None, ()) for value in self._sample], known)
         if suggestion is not None:

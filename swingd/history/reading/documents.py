@@ -17,7 +17,7 @@ from swingd.config import InputSettings
 from swingd.events import Decoder, Event, Op, Rejected
 from swingd.events.decoder import FormatMapper
 from swingd.events.mapping import FieldMap
-from swingd.events.native import native_reader
+from swingd.events.native import native_reader, read_events
 from swingd.events.payload import Parsed, parse_payload
 from swingd.events.times import MAX_AHEAD_NS, SECOND_NS
 from swingd.history.chunks import IGNORED, MISSING, NOT_POSITIVE, HistoryChunk
@@ -73,11 +73,13 @@ class DocumentReader:
         if self._native is None:
             return self.chunk(lines)
         records, block = Records.of_values(lines, _NO_TIME_MS), EventBlock()
-        in_doubt, ignored, _ = self._native.read(records, block, 0, now_ns)
-        skipped = Counter({IGNORED: ignored})
-        for place in in_doubt:
-            for event in self._events(lines[place], now_ns, skipped):
-                block.add(place, event)
+        skipped = Counter({IGNORED: 0})
+
+        def decode(place: int) -> list[Event] | None:
+            return self._events(lines[place], now_ns, skipped) or None  # which is counted already
+
+        ignored, _ = read_events(self._native, decode, records, block, now_ns)
+        skipped[IGNORED] += ignored
         return self._chunk(block.columns(), +skipped)
 
     def _has_odd_times(self, lines: Sequence[bytes], now_ns: int) -> bool:

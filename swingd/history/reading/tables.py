@@ -52,12 +52,11 @@ class _Rows:
         self.kept = np.ones(size, bool)
         self.skipped = skipped
 
-    def drop(self, faulty: Any, reason: str | None) -> None:
+    def drop(self, faulty: Any, reason: str) -> None:
         dropped = self.kept & np.asarray(faulty)
         if count := int(dropped.sum()):
             self.kept &= ~dropped
-            if reason:
-                self.skipped[reason] += count
+            self.skipped[reason] += count
 
 
 class TableReader:
