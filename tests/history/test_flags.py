@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.history import BARE, PLAIN, RECORDS, SHOP, T, json_lines, parquet, short, write
+from tests.support.records import sample_bytes
 
 DAY = 86_400
 VISITS = json_lines(
@@ -64,6 +65,7 @@ def test_a_setting_or_flag_is_applied(load, content, flags, edges):
             for content in (SHOP, BARE, RECORDS, parquet(user=["u"], item=[["a"]]))
             for key in ("user", "item", "time", "op")
         ),
+        (sample_bytes("snowplow"), "--set input.op=nowhere", "input.op 'nowhere'"),
         (RECORDS, "--set input.format=ga4", "input.format"),
         (RECORDS, "--delimiter ,", "--delimiter"),
         (RECORDS, "--item-list rest", "--item-list"),

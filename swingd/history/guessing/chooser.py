@@ -36,7 +36,8 @@ def is_plain(path: str) -> bool:
 class Chooser(ABC):
     """A subclass knows how to look fields up: as a table's columns, or as paths into records.
 
-    `fields` is empty where the sample's records are not JSON, and then none is said to be missing.
+    `fields` is empty where the sample's records are not JSON, and then no time or type is said to
+    be missing.
     """
 
     def __init__(
@@ -59,7 +60,7 @@ class Chooser(ABC):
             remedy = f"correct that, or pass --type {NO_COLUMN} for every row to add an edge"
             raise self._misfit("type", remedy)
         self._take_remaining_ids()
-        if self._lacks("op") and self._options.input.op and "op" in self._options.insisted:
+        if not self._finds("op") and self._options.input.op and "op" in self._options.insisted:
             raise self._misfit("op", "correct that")
         if self._options.type is None and self._lacks("type") and self._options.input.types:
             self._guess_type()
