@@ -276,6 +276,27 @@ def test_flat_json_with_any_spelling_of_times_is_read_in_bulk(read, monkeypatch,
     assert read(content, **options) == (FEBRUARY * 2, {})
 
 
+@pytest.mark.parametrize(
+    ("time", "time_format"),
+    [(20240201, None), (20240201000000, None), (45323, "excel"), (20240201, "%Y%m%d")],
+)
+def test_a_number_that_spells_a_date_is_one_whatever_lines_are_near(read, time, time_format):
+    untimed = {"user": "u", "item": "i"}
+    timed = untimed | {"time": time}
+
+    def rows_of(*records):
+        return read(json_lines(records), time_format=time_format)[0]
+
+    assert rows_of(timed, timed | {"catégorie": "left to Python"}) == FEBRUARY * 2
+    assert rows_of(timed, timed | {"time": "soon"}) == FEBRUARY
+    assert rows_of(*[untimed] * 20, timed)[20:] == FEBRUARY
+
+
+def test_flat_json_keeps_its_epochs_under_a_pattern_that_is_for_other_files(read):
+    content = json_lines([{"user": "u", "item": "i", "time": FEBRUARY[0][3] // SECOND}])
+    assert read(content, time_format="%d/%m/%Y") == (FEBRUARY, {})
+
+
 def test_flat_json_may_lack_a_time_among_those_read_in_bulk(read, monkeypatch):
     monkeypatch.setattr("swingd.history.reading.documents.DocumentReader.chunk", None)
     times = [None, "1/2/2024", "", "NA"]

@@ -94,7 +94,8 @@ class _PathChooser(Chooser):
             for role in roles
             for paths in [getattr(fields, role)]
         ]
-        if self._leaves and not settings.time and not self._values(settings, fields.time):
+        times = self._values(settings, fields.time)
+        if self._leaves and not settings.time and not times:
             words[2] = "time from each list" if self._options.list_has_times else "no time"
         if settings.format != "swingd":
             given = [words[at] for at, role in enumerate(roles) if getattr(settings, role)]
@@ -102,7 +103,7 @@ class _PathChooser(Chooser):
         ids = words[0] if settings.format != "swingd" else ", ".join(words[:2])
         self._context.note(*self._notes)
         self._context.settle(ids, ", ".join(words))
-        return DocumentReader(settings, fields, ", ".join(words), self._context)
+        return DocumentReader(settings, fields, times, ", ".join(words), self._context)
 
     def _take_flag(self, role: str, flag: str | None) -> None:
         self._flags[role] = self._flag_paths(role, flag) if flag else ()

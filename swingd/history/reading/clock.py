@@ -51,6 +51,17 @@ class Clock:
         except (ValueError, ArithmeticError):
             raise Rejected("the time does not fit --time-format") from None
 
+    def read_as_text(self, value: object) -> int:
+        """As `column` would, to which the number 20240131 is a date."""
+        return self.read(str(value) if type(value) is int else value)
+
+    def has_numeric_dates(self, values: Iterable[object]) -> bool:
+        """Whether some of these times are whole numbers, and yet not epochs."""
+        numbers = [value for value in values if type(value) is int]
+        if self.pattern is not None:
+            return any(self.or_unreadable(number) != UNREADABLE for number in numbers)
+        return any(low <= number < high for number in numbers for low, high in _COMPACT_RANGES)
+
     def learn(self, values: Iterable[object]) -> None:
         """Settles the order of day and month from dates such as 31/01/2024, or stops."""
         if self._day_first is not None or self.pattern is not None:

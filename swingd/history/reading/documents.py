@@ -39,21 +39,30 @@ _RUN_TOGETHER_DATES_END_NS = 21_000_000 * SECOND_NS  # the number 20240131, if t
 
 
 class DocumentReader:
-    """One for each file."""
+    """One for each file. `times` are those of its first records."""
 
     def __init__(
-        self, settings: InputSettings, fields: FieldMap, description: str, context: FileContext
+        self,
+        settings: InputSettings,
+        fields: FieldMap,
+        times: Sequence[object],
+        description: str,
+        context: FileContext,
     ) -> None:
         self.settings, self.fields = settings, fields
         self._description, self._context = description, context
         starts = {str(path.parts[0]) for path in fields.paths() if path.parts}
         self._partition = {} if starts.isdisjoint(context.partition) else context.partition
         mapper = FormatMapper(settings.format, fields, context.clock.read)
-        self._decoder = Decoder(settings, mapper)
         options = context.options
         only_for_files = options.positive or options.list_separator or options.time_format
         self._native = None if only_for_files or self._partition else native_reader(settings)
         self._is_flat = mapper.flat_names and not self._partition
+        if mapper.flat_names and context.clock.has_numeric_dates(times):
+            mapper = FormatMapper(settings.format, fields, context.clock.read_as_text)
+            # Both short cuts would take these numbers for epochs.
+            self._native = mapper.flat_names = None
+        self._decoder = Decoder(settings, mapper)
 
     def table_reader(self) -> TableReader:
         """For a short cut that gets the same fields as columns."""
