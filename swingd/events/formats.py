@@ -33,7 +33,7 @@ def _batch(record: Record, batch: Any) -> Iterator[Record]:
 
 
 def _read_one(mapper: Mapper, record: Record) -> Iterable[Event]:
-    return mapper.events(record)
+    return mapper.events(record)  # not `Mapper.events`, which would pass over a subclass's
 
 
 def _read_swingd(mapper: Mapper, record: Record) -> Iterable[Event]:

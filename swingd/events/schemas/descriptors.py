@@ -53,11 +53,8 @@ def from_registry(schema: Schema) -> FileDescriptor:
     return files.add_text("swingd/record.proto", schema.text)
 
 
-def from_file(path: Path, content: bytes) -> list[FileDescriptor]:
-    """A `.proto` file, whose imports start from its folder, or a descriptor set.
-
-    Each file comes after those that it imports.
-    """
+def from_file(path: Path, content: bytes) -> FileDescriptor:
+    """A `.proto` file, whose imports start from its folder; or the last in a descriptor set."""
     files = _Files()
     try:
         described = list(FileDescriptorSet.FromString(content).file)
@@ -66,7 +63,7 @@ def from_file(path: Path, content: bytes) -> list[FileDescriptor]:
     if not described:
         files.add_built_in(_IMPORT.findall(content.decode(errors="replace")))
         described = files.compile(path.resolve())
-    return [files.add(each) for each in described]
+    return [files.add(each) for each in described][-1]  # each comes after those that it imports
 
 
 class _Files:

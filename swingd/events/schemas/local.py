@@ -102,16 +102,6 @@ def _protobuf(
     from swingd.events.schemas import descriptors, protobuf
 
     chosen = protobuf.choose_message(descriptors.from_file(path, content), message)
-    reader = protobuf.ProtobufReader(chosen.file, names)
+    reader = protobuf.ProtobufReader(chosen.file, names, only=chosen)
     parse = reader.parser(chosen)
-
-    def read_after_prefix(data: bytes, start: int) -> Any:
-        index, start = protobuf.read_index(data, start)
-        if (named := reader.message_at(index)) != chosen:
-            raise Rejected(
-                "the record is another Protobuf message",
-                f"{named.full_name}, not {chosen.full_name}",
-            )
-        return parse(data[start:])
-
-    return lambda data, start: parse(data[start:]), read_after_prefix
+    return lambda data, start: parse(data[start:]), reader.read

@@ -48,29 +48,33 @@ _WELL_KNOWN: dict[str, _Convert] = {
 
 
 class ProtobufReader:
-    """Reads the messages of one file. `mapped_names` are the field names in the mapping's paths."""
+    """Reads any message of one file, or `only` one. `mapped_names` are the mapping's fields."""
 
-    def __init__(self, file: Any, mapped_names: Collection[str]) -> None:
-        self._file = file
+    def __init__(self, file: Any, mapped_names: Collection[str], only: Any = None) -> None:
+        self._file, self._only = file, only
         self._mapped_names = mapped_names
         self._converters: dict[str, _Convert] = {}
         self._by_index: dict[tuple[int, ...], Callable[[bytes], Any]] = {}
 
     def read(self, data: bytes, start: int) -> Any:
         """At `start` is the index of the message's type in the file, and then the message."""
-        index, start = read_index(data, start)
+        index, start = _read_index(data, start)
         parse = self._by_index.get(index)
         if parse is None:
-            parse = self._by_index[index] = self.parser(self.message_at(index))
+            parse = self._by_index[index] = self.parser(self._message_at(index))
         return parse(data[start:])
 
-    def message_at(self, index: Sequence[int]) -> Any:
-        found, choices = None, list(self._file.message_types_by_name.values())
+    def _message_at(self, index: Sequence[int]) -> Any:
+        found: Any = None
+        choices = list(self._file.message_types_by_name.values())
         for position in index:
             if position >= len(choices) or choices[position].GetOptions().map_entry:
                 raise Rejected(_MISFIT, f"it has no message at the index {shown(list(index))}")
             found = choices[position]
             choices = list(found.nested_types)
+        if self._only not in (None, found):
+            names = f"{found.full_name}, not {self._only.full_name}"
+            raise Rejected("the record is another Protobuf message", names)
         return found
 
     def parser(self, descriptor: Any) -> Callable[[bytes], Any]:
@@ -159,7 +163,7 @@ def _value_if_unsent(field: Any) -> Any:
     return False if field.type == FieldDescriptor.TYPE_BOOL else UNSET_ZERO
 
 
-def read_index(data: bytes, start: int) -> tuple[tuple[int, ...], int]:
+def _read_index(data: bytes, start: int) -> tuple[tuple[int, ...], int]:
     """Confluent's message index, a count and then positions; and the place after it."""
     if data[start : start + 1] == b"\0":  # short for the first message
         return (0,), start + 1
@@ -185,14 +189,14 @@ def _read_position(data: bytes, start: int) -> tuple[int, int]:
     raise Rejected(_MISFIT, "its message index is damaged")
 
 
-def choose_message(files: Sequence[Any], name: str | None) -> Any:
-    """The named message; else the only one in the last file that no other message there uses."""
-    messages = list(files[-1].message_types_by_name.values())
+def choose_message(file: Any, name: str | None) -> Any:
+    """The named message; else the only one in the file that no other message there uses."""
+    messages = list(file.message_types_by_name.values())
     listing = ", ".join(each.full_name for each in messages[:30]) or "none"
     if name is not None:
-        for full_name in (name, f"{files[-1].package}.{name}"):
+        for full_name in (name, f"{file.package}.{name}"):
             try:
-                return files[-1].pool.FindMessageTypeByName(full_name)
+                return file.pool.FindMessageTypeByName(full_name)
             except KeyError:
                 continue
         raise BadSchema(f"it has no message {shown(name)}; its messages are {listing}")

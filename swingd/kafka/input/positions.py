@@ -42,8 +42,8 @@ def last_reads(positions: Positions, topics: Topics) -> dict[TopicPartition, con
     }
 
 
-def stop_at_gap(problem: str, remedy: str, accept: bool) -> None:
-    if not accept:
+def stop_at_gap(problem: str, remedy: str, settings: Settings) -> None:
+    if settings.input.on_gap != "continue":
         raise StateError(
             f"{problem}. The state is intact. {remedy}, or, to accept the gap and keep the graph, "
             "run once with --set input.on_gap=continue"
@@ -54,8 +54,7 @@ def stop_at_gap(problem: str, remedy: str, accept: bool) -> None:
 def on_cluster(stored: Positions, cluster: str, settings: Settings) -> Positions:
     if stored.cluster not in (*_NO_IDS, cluster):
         problem = f"this is another Kafka cluster: its id is {cluster}, not {stored.cluster}"
-        accept = settings.input.on_gap == "continue"
-        stop_at_gap(problem, "Point kafka.brokers at the right cluster", accept)
+        stop_at_gap(problem, "Point kafka.brokers at the right cluster", settings)
         return Positions(cluster)
     return Positions(cluster, stored.topics)
 
@@ -79,9 +78,8 @@ def in_topics(stored: Positions, topics: Topics, cluster: Cluster, settings: Set
         cluster.offsets(partitions, "end"),
         continuity.diverged(settings, cluster, last_reads(stored, topics)),
     )
-    accept_gaps = settings.input.on_gap == "continue"
     found = {
-        name: _in_topic(stored.topics.get(name), topic, logs, accept_gaps)
+        name: _in_topic(stored.topics.get(name), topic, logs, settings)
         for name, topic in topics.items()
     }
     if name := settings.catalog.topic:  # compaction takes nothing that counts from it
@@ -92,7 +90,7 @@ def in_topics(stored: Positions, topics: Topics, cluster: Cluster, settings: Set
     restarts = {
         at: logs.starts[at]
         for at, offset in offsets.items()
-        if _has_gap(at, offset, logs, accept_gaps)
+        if _has_gap(at, offset, logs, settings)
     }
     for lost in {at.topic for at in restarts if offsets[at] > logs.starts[at]}:
         checked.topics[lost] = replace(found[lost], missed=_missed_after_loss(found[lost]))
@@ -110,7 +108,7 @@ def _is_recreated(stored: TopicPosition, topic: Topic) -> bool:
 
 
 def _in_topic(
-    stored: TopicPosition | None, topic: Topic, logs: _Logs, accept_gaps: bool
+    stored: TopicPosition | None, topic: Topic, logs: _Logs, settings: Settings
 ) -> TopicPosition:
     partitions = topic.each_partition()
     if stored and _is_recreated(stored, topic):
@@ -119,7 +117,7 @@ def _in_topic(
             f"the input topic {topic.name} was deleted and recreated{ids}, "
             "and may have held events that were never read"
         )
-        stop_at_gap(problem, "Load any such events with `swingd import`", accept_gaps)
+        stop_at_gap(problem, "Load any such events with `swingd import`", settings)
     if stored is None or _is_recreated(stored, topic):
         offsets = tuple(logs.starts[at] for at in partitions)
         bookmarks = tuple(Bookmark(first_end=logs.stable[at]) for at in partitions)
@@ -135,7 +133,7 @@ def _in_topic(
     return TopicPosition(topic.id, offsets, stored.missed, bookmarks)
 
 
-def _has_gap(at: TopicPartition, offset: int, logs: _Logs, accept_gaps: bool) -> bool:
+def _has_gap(at: TopicPartition, offset: int, logs: _Logs, settings: Settings) -> bool:
     """Reading then goes on from the log's start.
 
     Where a log was cut is never sure, and reading an event twice is harmless.
@@ -157,7 +155,7 @@ def _has_gap(at: TopicPartition, offset: int, logs: _Logs, accept_gaps: bool) ->
         )
     else:
         return False
-    stop_at_gap(problem, remedy, accept_gaps)
+    stop_at_gap(problem, remedy, settings)
     return True
 
 

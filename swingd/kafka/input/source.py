@@ -222,7 +222,7 @@ class KafkaSource:
 
     def _pass_over(self, passed: list[BatchTooLarge], batch: BatchTooLarge) -> None:
         remedy = "Raise input.max_batch_mib to read it, if there is memory for that"
-        plan.stop_at_gap(str(batch), remedy, self._settings.input.on_gap == "continue")
+        plan.stop_at_gap(str(batch), remedy, self._settings)
         passed.append(batch)
 
     def _is_input(self, at: TopicPartition) -> bool:
