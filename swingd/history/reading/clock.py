@@ -86,7 +86,7 @@ class Clock:
         if self.pattern is None and (found := _in_bulk(column)) is not None:
             return found
         text = column.cast(pa.string()).fill_null("")
-        if self.pattern is not None:
+        if self.pattern is not None or pc.all(pc.ascii_is_decimal(text)).as_py():
             return _each_distinct(text, self.or_unreadable)
         # Dates repeat, and so do times of day, where whole moments do not.
         dates, clocks = pc.extract_regex(text, _DATE_AND_CLOCK).flatten()
