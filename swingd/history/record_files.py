@@ -1,5 +1,6 @@
 """Reads history that is a series of records: JSON Lines, and Avro's container files."""
 
+import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
@@ -16,6 +17,7 @@ from swingd.history.reading.tables import unknown_code_page
 from swingd.text import shown
 
 _AVRO_BATCH_RECORDS = 10_000
+_STRING_OR_NAN = re.compile(rb'("(?:[^"\\]|\\.)*+"?)|-?(?:NaN|Infinity)')
 
 
 def read_json_lines(content: Text, context: FileContext) -> Iterator[HistoryChunk]:
@@ -25,6 +27,8 @@ def read_json_lines(content: Text, context: FileContext) -> Iterator[HistoryChun
     for text in pieces(content.blocks):
         lines = list(filter(bytes.strip, text.split(b"\n")))
         context.count_lines(blank=text.count(b"\n") - len(lines), others=len(lines))
+        if records.is_flat and _may_have_nan(text):
+            lines = [_nan_as_null(line) if _may_have_nan(line) else line for line in lines]
         chunk = records.chunk_of_lines(lines)
         if not_utf8().cause in chunk.skipped and context.options.encoding is None:
             _refuse_code_page(lines)
@@ -45,6 +49,15 @@ def read_avro(content: Container, context: FileContext) -> Iterator[HistoryChunk
     remaining = chain(first, values)
     for value in remaining:  # a batch is never held as documents, which may be large
         yield records.chunk(chain([value], islice(remaining, _AVRO_BATCH_RECORDS)))
+
+
+def _may_have_nan(text: bytes) -> bool:
+    return b"NaN" in text or b"Infinity" in text
+
+
+def _nan_as_null(line: bytes) -> bytes:
+    """JSON has neither of those numbers, but Python writes them for a data frame's gaps."""
+    return _STRING_OR_NAN.sub(lambda found: found[1] or b"null", line)
 
 
 def _refuse_code_page(lines: list[bytes]) -> None:

@@ -1,6 +1,8 @@
 import csv
 import gzip
 import io
+import json
+import math
 import random
 import uuid
 from collections import Counter
@@ -295,6 +297,15 @@ def test_a_number_that_spells_a_date_is_one_whatever_lines_are_near(read, time, 
 def test_flat_json_keeps_its_epochs_under_a_pattern_that_is_for_other_files(read):
     content = json_lines([{"user": "u", "item": "i", "time": FEBRUARY[0][3] // SECOND}])
     assert read(content, time_format="%d/%m/%Y") == (FEBRUARY, {})
+
+
+def test_flat_json_may_have_the_nan_and_infinity_that_python_writes(read):
+    cells = [("a", 1.5), ("b", math.nan), ('\\": NaN', math.inf), ("Infinity", -math.inf)]
+    records = [{"user": "u", "item": item, "price": price} for item, price in cells]
+    records.append({"user": math.nan, "item": "c"})
+    rows, skipped = read("".join(json.dumps(record) + "\n" for record in records))
+    assert [row[2] for row in rows] == [item for item, _ in cells]
+    assert skipped == {"no user": 1}
 
 
 def test_flat_json_may_lack_a_time_among_those_read_in_bulk(read, monkeypatch):

@@ -57,7 +57,7 @@ class DocumentReader:
         options = context.options
         only_for_files = options.positive or options.list_separator or options.time_format
         self._native = None if only_for_files or self._partition else native_reader(settings)
-        self._is_flat = mapper.flat_names and not self._partition
+        self.is_flat = mapper.flat_names and not self._partition
         if mapper.flat_names and context.clock.has_numeric_dates(times):
             mapper = FormatMapper(settings.format, fields, context.clock.read_as_text)
             # Both short cuts would take these numbers for epochs.
@@ -93,7 +93,7 @@ class DocumentReader:
 
     def _has_odd_times(self, lines: Sequence[bytes], now_ns: int) -> bool:
         """Whether they are flat, and the native reader may not know how they spell their times."""
-        if not (self._is_flat and self.fields.time):
+        if not (self.is_flat and self.fields.time):
             return False
         first = Records.of_values(lines[:_TRIED_LINES])
         read = self._native and self._native.read(first, EventBlock(), 0, now_ns)
