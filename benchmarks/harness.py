@@ -4,6 +4,7 @@ The load and the subscriber use librdkafka, so that they take little of the core
 """
 
 import functools
+import gc
 import shutil
 import subprocess
 import tempfile
@@ -136,6 +137,10 @@ class Site(ExitStack):
 
     def __init__(self) -> None:
         super().__init__()
+        # A collection can stop the load and the subscriber for 2 s, which would pass for a delay of
+        # the daemon's, or for quiet.
+        gc.disable()
+        self.callback(gc.enable)
         self.name = f"b{uuid.uuid4().hex[:8]}"
         self.input, self.folder = f"{self.name}-in", scratch() / self.name
         self.folder.mkdir()

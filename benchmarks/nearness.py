@@ -7,7 +7,6 @@ first variant, and has in brackets the least and the greatest of the single turn
 """
 
 import argparse
-import gc
 import math
 import statistics
 from collections import Counter, defaultdict
@@ -88,8 +87,6 @@ def steady(flags: argparse.Namespace) -> Rows:
     daemons, runs, peaks = {}, {}, {}
     turns, numbers = defaultdict(list), defaultdict(set)
     with ExitStack() as stack:
-        gc.disable()  # a collection would hold up the load and the subscribers
-        stack.callback(gc.enable)
         for name in names:
             site = stack.enter_context(Site())
             daemons[name] = site.daemon(*SETTINGS[name], seed=graph.state)
