@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from swingd.events.event import Rejected
 from swingd.events.logical import Moment
-from swingd.events.times import LATEST_NS, epoch_units_ns, from_datetime, read_time
+from swingd.events.times import EPOCH_UNITS, LATEST_NS, from_datetime, read_time
 
 
 def time_ns(value: Any) -> int:
@@ -44,6 +44,12 @@ def times_ns(values: Collection[Any]) -> NDArray[np.int64]:
     if isinstance(values, np.ndarray) and (found := _in_bulk(values)) is not None:
         return found
     return np.fromiter(map(time_ns, values), np.int64, len(values))
+
+
+def epoch_units_ns(counts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The unit that an event's time would have, for each count since 1970."""
+    limits, units = zip(*EPOCH_UNITS, strict=True)
+    return np.take(units, np.searchsorted(limits[:-1], counts, side="right"))
 
 
 def _in_bulk(values: NDArray[Any]) -> NDArray[np.int64] | None:

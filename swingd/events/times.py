@@ -4,9 +4,6 @@ import re
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
-import numpy as np
-from numpy.typing import NDArray
-
 from swingd.events.event import Rejected
 from swingd.events.logical import UNSET_ZERO, Moment
 from swingd.text import shown
@@ -94,12 +91,6 @@ def from_epoch(count: int | Decimal) -> int:
         if count < limit:
             return int(count * unit_ns) or 1
     raise Rejected(AHEAD)
-
-
-def epoch_units_ns(counts: NDArray[np.int64]) -> NDArray[np.int64]:
-    """The unit that `from_epoch` would take for each count."""
-    limits, units = zip(*EPOCH_UNITS, strict=True)
-    return np.take(units, np.searchsorted(limits[:-1], counts, side="right"))
 
 
 def from_datetime(moment: datetime) -> int:

@@ -16,6 +16,7 @@ from swingd.events import times
 from swingd.events.event import Rejected
 from swingd.events.logical import Moment
 from swingd.events.times import LATEST_NS
+from swingd.graph_times import epoch_units_ns
 from swingd.history.chunks import MISSING
 from swingd.text import shown
 
@@ -157,7 +158,7 @@ def _from_counts(column: Any) -> NDArray[np.int64] | None:
     counts = np.asarray(column.fill_null(0))
     if any(((low <= counts) & (counts < high)).any() for low, high in _COMPACT_RANGES):
         return None
-    return _scaled(column, times.epoch_units_ns(counts))
+    return _scaled(column, epoch_units_ns(counts))
 
 
 def _from_timestamps(column: Any) -> NDArray[np.int64]:
