@@ -57,10 +57,13 @@ def test_a_taken_port_is_named(capsys):
     assert main(["dev-broker", "--port", "70000"]) == 2
 
 
-def listeners_of_children():
-    """The local addresses, in /proc's hex, on which this process's children listen."""
+def children():
     tasks = Path("/proc/self/task").glob("*/children")
-    pids = [pid for task in tasks for pid in task.read_text().split()]
+    return {pid for task in tasks for pid in task.read_text().split()}
+
+
+def listeners_of(pids):
+    """The local addresses, in /proc's hex, on which these processes listen."""
     links = {os.path.realpath(fd).rpartition("/")[2] for p in pids for fd in fds(p)}
     tables = [table.read_text() for table in Path("/proc/net").glob("tcp*")]
     rows = [line.split() for table in tables for line in table.splitlines()[1:]]
@@ -92,9 +95,10 @@ def test_three_nodes_on_loopback_survive_losing_one():
             topics = admin.describe_topics(["__transaction_state", "__consumer_offsets"])
             return all(topic["partitions"][0]["leader_id"] > 0 for topic in topics)
 
+    of_other_tests = children()  # such as the shared broker, and Spark's Java
     with java_cluster(nodes=3) as cluster:
         if sys.platform == "linux":
-            addresses = listeners_of_children()
+            addresses = listeners_of(children() - of_other_tests)
             assert len(addresses) >= 6
             assert {address.partition(":")[0] for address in addresses} == {"0100007F"}
         create_topic(cluster.address, "lists", partitions=3)
