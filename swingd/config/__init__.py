@@ -2,6 +2,7 @@
 
 from swingd.config.load import load_settings
 from swingd.config.sections import (
+    DEFAULT_INDEX,
     CatalogSettings,
     GraphSettings,
     InputSettings,
@@ -13,6 +14,7 @@ from swingd.config.sections import (
 )
 
 __all__ = [
+    "DEFAULT_INDEX",
     "CatalogSettings",
     "GraphSettings",
     "InputSettings",

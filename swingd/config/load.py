@@ -4,20 +4,25 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, get_type_hints
 
 from swingd.config import values
+from swingd.config.checks import check
 from swingd.config.file import read_text, read_toml
-from swingd.config.sections import PASSWORD_MECHANISMS, InputSettings, Settings, fallback_topic
+from swingd.config.sections import DEFAULT_INDEX, INPUT_KEYS, Settings
 from swingd.errors import UsageError
 from swingd.text import shown
-from swingd.weights import fault_in_weights, usual_common_users
+from swingd.weights import usual_common_users
 
 _PREFIX = "SWINGD_"
 _FLAG = "a flag"
 _TABLES = ("kafka.options", "kafka.oauth_extensions", "input.types", "catalog.attributes")
+_INDEX = "index"
+# What an index's table may set: these sections, and these keys.
+_OF_AN_INDEX = ("graph.", "swing.", "nearness.", "output.")
+_OF_AN_INDEX_TOO = {"catalog.available", "input.topic", *(f"input.{key}" for key in INPUT_KEYS)}
 
 
 class Key(NamedTuple):
@@ -59,47 +64,97 @@ def load_settings(
 ) -> Settings:
     """`overrides` are `section.key=value`. Raises UsageError, which never quotes a secret."""
     chosen: dict[str, Any] = {}
+    tables: dict[str, list[_Given]] = {}
     for given in (
         *(_from_file(config) if config is not None else ()),
         *_from_environment(os.environ if environ is None else environ),
         *map(_from_flag, overrides),
     ):
-        _assign(chosen, given)
+        if _spelling(given.name).partition(".")[0] == _INDEX:
+            _note_in_table(tables, given)
+        else:
+            _assign(chosen, given)
     for name in _SECRETS:
         if file := chosen.get(f"{name}_file"):
             chosen[name] = _read_secret(file, f"{name}_file")
-    given_keys = frozenset(chosen)
-    nearness_weight = chosen.get("nearness.weight", 0)
-    chosen.setdefault("swing.min_common_users", usual_common_users(nearness_weight))
+    top = _built(chosen)
+    indexes = {name: _index(name, own, chosen, top) for name, own in tables.items()}
+    settings = replace(top, index_tables=indexes)
+    check(settings)
+    return settings
+
+
+def _built(given: Mapping[str, Any], implied: Mapping[str, Any] = {}) -> Settings:
+    least = usual_common_users(given.get("nearness.weight", 0))
+    chosen = {"swing.min_common_users": least, **given, **implied}
     sections: dict[str, Any] = {
         section: kind(
             **{KEYS[name].attribute: chosen[name] for name in chosen if KEYS[name][0] == section}
         )
         for section, kind in _SECTIONS.items()
     }
-    settings = Settings(**sections, given_keys=given_keys)
-    _check_lists(settings)
-    _check_security(settings)
-    _check_schemas(settings.input)
-    _check_catalog(settings)
-    return settings
+    return Settings(**sections, given_keys=frozenset(given))
+
+
+def _index(name: str, own: list[_Given], of_top: Mapping[str, Any], top: Settings) -> Settings:
+    """Its table's assignments go over the top level's, wherever either came from."""
+    chosen = {key: value for key, value in of_top.items() if key != "output.topic"}
+    for given in own:
+        try:
+            _assign(chosen, given)
+            if not (key := _key_of(given)).startswith(_OF_AN_INDEX) and key not in _OF_AN_INDEX_TOO:
+                raise UsageError(f"{key} (from {given.source}) can be set only for all indexes")
+        except UsageError as error:
+            raise UsageError(f"index {name}: {error}") from None
+    suffix = "" if name == DEFAULT_INDEX else f".{name}"
+    implied = {
+        "kafka.group": top.kafka.group + suffix,
+        "output.topic": chosen.get("output.topic", top.output.topic + suffix),
+        "output.dead_letter_topic": chosen.get(
+            "output.dead_letter_topic", top.output.dead_letter_topic
+        ),
+    }
+    return replace(_built(chosen, implied), index_name=name)
+
+
+def _note_in_table(tables: dict[str, list[_Given]], given: _Given) -> None:
+    """`given` is `index.NAME.section.key`, or a table of those."""
+    _, name, rest = [*given.name.split(".", 2), "", ""][:3]
+    if not re.fullmatch(r"[a-z0-9_-]{1,64}", name):
+        raise UsageError(
+            f"an index cannot be named {shown(name)} (from {given.source}); write [index.NAME], "
+            "with up to 64 lower-case letters, digits, '-' or '_'"
+        )
+    own = tables.setdefault(name, [])
+    if rest:
+        own.append(given._replace(name=rest))
+        return
+    table = given.value if given.typed else _toml_value(str(given.value))
+    if not isinstance(table, dict):
+        raise UsageError(f"index.{name} (from {given.source}) must be a table of settings")
+    own += _assignments(table, f"[index.{name}] of {given.source}")
 
 
 def _from_file(config: Path) -> Iterator[_Given]:
+    return _assignments(read_toml(config), str(config))
+
+
+def _assignments(document: Mapping[str, Any], source: str) -> Iterator[_Given]:
     seen = set()
-    for section, table in read_toml(config).items():
+    for section, table in document.items():
         entries = table.items() if isinstance(table, dict) else [("", table)]
-        if not entries and _spelling(section) not in _SECTIONS:
+        if not entries and _spelling(section) not in (*_SECTIONS, _INDEX):
             raise UsageError(
-                f"unknown section {shown(section)} in {config}; "
+                f"unknown section {shown(section)} in {source}; "
                 f"the nearest valid one is [{values.nearest(_spelling(section), _SECTIONS)}]"
             )
         for key, value in entries:
             name = f"{section}.{key}" if key else section
-            if _spelling(name) in seen:
-                raise UsageError(f"{shown(name)} is set twice in {config}")
-            seen.add(_spelling(name))
-            yield _Given(name, value, str(config), typed=True)
+            spelled = name if _spelling(section) == _INDEX else _spelling(name)
+            if spelled in seen:
+                raise UsageError(f"{shown(name)} is set twice in {source}")
+            seen.add(spelled)
+            yield _Given(name, value, source, typed=True)
 
 
 def _from_environment(environ: Mapping[str, str]) -> Iterator[_Given]:
@@ -121,9 +176,12 @@ def _spelling(name: str) -> str:
     return name.lower().replace("-", "_")
 
 
+def _key_of(given: _Given) -> str:
+    return _spelling(".".join(given.name.split(".")[:2]))
+
+
 def _assign(chosen: dict[str, Any], given: _Given) -> None:
-    section, key, entry = [*given.name.split(".", 2), "", ""][:3]
-    name = _spelling(f"{section}.{key}")
+    name, entry = _key_of(given), "".join(given.name.split(".", 2)[2:])
     if name not in KEYS or (entry and name not in _TABLES):
         raise UsageError(
             f"unknown setting {shown(given.name)} (from {given.source}); "
@@ -187,107 +245,3 @@ def _read_secret(file: Path, name: str) -> values.Secret:
     if not password:
         raise UsageError(f"{name} {file} is empty")
     return values.Secret(password)
-
-
-def _check_lists(settings: Settings) -> None:
-    """How lists are made, and where they go."""
-    swing, output, graph = settings.swing, settings.output, settings.graph
-    if fault := fault_in_weights(swing.method, swing.weight, settings.nearness.weight, "."):
-        raise UsageError(fault)
-    if output.topic in settings.input.topics:
-        raise UsageError(
-            f"output.topic {output.topic} is also in input.topic: swingd would read its own lists"
-        )
-    if output.dead_letter_topic in settings.input.topics:
-        raise UsageError(
-            f"output.dead_letter_topic {output.dead_letter_topic} is also in input.topic: "
-            "swingd would reject the same records for ever"
-        )
-    if output.dead_letter_topic == output.topic:
-        raise UsageError("output.dead_letter_topic must differ from output.topic")
-    if len(output.dead_letter_topic) > values.MAX_TOPIC_LENGTH:
-        raise UsageError(
-            "output.topic is too long to add '.rejected' to; set output.dead_letter_topic"
-        )
-    if settings.given("output.compression") and "compression_type" in settings.kafka.options:
-        raise UsageError("set output.compression or compression_type in kafka.options, not both")
-    if graph.min_user_items > graph.max_user_items:
-        raise UsageError(
-            "graph.min_user_items is above graph.max_user_items, which leaves out every user"
-        )
-
-
-def _check_security(settings: Settings) -> None:
-    kafka = settings.kafka
-    sasl = kafka.security_protocol.startswith("SASL")
-    mechanism = kafka.sasl_mechanism
-    by_password = mechanism in PASSWORD_MECHANISMS
-    oauth = any(value for name, value in vars(kafka).items() if name.startswith("oauth_"))
-    tls_files = kafka.ssl_ca_file or kafka.ssl_cert_file or kafka.ssl_key_file
-    if sasl and by_password and not (kafka.sasl_username and kafka.sasl_password):
-        raise UsageError(
-            f"kafka.security_protocol {kafka.security_protocol} needs kafka.sasl_username, and "
-            "kafka.sasl_password (as SWINGD_KAFKA__SASL_PASSWORD) or kafka.sasl_password_file"
-        )
-    if not sasl and kafka.sasl_username:
-        raise UsageError(
-            "kafka.sasl_username needs kafka.security_protocol SASL_SSL or SASL_PLAINTEXT"
-        )
-    if not sasl and not by_password:
-        raise UsageError(f"kafka.sasl_mechanism {mechanism} needs kafka.security_protocol SASL_SSL")
-    if not by_password and (kafka.sasl_username or kafka.sasl_password):
-        raise UsageError(
-            f"kafka.sasl_mechanism {mechanism} takes no kafka.sasl_username or password"
-        )
-    if oauth and mechanism != "OAUTHBEARER":
-        raise UsageError("the kafka.oauth_* settings need kafka.sasl_mechanism OAUTHBEARER")
-    if tls_files and not kafka.security_protocol.endswith("SSL"):
-        raise UsageError("the kafka.ssl_* files need kafka.security_protocol SSL or SASL_SSL")
-    if kafka.ssl_key_file and not kafka.ssl_cert_file:
-        raise UsageError("kafka.ssl_key_file needs kafka.ssl_cert_file")
-
-
-def _check_catalog(settings: Settings) -> None:
-    catalog, output = settings.catalog, settings.output
-    others = (*settings.input.topics, output.topic, output.dead_letter_topic)
-    fallback = fallback_topic(output.topic)
-    if catalog.topic in others:
-        raise UsageError(f"catalog.topic {catalog.topic} is also an input or an output")
-    if not catalog.item:
-        raise UsageError("catalog.item must name at least one path")
-    if both := set(settings.swing.same) & set(settings.swing.different):
-        raise UsageError(f"swing.same and swing.different both have {', '.join(sorted(both))}")
-    if output.fallback and fallback in (*others, catalog.topic):
-        raise UsageError(
-            f"output.fallback writes to the topic {fallback}, which another setting names"
-        )
-    if output.fallback and len(fallback) > values.MAX_TOPIC_LENGTH:
-        raise UsageError("output.topic is too long to add '.fallback' to")
-
-
-def _check_schemas(given: InputSettings) -> None:
-    urls = given.registry_urls or ()
-    basic = given.registry_username or given.registry_password
-    tls = given.registry_ca_file or given.registry_cert_file
-    needs_file = given.schema_message or given.key_schema_file or given.schema_prefix is not None
-    if urls and given.schema_file:
-        raise UsageError("set input.registry_url or input.schema_file, not both")
-    if needs_file and not given.schema_file:
-        raise UsageError(
-            "input.schema_message, schema_prefix and key_schema_file need input.schema_file"
-        )
-    if not urls and (basic or given.registry_token or tls):
-        raise UsageError("the input.registry_* settings need input.registry_url")
-    if basic and not (given.registry_username and given.registry_password):
-        raise UsageError(
-            "input.registry_username goes with input.registry_password "
-            "(as SWINGD_INPUT__REGISTRY_PASSWORD) or input.registry_password_file"
-        )
-    if basic and given.registry_token:
-        raise UsageError("set input.registry_username or input.registry_token, not both")
-    if tls and not all(url.startswith("https:") for url in urls):
-        raise UsageError(
-            "input.registry_ca_file and registry_cert_file need an https input.registry_url"
-        )
-    if (given.registry_key_file or given.registry_key_password) and not given.registry_cert_file:
-        raise UsageError("input.registry_key_file and its password need input.registry_cert_file")

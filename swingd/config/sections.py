@@ -19,6 +19,12 @@ FORMATS = (
     "debezium",
 )  # fmt: skip
 METHODS = ("kasc", "exact", "certified", "kasc-paper", "asc", "gns", "uss", "naive-mc", "truncated")
+DEFAULT_INDEX = "default"
+# The keys of [input] that decide which events a record gives.
+INPUT_KEYS = (
+    "format", "user", "item", "time", "op", "type", "types", "owner", "schema_file",
+    "schema_message", "schema_prefix", "key_schema_file",
+)  # fmt: skip
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 PASSWORD_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _MECHANISMS = (*PASSWORD_MECHANISMS, "OAUTHBEARER", "AWS_MSK_IAM", "GSSAPI")
@@ -89,6 +95,7 @@ class InputSettings:
     op: _Paths = None
     type: _Paths = None
     types: Annotated[Mapping[str, str] | None, values.type_table] = None
+    owner: _Paths = None
     schema_file: _File = None
     schema_message: Annotated[str | None, values.text] = None
     schema_prefix: Annotated[bool | None, values.boolean] = None
@@ -116,6 +123,11 @@ class CatalogSettings:
         default_factory=dict
     )
     available: _Paths = None
+
+
+@dataclass(frozen=True)
+class ControlSettings:
+    topic: Annotated[str | None, values.topic] = None
 
 
 @dataclass(frozen=True)
@@ -198,9 +210,12 @@ class LogSettings:
 
 @dataclass(frozen=True)
 class Settings:
+    """Of a deployment, or of one of its `indexes`."""
+
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     input: InputSettings = field(default_factory=InputSettings)
     catalog: CatalogSettings = field(default_factory=CatalogSettings)
+    control: ControlSettings = field(default_factory=ControlSettings)
     output: OutputSettings = field(default_factory=OutputSettings)
     store: StoreSettings = field(default_factory=StoreSettings)
     graph: GraphSettings = field(default_factory=GraphSettings)
@@ -210,6 +225,28 @@ class Settings:
     http: HttpSettings = field(default_factory=HttpSettings)
     log: LogSettings = field(default_factory=LogSettings)
     given_keys: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
+    index_name: str | None = None  # in the settings of an [index] table
+    index_tables: Mapping[str, "Settings"] = field(default_factory=dict)
+
+    @property
+    def indexes(self) -> Mapping[str, "Settings"]:
+        return self.index_tables or {self.index_name or DEFAULT_INDEX: self}
+
+    @property
+    def stocks(self) -> list[tuple[str, ...]]:
+        """Each `catalog.available` that an index's table has, or inherits."""
+        return sorted(
+            {index.catalog.available or () for index in self.index_tables.values()} - {()}
+        )
+
+    def of_index(self, name: str) -> "Settings":
+        """The top level's, if no table has the name."""
+        return self.index_tables.get(name, self)
+
+    @property
+    def label(self) -> str:
+        """What a message about this index begins with."""
+        return f"index {self.index_name}: " if self.index_name else ""
 
     def given(self, key: str) -> bool:
         """Whether the user set `section.key`, even to its default."""
@@ -217,7 +254,8 @@ class Settings:
 
     @property
     def topics_read(self) -> tuple[str, ...]:
-        return (*self.input.topics, *filter(None, [self.catalog.topic]))
+        return (*self.input.topics, *filter(None, [self.catalog.topic, self.control.topic]))
 
     def role_of(self, topic_read: str) -> str:
-        return "catalog" if topic_read == self.catalog.topic else "input"
+        roles = {self.catalog.topic: "catalog", self.control.topic: "control"}
+        return roles.get(topic_read, "input")
