@@ -13,9 +13,9 @@ from benchmarks import harness
 from benchmarks.generated import Edge
 from swingd.config import load_settings
 from swingd.daemon import huge_pages
+from swingd.engine.arrangement import arrange
 from swingd.engine.engine import Engine
 from swingd.engine.index import PartitionState
-from swingd.engine.list_settings import list_settings_of
 from swingd.events import Op
 from swingd.kernels.live_types import OutgoingList, RefreshOptions
 from swingd.store import Folder
@@ -36,13 +36,13 @@ def engine_on(
             shutil.copytree(seed, state)
         stack.callback(shutil.rmtree, state)
         store = stack.enter_context(Folder(state).writing(create=not seed))
-        engine = Engine(store, list_settings_of(load_settings(None, settings, {})), refresh)
+        engine = Engine(store, arrange(store, load_settings(None, settings, {})), refresh)
         others = [PartitionState.FOREIGN] * (one_list_in - 1)
         engine.index.set_partition_states([PartitionState.OWNED, *others])
         if huge_pages.are_allowed():
             huge_pages.move_once(threading.Event())
-        engine.index.threads.start()
-        stack.callback(engine.index.threads.stop)
+        engine.threads.start()
+        stack.callback(engine.threads.stop)
         yield engine
 
 

@@ -21,6 +21,8 @@ from benchmarks import harness, live
 from benchmarks.generated import EDGES_A_USER, EDGES_AN_ITEM, item_of_rank, write_log
 from benchmarks.harness import Message, Site, message
 from benchmarks.report import Rows, figure, run_sections
+from swingd.config import Settings
+from swingd.engine.arrangement import stored_plan
 from swingd.engine.engine import Engine
 from swingd.store import Folder
 from tests.support.swing import plain_list
@@ -84,7 +86,7 @@ def largest() -> Rows:
         peak, stored = harness.peak_bytes(daemon.process.pid), daemon.status()["store_bytes"]
         daemon.stop(kill=True)
         with Folder(state).reading() as store:
-            engine = Engine(store, store.index_meta().list_settings)
+            engine = Engine(store, [stored_plan(store, Settings())])
             found = {item: live.ranked(engine.index.view.query(item.encode())) for item in items}
         users = {user for user, _ in _rows_where(log, "item", set(items))}
         edges = list(_rows_where(log, "user", users))

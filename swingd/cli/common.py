@@ -1,12 +1,15 @@
 """The flags that every command with settings shares."""
 
 import argparse
+import time
 from pathlib import Path
 
 import orjson
 
 from swingd.config import Settings, load_settings
 from swingd.errors import UsageError
+from swingd.events.event import MAX_ID_BYTES, Rejected
+from swingd.events.times import read_time
 
 
 def add_settings_flags(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +27,31 @@ def add_settings_flags(parser: argparse.ArgumentParser) -> None:
     )
     flags.add_argument("--state", metavar="DIR", help="the state folder (store.path)")
     flags.add_argument("--brokers", metavar="HOST:PORT,...", help="Kafka (kafka.brokers)")
+
+
+def add_index_flag(parser: argparse.ArgumentParser, default: str = "the only one") -> None:
+    parser.add_argument("--index", metavar="NAME", help=f"the index (default: {default})")
+
+
+def id_from(argument: str) -> str:
+    try:
+        if 0 < len(argument.encode()) <= MAX_ID_BYTES:
+            return argument
+    except UnicodeEncodeError:
+        pass
+    raise UsageError(f"an id is UTF-8 text of 1 to {MAX_ID_BYTES:,} bytes")
+
+
+def past_time_ns(flag: str, text: str) -> int:
+    try:
+        time_ns = read_time(text)
+    except Rejected:
+        time_ns = 0
+    if not time_ns:
+        raise UsageError(f"{flag} takes a time such as 2026-03-01T09:00:00Z, not {text!r}")
+    if time_ns > time.time_ns():
+        raise UsageError(f"{flag} {text} is in the future")
+    return time_ns
 
 
 def settings_from(args: argparse.Namespace) -> Settings:

@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from swingd.cli.common import add_settings_flags, settings_from
+from swingd.cli.common import add_index_flag, add_settings_flags, settings_from
 from swingd.cli.streams import require_open
+from swingd.engine.arrangement import stored_plan
 from swingd.errors import SwingdError, UsageError
+from swingd.files.sink import with_index
 from swingd.offline.lists import current_records
 from swingd.store import Folder
 
@@ -26,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=("jsonl", "parquet"),
         help="parquet has a row for each neighbor; default: jsonl, unless FILE ends in .parquet",
     )
+    add_index_flag(parser)
     add_settings_flags(parser)
 
 
@@ -36,13 +39,14 @@ def run(args: argparse.Namespace) -> int:
     if is_parquet and args.output == "-" and require_open("stdout").isatty():
         raise UsageError("Parquet is not for a terminal; pass --output FILE")
     with _opened(args.output) as output, Folder(settings.store.path).reading() as store:
-        records = current_records(store, settings)
+        plan = stored_plan(store, settings, args.index)
+        records = current_records(store, plan, settings)
         if is_parquet:
             from swingd.offline.parquet import write_parquet  # slow to import
 
             write_parquet(records, output)
         else:
-            output.writelines(record + b"\n" for record in records)
+            output.writelines(with_index(record, plan.name) + b"\n" for record in records)
     return 0
 
 

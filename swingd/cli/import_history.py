@@ -16,8 +16,8 @@ from swingd.cli.common import add_settings_flags, settings_from
 from swingd.cli.history_flags import add_history_flags, history_options, refuse_all_but
 from swingd.cli.signals import stop_on_signal
 from swingd.config import Settings
+from swingd.engine.arrangement import arrange
 from swingd.engine.engine import Engine
-from swingd.engine.list_settings import list_settings_over
 from swingd.errors import SwingdError, UsageError
 from swingd.events import Event
 from swingd.events.item_details import read_details
@@ -133,13 +133,14 @@ def run(args: argparse.Namespace) -> int:
 
 def _engine_on(folder: Folder, store: Store, settings: Settings) -> Engine:
     checkpoints = Checkpoints(folder, store, settings.store.keep_checkpoints)
-    list_settings = list_settings_over(store.index_meta().list_settings, settings)
-    return Engine(store, list_settings, checkpoint=checkpoints.take)
+    return Engine(store, arrange(store, settings, is_import=True), checkpoint=checkpoints.take)
 
 
 def _import_catalog(source: str, settings: Settings, options: HistoryOptions) -> int:
     folder = Folder(settings.store.path)
-    events = _named_events(source, read_catalog(source, settings.catalog, options, time.time_ns()))
+    events = _named_events(
+        source, read_catalog(source, settings.catalog, options, time.time_ns(), settings.stocks)
+    )
     first = next(events)  # a new state should not be made for a file that cannot be read
     with folder.writing(create=True) as store:
         engine = _engine_on(folder, store, settings)
@@ -147,7 +148,7 @@ def _import_catalog(source: str, settings: Settings, options: HistoryOptions) ->
         rows = importer.load_catalog(chain([first], events))
         importer.commit()
     attributes = printable(", ".join(read_details(first[1]).attributes)) or "none"
-    changed = engine.graph.catalog.counts["applied"]
+    changed = engine.catalog.changes
     print(
         f"imported {rows} catalog rows, of which {changed} changed an "
         f"item. The first is the item {shown(first[2])}, with the attributes: {attributes}"

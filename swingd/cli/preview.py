@@ -118,7 +118,7 @@ def preview_records(
 def preview_catalog(sample: Sequence[Sampled], settings: Settings) -> None:
     """Raises SwingdError if most of the sample is rejected."""
     print("catalog records:" if sample else "there are no catalog records to try yet")
-    mapper = CatalogMapper(settings.catalog)
+    mapper = CatalogMapper(settings.catalog, settings.stocks)
     rejected = _print_outcomes(sample, mapper.decoder(settings.input))[0]["rejected"]
     if rejected > len(sample) / 2:
         raise SwingdError(f"{rejected:,} of {len(sample):,} catalog records would be rejected")
@@ -157,7 +157,7 @@ def _event_text(event: Event, now_ns: int = 0) -> str:
     op, user, item, time_ns = event
     ids = [f"{role} {shown(name)}" for role, name in (("user", user), ("item", item)) if name]
     if op == Op.SET_ITEM:
-        attributes, available = read_details(user)
+        attributes, available, _ = read_details(user)
         ids = [ids[1], shown(attributes), *([] if available else ["unavailable"])]
     when = "no time" if time_ns in (0, now_ns) else iso_text(time_ns)
     return f"{Op(op).name.lower()}, {', '.join(ids)}, {when}"

@@ -1,12 +1,9 @@
 """`swingd replay`: have the daemon read its input again, keeping the graph."""
 
 import argparse
-import time
 
-from swingd.cli.common import add_settings_flags, settings_from
-from swingd.errors import UsageError
-from swingd.events import Rejected
-from swingd.events.times import read_time
+from swingd.cli.common import add_index_flag, add_settings_flags, past_time_ns, settings_from
+from swingd.engine.arrangement import chosen_index, stored_places
 from swingd.store import Folder
 from swingd.store.requests import ask_replay
 
@@ -24,13 +21,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="TIME",
         help="a Kafka timestamp, in ISO 8601 or since 1970; the default is the input's start",
     )
+    add_index_flag(parser, "all; naming one replays its whole graph")
     add_settings_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     folder = Folder(settings_from(args).store.path)
-    from_ms = None if args.start == "start" else _timestamp_ms(args.start)
-    ask_replay(folder, from_ms)
+    from_ms = None if args.start == "start" else past_time_ns("--from", args.start) // 10**6
+    for tag in _graph_tags(folder, args.index):
+        ask_replay(folder, from_ms, tag)
     reader = "the running daemon" if folder.is_locked() else "the next `swingd run`"
     start = "their start" if from_ms is None else args.start
     print(f"{reader} will read the input topics again from {start}")
@@ -38,13 +37,10 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _timestamp_ms(text: str) -> int:
-    try:
-        time_ns = read_time(text)
-    except Rejected:
-        time_ns = 0
-    if not time_ns:
-        raise UsageError(f"--from takes a time such as 2026-03-01T09:00:00Z, not {text!r}")
-    if time_ns > time.time_ns():
-        raise UsageError(f"--from {text} is in the future, so there is nothing to read again")
-    return time_ns // 10**6
+def _graph_tags(folder: Folder, index: str | None) -> set[str]:
+    with folder.reading() as store:
+        places = stored_places(store)
+        if index is not None:
+            return {store.graph(places[chosen_index(places, index)].graph).tag}
+        graphs = [*(store.graph(place.graph) for place in places.values()), store.catalog_input]
+        return {graph.tag for graph in graphs if graph.exists}

@@ -2,6 +2,7 @@
 
 import argparse
 import threading
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO, Literal
 
@@ -35,6 +36,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="replace the lists that another deployment has published to the output topic",
     )
+    parser.add_argument(
+        "--drop-index",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="delete this index from the state, and its graph if no other uses that; repeatable",
+    )
     files = parser.add_argument_group("with no broker", "Drains and stops at the end of input.")
     files.add_argument("--input", metavar="FILE", help="one record a line; - is stdin")
     files.add_argument(
@@ -53,23 +61,18 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--take-over is for an output topic, and does not go with --input")
     with stop_on_signal() as stopping:
         if args.input is None:
-            _run_on_kafka(settings, stopping, args.drain, args.take_over)
+            _run_on_kafka(settings, stopping, args)
         else:
             _run_on_files(settings, stopping, args)
     return 0
 
 
-def _run_on_kafka(
-    settings: Settings, stopping: threading.Event, drain: bool, take_over: bool
-) -> None:
-    from swingd.kafka.input.source import KafkaSource
-    from swingd.kafka.output.publisher import KafkaPublisher  # slow to import
+def _run_on_kafka(settings: Settings, stopping: threading.Event, args: argparse.Namespace) -> None:
+    from swingd.kafka import wiring  # slow to import
 
-    def connect(engine: Engine, ownership: Ownership, worker: str) -> tuple[Source, Publisher]:
-        source = KafkaSource(settings, engine, drain)
-        return source, KafkaPublisher(settings, engine, ownership, worker, source, drain, take_over)
-
-    run_daemon(settings, connect, stopping, drain=drain, http=settings.http.listen != "off")
+    connect = partial(wiring.connect, settings, drain=args.drain, take_over=args.take_over)
+    http = settings.http.listen != "off"
+    run_daemon(settings, connect, stopping, drain=args.drain, http=http, dropped=args.drop_index)
 
 
 def _run_on_files(settings: Settings, stopping: threading.Event, args: argparse.Namespace) -> None:
@@ -79,17 +82,20 @@ def _run_on_files(settings: Settings, stopping: threading.Event, args: argparse.
     regular = output != "-" and (Path(output).is_file() or not Path(output).exists())
     if regular and args.input != "-" and Path(output).resolve() == Path(args.input).resolve():
         raise UsageError("--input and --output are the same file")
-    decoder = Decoder(settings.input)
+    for index in settings.indexes.values():
+        Decoder(index.input)  # a schema that cannot be read must leave no state behind
     with _open(output, "a+b" if regular else "wb", "stdout") as lists:
 
-        def connect(engine: Engine, ownership: Ownership, _: str) -> tuple[Source, Publisher]:
+        def connect(
+            engine: Engine, ownerships: list[Ownership], _: str
+        ) -> tuple[list[Source], list[Publisher]]:
             if regular:  # only now that the state is locked can no other run be writing it
                 mend_last_line(lists)
-            source = FileSource(engine, decoder, records, args.encoding)
-            return source, file_publisher(engine, ownership, lists)
+            source = FileSource(engine, settings, records, args.encoding)
+            return [source], [file_publisher(engine, each, lists) for each in ownerships]
 
         http = settings.given("http.listen") and settings.http.listen != "off"
-        run_daemon(settings, connect, stopping, drain=True, http=http)
+        run_daemon(settings, connect, stopping, drain=True, http=http, dropped=args.drop_index)
 
 
 def _open(

@@ -7,7 +7,8 @@ from functools import partial
 import orjson
 from tqdm import tqdm
 
-from swingd.cli.common import add_settings_flags, settings_from
+from swingd.cli.common import add_index_flag, add_settings_flags, settings_from
+from swingd.engine.arrangement import stored_plan
 from swingd.errors import SwingdError, UsageError
 from swingd.offline.audit import PROMISED_PRECISION, Audit, audit
 from swingd.offline.lists import load
@@ -27,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=int, help="check the same items as another run")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_index_flag(parser)
     add_settings_flags(parser)
 
 
@@ -37,7 +39,8 @@ def run(args: argparse.Namespace) -> int:
     seed = random.randrange(1 << 32) if args.seed is None else args.seed
     with Folder(settings.store.path).reading() as store:
         bar = partial(tqdm, unit=" lists", disable=None, leave=False)
-        found = audit(load(store, settings), args.sample, seed, bar)
+        engine = load(store, stored_plan(store, settings, args.index), settings)
+        found = audit(engine, args.sample, seed, bar)
     if args.json:
         print(orjson.dumps(found).decode())
     else:

@@ -37,8 +37,8 @@ class _Round:
 
 
 class Auditing:
-    def __init__(self, index: Index, item_count: int) -> None:
-        self._index = index
+    def __init__(self, index: Index, item_count: int, index_count: int = 1) -> None:
+        self._index, self._cpu_share = index, _CPU_SHARE / index_count
         # From anywhere, or restarts would starve the last items.
         first = random.randrange(item_count + 1)
         self._rounds = [_Round(True, first), _Round(False, first)]
@@ -49,7 +49,7 @@ class Auditing:
 
     def tick(self) -> None:
         now_s, began_s = time.monotonic(), time.thread_time()
-        earned_s = (now_s - self._credited_at_s) * _CPU_SHARE
+        earned_s = (now_s - self._credited_at_s) * self._cpu_share
         self._credit_s, self._credited_at_s = min(self._credit_s + earned_s, _MOST_SAVED_S), now_s
         if self._running and self._running[1].done():
             self._end(self._running[0], *self._running[1].result())
@@ -94,8 +94,8 @@ class Auditing:
         for item, fault in list(faults.items())[: _MOST_LOGGED_A_MINUTE - self._logged]:
             self._logged += 1
             log.warning(
-                "the audit found the list of %s wrong: %s. It is being published anew",
-                *(shown(item.decode()), fault),
+                "%sthe audit found the list of %s wrong: %s. It is being published anew",
+                *(self._index.label, shown(item.decode()), fault),
             )
 
 

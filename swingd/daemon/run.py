@@ -4,19 +4,21 @@ import gc
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
 
 from swingd.config import Settings
 from swingd.daemon import huge_pages
 from swingd.daemon.auditing import Auditing
-from swingd.daemon.input_counts import InputCounts
+from swingd.daemon.index_watch import IndexWatch
+from swingd.daemon.intake import Intake
 from swingd.daemon.loop import Loop
 from swingd.daemon.maintenance import Maintenance
 from swingd.daemon.monitor import Monitor
+from swingd.engine.arrangement import arrange
 from swingd.engine.engine import Engine
-from swingd.engine.list_settings import list_settings_of
 from swingd.engine.ownership import Ownership
+from swingd.events.formats import never_adding
 from swingd.flow.background import spawn
 from swingd.flow.protocols import Publisher, Source
 from swingd.kernels.live_types import RefreshOptions
@@ -25,7 +27,8 @@ from swingd.store.checkpoints import Checkpoints
 
 log = logging.getLogger(__name__)
 
-Connect = Callable[[Engine, Ownership, str], tuple[Source, Publisher]]  # with the worker's id
+# From the engine, each index's ownership and the worker's id: the sources, and each's publisher.
+Connect = Callable[[Engine, list[Ownership], str], tuple[Sequence[Source], Sequence[Publisher]]]
 
 # A batch is tens of thousands of tuples with no cycles; the default would scan it many times.
 _GC_THRESHOLD = 100_000
@@ -36,15 +39,24 @@ class _Stopped(Exception):
 
 
 def run_daemon(
-    settings: Settings, connect: Connect, stopping: threading.Event, *, drain: bool, http: bool
+    settings: Settings,
+    connect: Connect,
+    stopping: threading.Event,
+    *,
+    drain: bool,
+    http: bool,
+    dropped: Collection[str] = (),
 ) -> None:
     folder = Folder(settings.store.path)
     max_age_s = settings.refresh.max_age.total_seconds()
     refresh = RefreshOptions(settings.refresh.threads, max_age_s)
+    for each in settings.indexes.values():
+        if fault := never_adding(each.input):
+            log.warning("%s%s", each.label, fault)
     with ExitStack() as stack:
         store = stack.enter_context(folder.writing(create=True))
-        worker = folder.worker()
-        monitor = Monitor(folder, worker, max_age_s)
+        plans, worker = arrange(store, settings, dropped), folder.worker()
+        monitor = Monitor(folder, worker, settings)
         stack.callback(folder.status_file.unlink, missing_ok=True)
         if http:
             _serve_http(stack, settings, monitor)
@@ -59,37 +71,47 @@ def run_daemon(
         try:
             engine = Engine(
                 store,
-                list_settings_of(settings),
+                plans,
                 refresh,
                 on_progress=on_progress,
                 checkpoint=checkpoints.take,
             )
         except _Stopped:
             return
+        counts = map(sum, zip(*(graph.counts() for graph in engine.graphs), strict=True))
         log.info(
             "worker %s loaded %d users, %d items and %d edges from %s in %.1f s",
-            *(worker, *engine.graph.counts(), folder.path, time.monotonic() - began_s),
+            *(worker, *counts, folder.path, time.monotonic() - began_s),
         )
-        ownership, input_counts = Ownership(engine, engine.index), InputCounts()
+        ownerships = [Ownership(engine, index) for index in engine.indexes]
         maintenance = Maintenance(folder, engine, checkpoints)
         maintenance.serve_requests()
-        source, publisher = connect(engine, ownership, worker)
-        auditing = Auditing(engine.index, engine.graph.sizes().items)
-        stack.callback(auditing.close)
+        sources, publishers = connect(engine, ownerships, worker)
+        intakes = [Intake(engine, source, max_age_s) for source in sources]
+        watches: list[IndexWatch] = []
+        for ownership, publisher in zip(ownerships, publishers, strict=True):
+            index = ownership.index
+            auditing = Auditing(index, index.graph.sizes().items, len(ownerships))
+            stack.callback(auditing.close)
+            watches.append(IndexWatch(ownership, intakes, publisher, auditing, not watches))
 
         def tick() -> None:
             maintenance.tick()
-            if monitor.status().ready:  # until then it owns no list, and would pass over them all
-                auditing.tick()
-            monitor.observe(engine.graph, ownership, source, publisher, input_counts, auditing)
+            for watch in watches:
+                watch.audit()
+            monitor.observe(engine, watches)
 
         spawn("huge pages", lambda: huge_pages.keep_moving(stopping))
         gc.freeze()
         gc.set_threshold(_GC_THRESHOLD)
-        Loop(engine, source, publisher, input_counts, max_age_s, drain).run(stopping, tick)
+        by_index = dict(zip(engine.indexes, publishers, strict=True))
+        Loop(engine, intakes, by_index, drain).run(stopping, tick)
         maintenance.finish()
-        monitor.observe(engine.graph, ownership, source, publisher, input_counts, auditing)
+        monitor.observe(engine, watches)
         monitor.log_progress()
+        if not stopping.is_set():  # a drain that has left an index behind has failed
+            for failure in filter(None, (publisher.failure() for publisher in publishers)):
+                raise failure
         log.info("stopped")
 
 

@@ -1,8 +1,8 @@
 """What a running daemon says of itself. HTTP, metrics and `swingd status` all read this."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 from swingd.engine.facts import EngineFacts
 from swingd.recommending.neighbor import Neighbor
@@ -26,7 +26,7 @@ class RecentRejection:
 
 @dataclass(frozen=True)
 class Status:
-    """One instant. Totals count from the start of the process."""
+    """One instant, of an index or of them all. Totals count from the start of the process."""
 
     worker: str = ""
     uptime_s: float = 0.0
@@ -68,15 +68,64 @@ class Status:
     limit_crossings: dict[str, int] = field(default_factory=dict)  # "above" and "back"
     store_bytes: int = 0
 
+    # Only where the settings have [index] tables:
+    lacks: Sequence[str] = ()  # of an index: the history that its graph never got, in words
+    indexes: dict[str, "Status"] = field(default_factory=dict)
+
+
+# The fields that add up: over the graphs, and over the indexes.
+_OF_A_GRAPH = ("events", "users", "items", "edges", "hidden_items")
+_OF_AN_INDEX = (
+    "stale_items", "throttled_s", "lists_sent", "tombstones_sent", "lists_suppressed", "refreshes",
+    "bounds_failed", "doubtful_lists", "update_s", "audited_lists", "wrong_lists", "kept_lists",
+    "kept_bytes", "publish_latency", "query_time", "users_over_limit", "limit_crossings",
+)  # fmt: skip
+
+
+def _sum(values: Sequence[Any]) -> Any:
+    """Of numbers, of histograms, or of tables of either."""
+    if isinstance(values[0], Histogram):
+        counts = list(map(sum, zip(*(each.counts for each in values), strict=True)))
+        return Histogram(values[0].bounds_s, counts, sum(each.sum_s for each in values))
+    if isinstance(values[0], dict):
+        keys = dict.fromkeys(key for each in values for key in each)
+        return {key: _sum([each[key] for each in values if key in each]) for key in keys}
+    return sum(values)
+
+
+def of_all(indexes: Mapping[str, Status], one_a_graph: Sequence[str]) -> Status:
+    """`one_a_graph` names one index of each graph."""
+    each, graphs = list(indexes.values()), [indexes[name] for name in one_a_graph]
+    lags = [graph.lag for graph in graphs if graph.lag is not None]
+    return replace(
+        each[0],
+        ready=all(index.ready for index in each),
+        not_ready=[
+            f"index {name}: {reason}" for name in indexes for reason in indexes[name].not_ready
+        ],
+        partitions=sorted({partition for index in each for partition in index.partitions}),
+        lag=sum(lags) if len(lags) == len(graphs) else None,
+        held_up=list(dict.fromkeys(reason for graph in graphs for reason in graph.held_up)),
+        recent_rejections=[
+            replace(rejection, source=f"{rejection.source}, for the index {name}")
+            for name in one_a_graph
+            for rejection in indexes[name].recent_rejections
+        ],
+        oldest_stale_s=max(index.oldest_stale_s for index in each),
+        overdue=any(index.overdue for index in each),
+        lacks=(),
+        indexes=dict(indexes),
+        **{name: _sum([getattr(graph, name) for graph in graphs]) for name in _OF_A_GRAPH},
+        **{name: _sum([getattr(index, name) for index in each]) for name in _OF_AN_INDEX},
+    )
+
 
 def lag_in_words(lag: int | None) -> str:
     return f"lag {'unknown' if lag is None else lag}"
 
 
-class DaemonView(Protocol):
-    """Read-only questions that any thread may ask of the daemon."""
-
-    def status(self) -> Status: ...
+class ListsView(Protocol):
+    """Read-only questions that any thread may ask about one index."""
 
     def record(self, item: str) -> bytes | None:
         """The item's output record, or None if it has no list."""
@@ -91,3 +140,10 @@ class DaemonView(Protocol):
 
     def facts(self) -> EngineFacts | None:
         """None while the graph is loading."""
+
+
+class DaemonView(Protocol):
+    indexes: Mapping[str, ListsView]
+
+    def status(self) -> Status:
+        """Any thread may ask."""

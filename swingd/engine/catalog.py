@@ -2,32 +2,36 @@
 
 import hashlib
 import logging
+import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 import orjson
 
 from swingd.attributes import TITLE, Attributes, Rules
-from swingd.events import Event
-from swingd.events.item_details import read_placed_details
+from swingd.events import Event, Rejected
+from swingd.events.item_details import read_availability, read_placed_details
 from swingd.kernels._live import UNAVAILABLE, Index
-from swingd.store import CatalogEntry, Store
+from swingd.store import CatalogEntry, CatalogRows
+from swingd.text import shown
 
 log = logging.getLogger(__name__)
 
 _NO_ENTRY = CatalogEntry(0, True, b"{}")
 _MUST_DIFFER = 0x80
 _ROWS_A_REPORT = 10_000  # some tens of milliseconds
+_WARN_AGAIN_S = 60.0
 
 
-def attributes_of(store: Store, items: Sequence[bytes]) -> list[Attributes]:
+def attributes_of(rows: CatalogRows, items: Sequence[bytes]) -> list[Attributes]:
     """Any thread may ask."""
-    return [orjson.loads((entry or _NO_ENTRY).attributes) for entry in store.entries(items)]
+    return [orjson.loads((entry or _NO_ENTRY).attributes) for entry in rows.entries(items)]
 
 
-def titles_of(store: Store, items: Sequence[str]) -> list[str | None]:
-    found = attributes_of(store, [item.encode(errors="surrogatepass") for item in items])
+def titles_of(rows: CatalogRows, items: Sequence[str]) -> list[str | None]:
+    found = attributes_of(rows, [item.encode(errors="surrogatepass") for item in items])
     return [", ".join(attributes.get(TITLE, ())) or None for attributes in found]
 
 
@@ -42,8 +46,13 @@ def is_cleared(entry: CatalogEntry) -> bool:
     return _content(entry) == _content(_NO_ENTRY)
 
 
-def _content(entry: CatalogEntry) -> tuple[bool, bytes]:
-    return entry.available, entry.attributes
+def _content(entry: CatalogEntry) -> tuple[bool, bytes, bytes]:
+    return entry.available, entry.attributes, entry.stock
+
+
+def _is_sold_out(entry: CatalogEntry) -> bool:
+    """For any index."""
+    return not (entry.available and all(orjson.loads(entry.stock or b"{}").values()))
 
 
 def _joined(stored: CatalogEntry | None, new: CatalogEntry) -> CatalogEntry:
@@ -66,52 +75,94 @@ def _joined(stored: CatalogEntry | None, new: CatalogEntry) -> CatalogEntry:
 
 
 class Catalog:
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self.counts = Counter[str]()  # of events, as "applied" or "unchanged"
-        self.on_change: Callable[[bytes], None] = lambda item: None
+    """All graphs share it."""
 
-    def apply(self, events: Sequence[Event]) -> dict[bytes, CatalogEntry]:
-        """Stages what each `set_item` leaves. Gives the items that they change."""
+    def __init__(self, rows: CatalogRows) -> None:
+        self.rows = rows
+        self.index_rules: list[IndexRules] = []  # each index adds its own
+        self.listeners: list[Callable[[bytes], None]] = []  # told of each item that changes
+        self.changes = 0
+        self._restocked, self._warn_at_s = 0, 0.0
+
+    def apply(
+        self, events: Sequence[Event], read_at_s: float = 0.0, tell_stock: bool = False
+    ) -> Counter[str]:
+        """Stages what each `set_item` leaves. Counts them, as "applied" or "unchanged".
+
+        Only those from the catalog topic say whether their item is in stock, unless all do.
+        """
         items = list({event[2].encode() for event in events})
-        entries = dict(zip(items, self._store.entries(items), strict=True))
-        changed = {}
+        entries = dict(zip(items, self.rows.entries(items), strict=True))
+        changed, counts = {}, Counter[str]()
         for _, text, name, time_ns in events:
             item, (details, partition) = name.encode(), read_placed_details(text)
-            new = CatalogEntry(
-                time_ns, details.available, orjson.dumps(details.attributes), partition
-            )
+            stock = orjson.dumps(details.stock) if details.stock else b""
+            attributes = orjson.dumps(details.attributes)
+            new = CatalogEntry(time_ns, details.available, attributes, stock, partition)
             before = entries[item]
             entry = entries[item] = _joined(before, new)
             if entry != before:
-                self._store.stage_entry(item, entry)
+                self.rows.stage_entry(item, entry)
             is_news = _content(entry) != _content(before or _NO_ENTRY)
-            self.counts["applied" if is_news else "unchanged"] += 1
-            if is_news:
-                changed[item] = entry
-                self.on_change(item)
-        return changed
+            counts["applied" if is_news else "unchanged"] += 1
+            if not is_news:
+                continue
+            changed[item] = entry
+            for listener in self.listeners:
+                listener(item)
+            is_silent = partition is None and not tell_stock
+            if is_silent and before and _is_sold_out(before) and not _is_sold_out(entry):
+                self._warn_of_restocking(name)
+        self.changes += counts["applied"]
+        for rules in self.index_rules:
+            rules.change(changed, read_at_s)
+        return counts
+
+    def _warn_of_restocking(self, item: str) -> None:
+        self._restocked += 1
+        if time.monotonic() >= self._warn_at_s:
+            self._warn_at_s = time.monotonic() + _WARN_AGAIN_S
+            log.warning(
+                "a set_item has put the sold-out item %s back in stock (%d so far), since it "
+                "replaces all that the catalog said. Change attributes in the catalog instead",
+                *(shown(item), self._restocked),
+            )
 
 
 class IndexRules:
-    """Gives one index what its rules look at, in the form that graph/item_rules.hpp describes."""
+    """Gives one index what its rules look at, in the form that graph/item_rules.hpp describes.
 
-    def __init__(self, index: Index, rules: Rules) -> None:
-        self._index, self._rules = index, rules
+    `stock` is the `stock_name` of the index's own catalog.available, or None if it goes by
+    whatever the top level's was when each entry was read.
+    """
+
+    def __init__(self, index: Index, rules: Rules, stock: str | None) -> None:
+        self._index, self._rules, self._stock = index, rules, stock
         self.has_values = False  # whether any item has had something for the kernels
 
-    def load(self, store: Store, on_progress: Callable[[], None]) -> None:
-        unused, count = set(self._rules.names), 0
-        for count, (item, entry) in enumerate(store.scan_entries(), 1):
+    def load(self, rows: CatalogRows, on_progress: Callable[[], None], label: str) -> None:
+        unused, count, knows_stock = set(self._rules.names), 0, not self._stock
+        for count, (item, entry) in enumerate(rows.scan_entries(), 1):
             attributes = self._ruled_attributes(entry)
             unused.difference_update(attributes)
-            if values := self._values(attributes, entry.available):
+            if not knows_stock:  # what came from the catalog topic is read again
+                is_told = entry.partition is not None or not entry.available
+                knows_stock = is_told or self._own_stock(entry) is not None
+            if values := self._values(attributes, entry):
                 self._index.load_rule_values(item, values)
             if count % _ROWS_A_REPORT == 0:
                 on_progress()
         if unused and count:
             names = ", ".join(sorted(unused))
-            log.warning("no item has the attribute of these rules, so they do nothing: %s", names)
+            log.warning(
+                "%sno item has the attribute of these rules, so they do nothing: %s", label, names
+            )
+        if count and not knows_stock:
+            log.warning(
+                "%sthe stored catalog has nothing for catalog.available %s, so every item counts "
+                "as available. Run `swingd import --catalog` again with these settings",
+                *(label, self._stock),
+            )
 
     def wake(self, item: bytes, values: list[int]) -> None:
         self._index.load_rule_values(item, values)
@@ -121,16 +172,28 @@ class IndexRules:
         self._index.set_rule_values(values, read_at_s)
 
     def values_of(self, entry: CatalogEntry) -> list[int]:
-        return self._values(self._ruled_attributes(entry), entry.available)
+        return self._values(self._ruled_attributes(entry), entry)
 
     def _ruled_attributes(self, entry: CatalogEntry) -> Attributes:
         return orjson.loads(entry.attributes) if self._rules.names else {}
 
-    def _values(self, attributes: Attributes, available: bool) -> list[int]:
+    def _own_stock(self, entry: CatalogEntry) -> bool | None:
+        """An entry from before the index was added may have the field among its attributes."""
+        if not self._stock:
+            return None if self._stock is None else True
+        if (known := orjson.loads(entry.stock or b"{}").get(self._stock)) is not None:
+            return bool(known)
+        with suppress(Rejected, KeyError):
+            return any(map(read_availability, orjson.loads(entry.attributes)[self._stock]))
+        return None
+
+    def _values(self, attributes: Attributes, entry: CatalogEntry) -> list[int]:
         values = [
             rule_value(self._rules, name, value)
             for name in self._rules.names
             for value in attributes.get(name, ())
         ]
+        own = self._own_stock(entry)
+        available = entry.available if own is None else own
         self.has_values |= bool(values) or not available
         return sorted(values if available else [*values, UNAVAILABLE])

@@ -8,15 +8,17 @@ from collections.abc import Sequence
 
 from swingd.engine.catalog import IndexRules
 from swingd.kernels._live import LiveGraph
-from swingd.store import Store
+from swingd.store import CatalogRows, GraphRows
 
 _HIDDEN_COUNT = "dormant hidden items"
 
 
 class DormantItems:
-    def __init__(self, store: Store, graph: LiveGraph, rules: Sequence[IndexRules]) -> None:
-        self._store, self._graph, self._rules = store, graph, rules
-        self.hidden_count: int = store.fact(_HIDDEN_COUNT) or 0
+    def __init__(
+        self, rows: GraphRows, catalog: CatalogRows, graph: LiveGraph, rules: Sequence[IndexRules]
+    ) -> None:
+        self._rows, self._catalog, self._graph, self._rules = rows, catalog, graph, rules
+        self.hidden_count: int = rows.fact(_HIDDEN_COUNT) or 0
 
     @property
     def any(self) -> bool:
@@ -25,7 +27,7 @@ class DormantItems:
 
     def keep_hides(self, hides: Sequence[tuple[bytes, int]]) -> None:
         for item, time_ns in hides:
-            self._store.stage_hide(item, time_ns)
+            self._rows.stage_hide(item, time_ns)
         self._count(len(hides))
 
     def wake(self, items: Sequence[bytes]) -> None:
@@ -33,11 +35,11 @@ class DormantItems:
         if not items:
             return
         items = list(dict.fromkeys(items))
-        found = zip(items, self._store.hides(items), self._store.entries(items), strict=True)
+        found = zip(items, self._rows.hides(items), self._catalog.entries(items), strict=True)
         woken = 0
         for item, hidden_ns, entry in found:
             if hidden_ns is not None:
-                self._store.stage_hide(item, None)
+                self._rows.stage_hide(item, None)
                 self._graph.wake_item(item, hidden_ns)
                 woken += 1
             for rules in self._rules:
@@ -49,4 +51,4 @@ class DormantItems:
     def _count(self, more: int) -> None:
         if more:
             self.hidden_count += more
-            self._store.stage_fact(_HIDDEN_COUNT, self.hidden_count)
+            self._rows.stage_fact(_HIDDEN_COUNT, self.hidden_count)

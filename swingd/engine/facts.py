@@ -8,7 +8,7 @@ from swingd.attributes import Attributes, Rules
 from swingd.engine.catalog import attributes_of, rule_value
 from swingd.kernels._live import EVERY_ITEM, Inquiries
 from swingd.recommending.fallback import Category
-from swingd.store import Store
+from swingd.store import CatalogRows
 
 # Enough for a page of results, after the rules and a user's own items have taken their share.
 _OF_ALL = 500
@@ -20,14 +20,14 @@ _RESTS_IN_COSTS = 100
 
 
 class EngineFacts:
-    def __init__(self, inquiries: Inquiries, store: Store, rules: Rules) -> None:
-        self._inquiries, self._store, self.rules = inquiries, store, rules
+    def __init__(self, inquiries: Inquiries, catalog: CatalogRows, rules: Rules) -> None:
+        self._inquiries, self._catalog, self.rules = inquiries, catalog, rules
         self._lock = threading.Lock()
         self._popular: dict[int, list[bytes]] = {}
         self._due_s = 0.0
 
     def attributes(self, item: str) -> Attributes:
-        return attributes_of(self._store, [item.encode(errors="surrogatepass")])[0]
+        return attributes_of(self._catalog, [item.encode(errors="surrogatepass")])[0]
 
     def is_visible(self, item: str) -> bool:
         return not self._inquiries.is_withheld(item.encode())

@@ -1,20 +1,31 @@
 """What belongs to the input and its graph, however many indexes it serves."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from itertools import chain
 
 from swingd.engine.catalog import Catalog, IndexRules
 from swingd.engine.dormant import DormantItems
 from swingd.engine.origins import Origins, of_topics, with_new_file
+from swingd.engine.owners import Owners, has_expired
 from swingd.engine.removal_sweep import RemovalSweep
 from swingd.events import Event, Op
 from swingd.kernels._events import EventBlock
 from swingd.kernels._live import LiveGraph
 from swingd.kernels.live_types import GraphSizes, Limits, Spans
-from swingd.store import Numbered, Positions, Store
+from swingd.store import GraphRows, Numbered, Positions, Store, TopicPosition
+from swingd.store.link_rows import Link
 from swingd.store.table import corrupt
 
+Events = list[Event] | EventBlock
+
+UNAPPLIED_FACTS = "unapplied events", "unapplied links"  # what a stop has left of a pipe
+
 _NO_LIMIT_NS = 2**62
+_MOST_STAGED_ROWS = 20_000  # so an owner with any number of users is erased in bounded memory
+_UNIMPORTED = "lacks imports"
 _MOST_OF_THE_GRAPH = 0.45  # a half, less the error of the estimate
 
 
@@ -22,43 +33,69 @@ def _date(time_ns: int) -> str:
     return f"{datetime.fromtimestamp(time_ns // 10**9, UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
-def _set_items(events: list[Event] | EventBlock) -> list[Event]:
+def _having_op(events: Events, op: Op) -> list[Event]:
     if isinstance(events, EventBlock):
-        return events.having_op(Op.SET_ITEM)
-    set_item = int(Op.SET_ITEM)
-    return [event for event in events if event[0] == set_item]
+        return events.having_op(op)
+    return [event for event in events if event[0] == op]
+
+
+def _winning_ties(event: Event) -> Event:
+    """At equal times the later arrival would win, and between two topics that is chance."""
+    op, user, item, time_ns = event
+    return op, user, item, time_ns + 1
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What all graphs of an engine share."""
+
+    store: Store
+    catalog: Catalog
+    limits: Limits
+    clock: Callable[[], int]
+    on_progress: Callable[[], None]
+    checkpoint: Callable[[int, str], None]  # called before most of a graph expires; it may raise
+
+
+def lacking_history(rows: GraphRows, positions: Positions) -> list[str]:
+    """In words, the events that were there before a graph, and that it never got."""
+    lacks = [
+        f"{position.missed} records that had left the topic {name} before it was first read"
+        for name, position in positions.topics.items()
+        if position.missed > 0
+    ]
+    return lacks + (
+        ["the files that were loaded into older graphs"] if rows.fact(_UNIMPORTED) else []
+    )
 
 
 class InputGraph:
     def __init__(
-        self,
-        store: Store,
-        spans: Spans,
-        limits: Limits,
-        clock: Callable[[], int],
-        on_progress: Callable[[], None],
-        checkpoint: Callable[[int, str], None],
+        self, around: Surroundings, rows: GraphRows, spans: Spans, has_owners: bool = False
     ) -> None:
-        """`checkpoint` is called before most of the graph expires, and may raise to stop that."""
-        self.store, self.clock, self.limits = store, clock, limits
-        self._meta = store.graph_meta()
+        self.store, self.catalog, self.rows = around.store, around.catalog, rows
+        self.clock, self.limits = around.clock, around.limits
+        self._meta, self._window_ns = rows.meta(), spans.window_ns
         self._window = timedelta(microseconds=spans.window_ns // 1000)
-        self.native = LiveGraph(spans, limits)  # for making indexes
+        self.native = LiveGraph(spans, self.limits)  # for making indexes
         self.index_rules: list[IndexRules] = []  # each index adds its own
-        self.catalog = Catalog(store)
-        self._dormant = DormantItems(store, self.native, self.index_rules)
-        self._checkpoint, self._most_is_too_old = checkpoint, False
+        self.catalog_input: InputGraph | None = None  # if another reads the catalog topic for it
+        self._dormant = DormantItems(rows, self.catalog.rows, self.native, self.index_rules)
+        has_owners = has_owners or any(rows.links.scan_links())
+        self._owners = Owners(rows, self._has_expired) if has_owners else None
+        self._checkpoint, self._most_is_too_old = around.checkpoint, False
         self._progress_ns = 0
         self._users_deleted = 0
-        self._load(on_progress)
-        self._sweep = RemovalSweep(store, spans, self._meta.clocks)
+        self._set_items = Counter[str]()
+        self._load(around.on_progress)
+        self._sweep = RemovalSweep(rows, self.catalog.rows, spans, self._meta.clocks)
         # Before any commit, so that a checkpoint has the settings that the state had.
-        self._foresee_expiry(self.native.share_to_expire(clock()))
+        self._foresee_expiry(self.native.share_to_expire(self.clock()))
 
     def _load(self, on_progress: Callable[[], None]) -> None:
         kinds = Numbered.ITEM, Numbered.USER, Numbered.PART
         try:
-            items, users, parts = (self.store.numbered(kind, on_progress) for kind in kinds)
+            items, users, parts = (self.rows.numbered(kind, on_progress) for kind in kinds)
             self.native.load(items, users, parts, self._meta.clocks)
         except (ValueError, OverflowError) as error:
             raise corrupt(self.store.table.path, error) from None
@@ -66,35 +103,69 @@ class InputGraph:
             detail = f"it has {found} users, items and edges, and should have {self._meta.counts}"
             raise corrupt(self.store.table.path, detail)
 
-    def apply(self, events: list[Event] | EventBlock, read_at_s: float = 0.0) -> None:
+    def apply(
+        self,
+        events: Events,
+        read_at_s: float = 0.0,
+        control: Iterable[Event] = (),
+        links: Iterable[Event] = (),
+    ) -> None:
         """All of `steps`, and then all the expiry that is due, with no commit."""
-        for _ in self.steps(events, read_at_s):
+        for _ in self.steps(events, (read_at_s, 0.0), control, links):
             pass
         while self.expiry_is_due():
-            for _ in self.steps([], read_at_s):
+            for _ in self.steps([], (read_at_s, 0.0)):
                 pass
 
     def steps(
-        self, events: list[Event] | EventBlock, read_at_s: float = 0.0, batches_behind: float = 0.0
+        self,
+        events: Events,
+        arrival: tuple[float, float] = (0.0, 0.0),
+        control: Iterable[Event] = (),
+        links: Iterable[Event] = (),
     ) -> Iterator[None]:
         """Apply the events, and pause whenever so many edges have gone that a commit is due.
 
-        At a pause the caller may do anything but apply other events. If it commits and then
-        crashes, the same events must be applied again, and they find less left to do.
+        At a pause the caller may do anything but apply other events to this graph. If it commits
+        and then crashes, the same events must be applied again, and they find less left to do.
 
         Expiry keeps pace with the events. Ask `expiry_is_due` whether there is more, and pass no
-        events for one step of it. Many `batches_behind` make whole queries take over sooner.
+        events for one step of it. `arrival` is when they were read, and how many batches wait
+        behind them; many make whole queries take over sooner.
+
+        `control` events and `links` leave stream time as it is.
         """
+        yield from self._steps(events, arrival, moves_time=True)
+        if nudged := list(map(_winning_ties, control)):
+            yield from self._steps(nudged, arrival, moves_time=False)
+        if self._owners is None:
+            return
+        deletions = _having_op(events, Op.DELETE_USER) + _having_op(nudged, Op.DELETE_USER)
+        erasures = (
+            self._owners.erase(name, time_ns, self.stream_time_ns())
+            for _, name, _, time_ns in sorted(deletions, key=lambda event: event[3])
+        )
+        for following in chain(self._owners.link(links), chain.from_iterable(erasures)):
+            if following:
+                yield from self._steps(following, arrival, moves_time=False)
+            if self.store.staged_rows > _MOST_STAGED_ROWS:
+                yield
+
+    def _steps(
+        self, events: Events, arrival: tuple[float, float], moves_time: bool
+    ) -> Iterator[None]:
         now_ns, foresee = self.clock(), self._foresee_expiry
-        arrival = read_at_s, batches_behind
-        for _ in self.native.apply(events, now_ns, arrival, self.store, self._dormant, foresee):
+        self.native.set_moves_time(moves_time)
+        for _ in self.native.apply(events, now_ns, arrival, self.rows, self._dormant, foresee):
             self.store.must_sync = True
             yield
         self.store.must_sync = True
-        if set_items := _set_items(events):
-            entries = self.catalog.apply(set_items)
-            for rules in self.index_rules:
-                rules.change(entries, read_at_s)
+        if set_items := _having_op(events, Op.SET_ITEM):
+            self._set_items += self.catalog.apply(set_items, arrival[0])
+
+    def _has_expired(self, link: Link, at_ns: int) -> bool:
+        _, untimed_since_ns, *_ = self.native.clocks()
+        return has_expired(link, self._window_ns, untimed_since_ns, at_ns)
 
     def numbers_of(self, items: Sequence[bytes]) -> list[int]:
         """An item that is not in the graph gets a number, for as long as it is stale."""
@@ -120,6 +191,15 @@ class InputGraph:
         self._meta.input = positions
         self._meta.origins = self._meta.origins | of_topics(positions)
 
+    def give_up_topic(self, name: str) -> TopicPosition | None:
+        """For another graph to go on reading from."""
+        topics = dict(self.positions.topics)
+        if position := topics.pop(name, None):
+            self._meta.input = Positions(self.positions.cluster, topics)
+            for source in of_topics(Positions("", {name: position})):
+                self._meta.origins.pop(source, None)
+        return position
+
     def note_new_file(self) -> None:
         """Events have come from a file or a pipe, which no other worker has read."""
         self._meta.origins = with_new_file(self._meta.origins)
@@ -127,6 +207,13 @@ class InputGraph:
     def note_import(self, digest: str) -> None:
         """Part or all of a file has been imported. Workers compare the digests."""
         self._meta.origins[f"import:{digest}"] = 0
+        self.rows.stage_fact(_UNIMPORTED, None)
+
+    def note_elders(self, elders: Iterable["InputGraph"]) -> None:
+        """It is new, and these graphs were there before it."""
+        sources = (source for elder in elders for source in elder._meta.origins)
+        if not all(source.startswith("topic:") for source in sources):
+            self.rows.stage_fact(_UNIMPORTED, True)
 
     def forget_import(self, digest: str) -> None:
         del self._meta.origins[f"import:{digest}"]
@@ -136,8 +223,16 @@ class InputGraph:
         self._meta.deleted_at_ms = still_deleted_at_ms
 
     def sweep_removals(self) -> None:
-        """Stage the deletion of a few removals that are no longer remembered."""
-        self._sweep.advance(self.native.horizons(self.clock()))
+        """Stage the deletion of a few removals that are no longer remembered, and links."""
+        horizons = self.native.horizons(self.clock())
+        self._sweep.advance(horizons)
+        if self._owners:
+            self._sweep.advance_in_links(horizons, self._has_expired)
+
+    def sweep_catalog(self, graphs: Iterable["InputGraph"]) -> None:
+        """Likewise for cleared entries, which a late event of any of these graphs may concern."""
+        horizons = (graph.native.horizons(self.clock()) for graph in graphs)
+        self._sweep.advance_in_catalog(min(each.removals_ns for each in horizons))
 
     def _foresee_expiry(self, share: float) -> None:
         was_foreseen, is_most = self._most_is_too_old, share > _MOST_OF_THE_GRAPH
@@ -159,13 +254,15 @@ class InputGraph:
             self._meta.deleted_at_ms = self._meta.deleted_at_ms or self.clock() // 10**6
         self._meta.clocks = self.native.clocks()
         changes = self.native.take_changes(piece_bytes)
-        self.store.stage_numbered(Numbered.ITEM, changes.items)
-        self.store.stage_numbered(Numbered.USER, changes.users)
-        self.store.stage_numbered(Numbered.PART, changes.parts)
-        self.store.stage_removals(changes.removals)
+        self.rows.stage_numbered(Numbered.ITEM, changes.items)
+        self.rows.stage_numbered(Numbered.USER, changes.users)
+        self.rows.stage_numbered(Numbered.PART, changes.parts)
+        self.rows.stage_removals(changes.removals)
         self._dormant.keep_hides(changes.hides)
         self._meta.counts = None if changes.more else self.counts()
-        self.store.stage_meta(self._meta)
+        self.rows.stage_meta(self._meta)
+        if self._owners:
+            self._owners.note_commit()
         return changes.more
 
     def reorder(self, seed: int) -> tuple[int, int]:
@@ -178,7 +275,8 @@ class InputGraph:
 
     @property
     def origins(self) -> Origins:
-        return self._meta.origins
+        of_catalog = self.catalog_input.origins if self.catalog_input else {}
+        return self._meta.origins | of_catalog
 
     @property
     def deleted_at_ms(self) -> int:
@@ -211,6 +309,6 @@ class InputGraph:
 
     def tally(self) -> dict[str, int]:
         tally = self.native.tally()
-        for outcome, count in self.catalog.counts.items():
+        for outcome, count in self._set_items.items():
             tally[outcome] += count
         return tally

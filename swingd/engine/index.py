@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from enum import IntEnum
 
+from swingd.engine.arrangement import IndexPlan
 from swingd.engine.auditor import Audit
 from swingd.engine.catalog import IndexRules
 from swingd.engine.graph import InputGraph
@@ -11,7 +12,8 @@ from swingd.engine.list_settings import differences, rules_of, scoring_options
 from swingd.engine.view import IndexView
 from swingd.kernels import _live
 from swingd.kernels.live_types import Durations, IndexSizes, OutgoingList, RefreshOptions, Work
-from swingd.store import ListSettings, Numbered, Output, Store
+from swingd.store import Numbered, Output
+from swingd.store.meta import IndexMeta
 from swingd.store.table import corrupt
 
 log = logging.getLogger(__name__)
@@ -27,47 +29,59 @@ class PartitionState(IntEnum):
     FOREIGN = 2  # another worker's: keep nothing
 
 
+def outdated_by(plan: IndexPlan, stored: IndexMeta) -> list[str]:
+    """In words, each setting that the stored lists were made with another value of."""
+    changed = differences(plan.list_settings, stored.list_settings, "in the state")
+    if stored.list_settings and plan.stock != stored.stock:
+        changed.append("the index has another catalog.available than in the state")
+    return changed
+
+
 class Index:
     """The engine's thread makes every call. Other threads use `view`."""
 
     def __init__(
         self,
         graph: InputGraph,
-        store: Store,
-        list_settings: ListSettings,
+        plan: IndexPlan,
+        threads: _live.ScoringThreads,
         refresh: RefreshOptions,
         on_progress: Callable[[], None],
     ) -> None:
-        """`store` has this index's own rows. The graph's window applies, whatever is set here."""
-        self.store, self._graph, self._meta = store, graph, store.index_meta()
+        """The graph's window applies, whatever the plan has."""
+        self.name, self.label, self.graph = plan.name, plan.label, graph
+        self.rows = rows = graph.store.index(plan.place.number)
+        self._meta, list_settings = rows.meta(), plan.list_settings
         scoring = scoring_options(list_settings)
-        self._native = _live.Index(graph.native, scoring, refresh, graph.limits)
+        self._native = _live.Index(graph.native, threads, scoring, refresh, graph.limits)
         self._inquiries = _live.Inquiries(self._native)
-        self.threads = _live.QueryThreads(self._native)
-        self.view = IndexView(self._inquiries, graph.store, store, list_settings)
+        self.view = IndexView(self._inquiries, graph.catalog.rows, rows, list_settings)
         self.lists_sent = self.tombstones_sent = 0
-        rules = IndexRules(self._native, rules_of(list_settings))
-        rules.load(graph.store, on_progress)
+        rules = IndexRules(self._native, rules_of(list_settings), plan.stock)
+        rules.load(graph.catalog.rows, on_progress, self.label)
         graph.index_rules.append(rules)
-        self._held_levels: list[int] = store.fact(_HELD_LEVELS) or []
+        graph.catalog.index_rules.append(rules)
+        self._held_levels: list[int] = rows.fact(_HELD_LEVELS) or []
         try:
-            pages = store.numbered(Numbered.STALE)
+            pages = rows.numbered(Numbered.STALE)
             self._native.load_marks(pages, self._held_levels, self._meta.resend)
         except (ValueError, OverflowError) as error:
-            raise corrupt(store.table.path, error) from None
-        if changed := differences(list_settings, self._meta.list_settings, "in the state"):
-            log.info("every list will be refreshed: %s", "; ".join(changed))
+            raise corrupt(graph.store.table.path, error) from None
+        changed = outdated_by(plan, self._meta)
+        if changed:
+            log.info("%severy list will be refreshed: %s", self.label, "; ".join(changed))
+        if changed or not self._meta.list_settings:
             self.mark_partitions([True])
-        self._meta.list_settings = list_settings
+        self._meta.list_settings, self._meta.stock = list_settings, plan.stock
 
     def stage(self) -> None:
         """After the graph's `stage`, for the same commit."""
         pages, held = self._native.take_marks()
-        self.store.stage_numbered(Numbered.STALE, pages)
+        self.rows.stage_numbered(Numbered.STALE, pages)
         if held != self._held_levels:
             self._held_levels = held
-            self.store.stage_fact(_HELD_LEVELS, held or None)
-        self.store.stage_meta(self._meta)
+            self.rows.stage_fact(_HELD_LEVELS, held or None)
+        self.rows.stage_meta(self._meta)
 
     # Scoring
 
@@ -77,12 +91,12 @@ class Index:
     def mark_partitions(self, chosen: Sequence[bool], resend: bool = False) -> None:
         self._native.mark_partitions(chosen, resend)
         self._meta.resend |= resend
-        self.store.must_sync = True
+        self.graph.store.must_sync = True
 
     def mark_items(self, items: Sequence[bytes], resend: bool = False) -> None:
-        self._native.mark(self._graph.numbers_of(items), resend)
+        self._native.mark(self.graph.numbers_of(items), resend)
         self._meta.resend |= resend and bool(items)
-        self.store.must_sync = True
+        self.graph.store.must_sync = True
 
     def pause_scoring(self, paused: bool) -> None:
         self._native.pause(paused)
@@ -93,7 +107,7 @@ class Index:
         `in_pauses` stands for the main loop, which goes on beside a scoring thread's query.
         """
         self._native.move_held_levels(True)
-        return self.threads.run_here(count, in_pauses)
+        return self._native.run_here(count, in_pauses)
 
     def collect(self, hurry: bool = False) -> None:
         """Take in finished queries, and move the levels that have rested; in a hurry, all levels.
@@ -111,15 +125,15 @@ class Index:
         Each item stays stale, and has no other list gathered, until `acknowledge` or `abandon`.
         """
         self._native.collect()
-        self._native.learn_sent(0, self.store.lists)
+        self._native.learn_sent(0, self.rows.lists)
         return self._native.take_lists(limit)
 
     def learn_sent_lists(self, count: int) -> None:
         """Read some published lists back into memory, so that `hide_item` knows who holds what."""
-        self._native.learn_sent(count, self.store.lists)
+        self._native.learn_sent(count, self.rows.lists)
 
     def acknowledge(self, lists: Sequence[OutgoingList]) -> None:
-        self.store.stage_lists((each.item, each.record) for each in lists)
+        self.rows.stage_lists((each.item, each.record) for each in lists)
         self._native.acknowledge([each.number for each in lists])
         tombstones = sum(each.record is None for each in lists)
         self.tombstones_sent += tombstones
@@ -172,3 +186,6 @@ class Index:
 
     def publish_latency(self) -> Durations:
         return self._native.publish_latency()
+
+    def query_times(self) -> dict[str, Durations]:
+        return self._native.query_times()

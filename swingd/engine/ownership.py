@@ -32,7 +32,7 @@ def _could_be_an_id(key: bytes) -> bool:
 class Ownership:
     def __init__(self, engine: Engine, index: Index) -> None:
         self._engine, self.index = engine, index
-        output = index.store.index_meta().output
+        output = index.rows.meta().output
         self._set_output(output)
         self._set_states(
             [
@@ -132,11 +132,11 @@ class Ownership:
     def _forget(self, partitions: Collection[int]) -> None:
         if not partitions:
             return
-        store, synced_to = self.index.store, self._output.synced_to
+        rows, synced_to = self.index.rows, self._output.synced_to
         self._engine.commit()  # a scan sees only what is committed
-        store.stage_lists(
+        rows.stage_lists(
             (item, None)
-            for item, _ in store.scan_lists()
+            for item, _ in rows.scan_lists()
             if partition_of(item, len(synced_to)) in partitions
         )
         for partition in partitions:
@@ -150,7 +150,7 @@ class Ownership:
             for key, value in records.items()
             if partition_of(key, count) == partition and _could_be_an_id(key)
         }
-        self.index.store.stage_lists(ours.items())
+        self.index.rows.stage_lists(ours.items())
         self.index.mark_items(list(ours))
 
     def own(self, ends: Mapping[int, int]) -> None:

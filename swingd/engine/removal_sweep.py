@@ -1,4 +1,4 @@
-"""Deletes the stored removals that are no longer remembered, a slice at a time.
+"""Deletes the stored removals that are no longer remembered, and expired links, a slice at a time.
 
 Clearing an item's attributes is a removal too: its entry stays only to outrank a late `set_item`.
 """
@@ -10,7 +10,8 @@ from typing import Generic, TypeVar
 from swingd.engine.catalog import is_cleared
 from swingd.kernels._live import DELETION_MARK
 from swingd.kernels.live_types import Horizons, Memo, Spans
-from swingd.store import CatalogEntry, Store
+from swingd.store import CatalogEntry, CatalogRows, GraphRows
+from swingd.store.link_rows import Link
 
 T = TypeVar("T")
 
@@ -42,38 +43,68 @@ class _Passes(Generic[T]):
         return rows
 
 
+def _spent(
+    scanned: list[tuple[bytes, T]],
+    read: Callable[[list[bytes]], list[T | None]],
+    is_spent: Callable[[T], bool],
+) -> list[bytes]:
+    """Each row is read again, since a scan does not see what is staged."""
+    keys = [key for key, row in scanned if is_spent(row)]
+    return [key for key, row in zip(keys, read(keys), strict=True) if row and is_spent(row)]
+
+
 class RemovalSweep:
     """Make it before any event is applied."""
 
-    def __init__(self, store: Store, spans: Spans, clocks: Sequence[int]) -> None:
-        self._store = store
+    def __init__(
+        self, rows: GraphRows, catalog: CatalogRows, spans: Spans, clocks: Sequence[int]
+    ) -> None:
+        self._rows, self._catalog, self._spans = rows, catalog, spans
         shortest_ns = min(spans.remember_removals_ns, spans.remember_deletions_ns)
         gap_ns = shortest_ns // _SWEEPS_IN_SPAN + 1
-        self._removals = _Passes(store.scan_removals, _SLICE_REMOVALS, gap_ns)
-        self._entries = _Passes(store.scan_entries, _SLICE_ENTRIES, gap_ns)
+        self._removals = _Passes(rows.scan_removals, _SLICE_REMOVALS, gap_ns)
+        self._entries = _Passes(catalog.scan_entries, _SLICE_ENTRIES, gap_ns)
+        self._erasures = _Passes(rows.links.scan_erasures, _SLICE_ENTRIES, gap_ns)
+        links_gap_ns = spans.window_ns // _SWEEPS_IN_SPAN + 1
+        self._links = _Passes(rows.links.scan_links, _SLICE_ENTRIES, links_gap_ns)
         # In a store without this fact, deletions have no mark and look like other removals. So all
         # that it holds, up to the time of its last deletion, is kept for as long as deletions are.
-        unmarked = store.fact(_UNMARKED)
+        unmarked = rows.fact(_UNMARKED)
         if unmarked is None:
             greatest, _, _, newest_user, newest_item, _ = clocks
             unmarked = [max(newest_user, newest_item), greatest]
-            store.stage_fact(_UNMARKED, unmarked)
+            rows.stage_fact(_UNMARKED, unmarked)
         self._unmarked_time_ns, self._unmarked_since_ns = unmarked
 
     def advance(self, horizons: Horizons) -> None:
         rows = self._removals.next_slice(max(horizons))
-        self._store.stage_removals(
+        self._rows.stage_removals(
             (key, None) for key, memo in rows if self._is_forgotten(memo, horizons)
         )
 
-        def is_spent(entry: CatalogEntry | None) -> bool:
-            return entry is not None and entry.time_ns < horizons.removals_ns and is_cleared(entry)
+    def advance_in_catalog(self, horizon_ns: int) -> None:
+        def is_spent(entry: CatalogEntry) -> bool:
+            return entry.time_ns < horizon_ns and is_cleared(entry)
 
-        entries = self._entries.next_slice(horizons.removals_ns)
-        items = [item for item, entry in entries if is_spent(entry)]
-        for item, entry in zip(items, self._store.entries(items), strict=True):
-            if is_spent(entry):  # still: a scan does not see what is staged
-                self._store.stage_entry(item, None)
+        catalog = self._catalog
+        for item in _spent(self._entries.next_slice(horizon_ns), catalog.entries, is_spent):
+            catalog.stage_entry(item, None)
+
+    def advance_in_links(
+        self, horizons: Horizons, has_expired: Callable[[Link, int], bool]
+    ) -> None:
+        rows, window_ns = self._rows.links, self._spans.window_ns
+        digests = _spent(
+            self._erasures.next_slice(horizons.deletions_ns),
+            rows.erasures,
+            lambda erasures: erasures.kept_from_ns < horizons.deletions_ns,
+        )
+        rows.stage_erasures((digest, None) for digest in digests)
+        if window_ns:
+            slowest_ns = horizons.removals_ns + self._spans.remember_removals_ns
+            links = self._links.next_slice(slowest_ns - window_ns)
+            keys = _spent(links, rows.links, lambda link: has_expired(link, slowest_ns))
+            rows.stage_links([(key, None) for key in keys])
 
     def _is_forgotten(self, memo: Memo, horizons: Horizons) -> bool:
         time_ns, since_ns = memo

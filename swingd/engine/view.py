@@ -6,12 +6,16 @@ from swingd.engine.catalog import titles_of
 from swingd.engine.facts import EngineFacts
 from swingd.engine.list_settings import rules_of
 from swingd.kernels._live import Inquiries
-from swingd.store import ListSettings, Store
+from swingd.store import CatalogRows, IndexRows, ListSettings
 
 
 class IndexView:
     def __init__(
-        self, inquiries: Inquiries, catalog: Store, sent: Store, list_settings: ListSettings
+        self,
+        inquiries: Inquiries,
+        catalog: CatalogRows,
+        sent: IndexRows,
+        list_settings: ListSettings,
     ) -> None:
         self._inquiries = inquiries
         self.list_settings = dict(list_settings)

@@ -30,7 +30,7 @@ class Catalog:
         self._kind_of: dict[str, int] = {}
         kinds: dict[tuple[tuple[str, ...], ...], int] = {((),) * len(names): 0}
         for _, text, item, _ in events:
-            attributes, available = read_details(text)
+            attributes, available, _ = read_details(text)
             self.titles[item] = ", ".join(attributes.get(TITLE, ()))
             values = tuple(tuple(attributes.get(name, ())) for name in names)
             self._kind_of[item] = kinds.setdefault(values, len(kinds))

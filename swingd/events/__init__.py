@@ -2,7 +2,7 @@
 
 from swingd.events.decoder import Decoder
 from swingd.events.event import Event, Op, Rejected, Unavailable
-from swingd.events.identity import reading_settings
+from swingd.events.identity import input_identity, reading_settings
 from swingd.events.records import read_records
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Op",
     "Rejected",
     "Unavailable",
+    "input_identity",
     "read_records",
     "reading_settings",
 ]

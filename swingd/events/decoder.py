@@ -20,7 +20,7 @@ from swingd.events.event import (
     rejection_for,
     too_many_edges,
 )
-from swingd.events.formats import FORMATS, configured_fields
+from swingd.events.formats import FORMATS, configured_fields, link_fields
 from swingd.events.logical import UNSET_ZERO
 from swingd.events.mapping import FieldMap, Key, Mapper, Record
 from swingd.events.payload import Parsed, Value, with_whole_floats
@@ -79,6 +79,13 @@ class Decoder:
             return self.schemas.key(key, headers, sent_ns, now_ns)
         except Rejected as error:
             return Rejected("the key cannot be read", str(error))
+
+
+def link_decoder(settings: InputSettings) -> Decoder | None:
+    """It gives each link as an add of the user's owner. None if the settings name no owner."""
+    if not settings.owner:
+        return None
+    return Decoder(settings, FormatMapper(settings.format, link_fields(settings)))
 
 
 class FormatMapper:
@@ -159,7 +166,7 @@ def _has_other_case(record: dict[str, Any], names: tuple[str | None, ...]) -> bo
 
 def _flat_names(fields: FieldMap) -> tuple[str | None, ...] | None:
     """The names of user, item, time and op, if each is at most one top-level field."""
-    if fields.types or fields.positive or fields.item_list:
+    if fields.types or fields.positive or fields.item_list or fields.reads_links:
         return None
     names: list[str | None] = []
     for paths in (fields.user, fields.item, fields.time, fields.op):

@@ -80,7 +80,7 @@ def too_many_edges() -> Rejected:
 
 
 def read_id(value: object, role: str) -> str:
-    """The id that a document's value stands for. `role` is "user" or "item"."""
+    """The id that a document's value stands for. `role` is "user", "item" or "owner"."""
     if type(value) is str:
         if len(value) > MAX_ID_BYTES // 4 and len(value.encode()) > MAX_ID_BYTES:
             raise Rejected(f"the {role} id is over {MAX_ID_BYTES:,} bytes")

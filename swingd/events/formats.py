@@ -15,9 +15,13 @@ from swingd.events.snowplow import parse_enriched
 from swingd.events.times import DAY_NS, SECOND_NS, read_time
 from swingd.text import shown
 
-MAPPING_KEYS = ("user", "item", "time", "op", "type", "types")  # the settings that change a format
+# The settings that change a format.
+MAPPING_KEYS = ("user", "item", "time", "op", "type", "types")
 _USER_COLUMNS = ("user", "user_id", "userId", "customer_id", "customerId", "USER_ID", "UserId")
 _ITEM_COLUMNS = ("item", "item_id", "itemId", "product_id", "productId", "sku", "ITEM_ID", "ItemId")
+
+SEGMENT_NO_EDGES = ("identify", "page", "screen", "group", "alias")  # by `type`
+METARANK_NO_EDGES = ("item", "user", "ranking")  # by `event`
 
 _LAST_DAY_NUMBER = 100_000  # as days this is the year 2243; as seconds, 2 January 1970
 
@@ -56,14 +60,14 @@ def _read_segment(mapper: Mapper, record: Record) -> Iterable[Event]:
     for call in _batch(
         record, document.get("batch", document) if type(document) is dict else document
     ):
-        if call.document.get("type") not in ("identify", "page", "screen", "group", "alias"):
+        if mapper.reads_links or call.document.get("type") not in SEGMENT_NO_EDGES:
             call.document = with_usual_properties(call.document)
             yield from mapper.events(call)
 
 
 def _read_metarank(mapper: Mapper, record: Record) -> Iterable[Event]:
     for one in _batch(record, record.document):
-        if one.document.get("event") not in ("item", "user", "ranking"):
+        if mapper.reads_links or one.document.get("event") not in METARANK_NO_EDGES:
             yield from mapper.events(one)
 
 
@@ -274,3 +278,20 @@ def configured_fields(settings: InputSettings) -> FieldMap:
         FORMATS[settings.format].fields,
         **{name: value for name, value in given.items() if value is not None},
     )
+
+
+def link_fields(settings: InputSettings) -> FieldMap:
+    """A link is read as an edge whose item is the user's owner."""
+    return replace(
+        configured_fields(settings), item=settings.owner or (), op=(), types=None, reads_links=True
+    )
+
+
+def never_adding(settings: InputSettings) -> str:
+    """In words, why the table of types lets no typed record add an edge. Empty if one can."""
+    if not settings.types or "add" in settings.types.values():
+        return ""
+    fault = "input.types has no type that adds an edge, so records of every other type are ignored"
+    if FORMATS[settings.format].fields.types:
+        fault += f". It replaces the whole table of the format {settings.format}"
+    return f'{fault}. List the types that add, or add the entry "*" = "add"'

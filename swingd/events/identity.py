@@ -21,10 +21,18 @@ def reading_settings(settings: Settings) -> dict[str, str]:
     }
 
 
+def input_identity(settings: Settings) -> dict[str, str]:
+    """What indexes must agree on to share a graph, apart from their window."""
+    reading = reading_settings(settings).items()
+    topics = {"input.topic": orjson.dumps(sorted(settings.input.topics)).decode()}
+    return topics | {key: value for key, value in reading if key.startswith("input.")}
+
+
 def _input_settings(settings: InputSettings) -> dict[str, object]:
     """Of a mapping, only what differs from its format's."""
     usual = FORMATS[settings.format].fields
     values = {key: getattr(settings, key) for key in ("format", "schema_message", "schema_prefix")}
+    values["owner"] = settings.owner or None
     for key in MAPPING_KEYS:
         if getattr(settings, key) != getattr(usual, key):
             values[key] = getattr(settings, key)

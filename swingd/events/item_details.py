@@ -1,6 +1,7 @@
 """What a `set_item` event says. It travels as JSON, where another event has its user."""
 
 import math
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -23,11 +24,16 @@ _PLAIN = (str, int, float, bool, Decimal)
 
 class ItemDetails(NamedTuple):
     attributes: Attributes
-    available: bool
+    available: bool  # by the top level's catalog.available
+    stock: Mapping[str, bool] = {}  # by each index's, under its `stock_name`
+
+
+def stock_name(paths: Sequence[str] | None) -> str:
+    return "|".join(paths or ())
 
 
 def read_details(text: str) -> ItemDetails:
-    return ItemDetails(*orjson.loads(text)[:2])
+    return read_placed_details(text)[0]
 
 
 def in_partition(text: str, partition: int) -> str:
@@ -37,11 +43,14 @@ def in_partition(text: str, partition: int) -> str:
 
 def read_placed_details(text: str) -> tuple[ItemDetails, int | None]:
     """With its partition, if it has one."""
-    attributes, available, *partition = orjson.loads(text)
-    return ItemDetails(attributes, available), partition[0] if partition else None
+    fields = orjson.loads(text)
+    partition = fields.pop() if type(fields[-1]) is int else None
+    return ItemDetails(*fields), partition
 
 
-def details_text(attributes: object, available: bool = True) -> str:
+def details_text(
+    attributes: object, available: bool = True, stock: Mapping[str, bool] | None = None
+) -> str:
     if type(attributes) is not dict:
         raise Rejected("the attributes are not an object", shown(attributes))
     texts = {name: _texts(name, value) for name, value in sorted(attributes.items())}
@@ -50,7 +59,7 @@ def details_text(attributes: object, available: bool = True) -> str:
         raise Rejected(f"the attributes have over {MAX_ATTRIBUTE_VALUES} values")
     if len(orjson.dumps(kept)) > MAX_ATTRIBUTE_BYTES:
         raise Rejected(f"the attributes are over {MAX_ATTRIBUTE_BYTES:,} bytes")
-    return orjson.dumps([kept, available]).decode()
+    return orjson.dumps([kept, available, stock] if stock else [kept, available]).decode()
 
 
 def is_attribute_value(value: object) -> bool:

@@ -62,6 +62,8 @@ class FieldMap:
     # For history: ignore an event unless this is above zero, and split an item that is a list.
     positive: tuple[str, ...] = ()
     item_list: str | None = None
+    # The item is an owner. Every path to a user counts, and a record need have neither id.
+    reads_links: bool = False
 
     def paths(self) -> list[FieldPath]:
         groups = (self.user, self.item, self.time, self.op, self.type, self.positive)
@@ -202,10 +204,14 @@ class Mapper:
         self._positive = parse_paths(fields.positive)
         self._blanks = ("", b"", *fields.placeholders)
         self.reads_arrays = any(path.startswith("[") for path in fields.user + fields.item)
+        self.reads_links = fields.reads_links
 
     def events(self, record: Record) -> Iterator[Event]:
         """An event with no time of its own has 0."""
         record.blanks = self._blanks
+        if self.reads_links:
+            yield from self._links(record)
+            return
         for kind, typed in record.find(self._type, {}):
             if type(kind) in (dict, list):
                 raise Rejected("the type is neither text nor a number", shown(kind))
@@ -237,6 +243,14 @@ class Mapper:
                         yield from self._listed(op, read_id(user, "user"), item, time_ns)
                     else:
                         yield op, read_id(user, "user"), read_id(item, "item"), time_ns
+
+    def _links(self, record: Record) -> Iterator[Event]:
+        for owner, of_owner in record.find(self._item, {}):
+            for path in self._user if owner is not None else ():
+                for user, of_user in record.find((path,), of_owner):
+                    for time, _ in record.find(self._time, of_user) if user is not None else ():
+                        time_ns = 0 if time is None else self._read_time(time)
+                        yield Op.ADD, read_id(user, "user"), read_id(owner, "owner"), time_ns
 
     def _set_item(self, record: Record, item: object, scope: _Scope) -> Event:
         (attributes, _), *_ = record.find(_ATTRIBUTES, scope)

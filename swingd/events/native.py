@@ -9,7 +9,12 @@ from collections.abc import Callable, Iterable
 from swingd.config import InputSettings
 from swingd.config.paths import Part, Root, parse_path
 from swingd.events.event import Event, Op, Rejected
-from swingd.events.formats import configured_fields
+from swingd.events.formats import (
+    METARANK_NO_EDGES,
+    SEGMENT_NO_EDGES,
+    configured_fields,
+    link_fields,
+)
 from swingd.events.mapping import TypeTable
 from swingd.kernels._events import EventBlock, EventReader
 from swingd.kernels._records import Records
@@ -17,11 +22,11 @@ from swingd.kernels.mapping_types import Layout, Mapping, Meaning, PartKind, Pat
 
 _LAYOUTS = {
     "swingd": Layout(),
-    "segment": Layout(True, "batch", "type", ("identify", "page", "screen", "group", "alias")),
+    "segment": Layout(True, "batch", "type", SEGMENT_NO_EDGES),
     "ga4": Layout(),
     "personalize": Layout(),
     "gorse": Layout(True),
-    "metarank": Layout(True, "", "event", ("item", "user", "ranking")),
+    "metarank": Layout(True, "", "event", METARANK_NO_EDGES),
 }
 _ANY_CASE_FORMATS = ("swingd", "gorse")
 _SEGMENT_NAMES = ("product_id", "sku", "products", "id")
@@ -29,11 +34,11 @@ _SEGMENT_NAMES = ("product_id", "sku", "products", "id")
 _Parts = tuple[Part, ...]
 
 
-def native_reader(settings: InputSettings) -> EventReader | None:
+def native_reader(settings: InputSettings, links: bool = False) -> EventReader | None:
     """None if the records may need a schema, or their format is read by Python alone."""
     if settings.format not in _LAYOUTS or settings.registry_urls or settings.schema_file:
         return None
-    fields = configured_fields(settings)
+    fields = link_fields(settings) if links else configured_fields(settings)
     table = TypeTable(fields)
 
     def meaning_of(kind: str | None, named: str | None) -> Meaning | None:
@@ -43,12 +48,14 @@ def native_reader(settings: InputSettings) -> EventReader | None:
             return None
         if op is Op.SET_ITEM:
             return None
-        return Meaning(op, fields.mixed and kind is not None and not table.lists(kind))
+        return Meaning(op, links or (fields.mixed and kind is not None and not table.lists(kind)))
 
     arrays: dict[_Parts, int] = {}
     roles = (fields.type if fields.types else (), fields.op, fields.item, fields.user, fields.time)
     paths = [[_native_path(text, settings.format, arrays) for text in texts] for texts in roles]
-    return EventReader(Mapping(paths, fields.placeholders, _LAYOUTS[settings.format]), meaning_of)
+    layout = _LAYOUTS[settings.format]
+    layout = layout._replace(skip_values=()) if links else layout
+    return EventReader(Mapping(paths, fields.placeholders, layout, links), meaning_of)
 
 
 def read_events(

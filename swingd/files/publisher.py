@@ -1,4 +1,4 @@
-"""Publishes every list to one file or pipe."""
+"""Publishes an index's lists to one file or pipe."""
 
 from typing import BinaryIO
 
@@ -26,4 +26,4 @@ def file_publisher(engine: Engine, ownership: Ownership, file: BinaryIO) -> Publ
     # must assume that any stale item's list was written and never recorded.
     ownership.index.resend_after_crash()
     engine.commit(sync=True)
-    return PublishingLoop(engine, ownership, _ListsAlone(), FileSink(file))
+    return PublishingLoop(engine, ownership, _ListsAlone(), FileSink(file, ownership.index.name))

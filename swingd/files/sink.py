@@ -1,23 +1,33 @@
 """Writes lists to a file or a pipe, as JSON Lines."""
 
 import os
+import threading
 import time
 from typing import BinaryIO
 
 import orjson
 
+from swingd.config import DEFAULT_INDEX
 from swingd.errors import SwingdError
 from swingd.files.source import is_regular
 from swingd.flow.protocols import Ends
 from swingd.kernels.live_types import OutgoingList
 
 _TAIL_BYTES = 1 << 16
+_WRITING = threading.Lock()  # all indexes write to one file, each on a thread of its own
 
 
 def empty_record(item: bytes, now_ms: int) -> bytes:
     """What stands in a file for a tombstone."""
     record = {"item": item.decode(), "neighbors": [], "exact": True, "updated_at": now_ms}
     return orjson.dumps(record)
+
+
+def with_index(record: bytes, index: str) -> bytes:
+    """A file may hold the records of several indexes."""
+    if index == DEFAULT_INDEX:
+        return record
+    return b'%b,"index":%b}' % (record[:-1], orjson.dumps(index))
 
 
 def mend_last_line(file: BinaryIO) -> None:
@@ -42,16 +52,18 @@ def mend_last_line(file: BinaryIO) -> None:
 
 
 class FileSink:
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+    def __init__(self, file: BinaryIO, index: str) -> None:
+        self._file, self._index = file, index
 
     def write(self, lists: list[OutgoingList]) -> Ends:
         now_ms = time.time_ns() // 10**6
-        lines = [each.record or empty_record(each.item, now_ms) for each in lists]
+        records = (each.record or empty_record(each.item, now_ms) for each in lists)
+        lines = [with_index(record, self._index) for record in records]
         left = memoryview(b"\n".join([*lines, b""]))
         try:
-            while left:
-                left = left[os.write(self._file.fileno(), left) :]
+            with _WRITING:
+                while left:
+                    left = left[os.write(self._file.fileno(), left) :]
             if is_regular(self._file):
                 os.fsync(self._file.fileno())
         except BrokenPipeError:

@@ -7,16 +7,18 @@ import time
 from collections.abc import Iterator
 from typing import BinaryIO, cast
 
+from swingd.config import Settings
 from swingd.engine.engine import Engine
 from swingd.errors import SwingdError
 from swingd.events import Decoder, Event, Rejected, read_records
+from swingd.events.decoder import link_decoder
 from swingd.events.native import native_reader, read_events
 from swingd.events.records import Lines
 from swingd.files.pipe import StoppablePipe
 from swingd.flow.background import Feed
 from swingd.flow.batch import Batch, Rejection
 from swingd.flow.protocols import Source
-from swingd.kernels._events import EventBlock
+from swingd.kernels._events import EventBlock, EventReader
 from swingd.kernels._records import Records
 
 log = logging.getLogger(__name__)
@@ -28,17 +30,54 @@ def is_regular(file: BinaryIO) -> bool:
     return stat.S_ISREG(os.fstat(file.fileno()).st_mode)
 
 
+class _Reader:
+    """Reads lines by one graph's mapping."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._label = settings.label
+        self._events = Decoder(settings.input), native_reader(settings.input)
+        links = link_decoder(settings.input)
+        self._links = links and (links, native_reader(settings.input, links=True))
+
+    def read_into(self, batch: Batch, lines: Lines, records: Records, now_ns: int) -> None:
+        def read(
+            decoder: Decoder, native: EventReader | None, rejections: list[Rejection]
+        ) -> tuple[EventBlock, int]:
+            def decode(place: int) -> list[Event] | None:
+                number, line = lines[place]
+                try:
+                    if isinstance(line, Rejected):
+                        raise line
+                    return decoder.decode(line, None, (), now_ns, now_ns)
+                except Rejected as rejection:
+                    rejections.append(Rejection(place, f"line {number}", str(rejection)))
+                    return None
+
+            block = EventBlock()
+            ignored, _ = read_events(native, decode, records, block, now_ns)
+            return block, ignored
+
+        batch.events, batch.ignored = read(*self._events, batch.rejections)
+        for _, source, reason in batch.rejections:
+            log.warning("%s%s rejected: %s", self._label, source, reason)
+        if self._links:
+            batch.links, _ = read(*self._links, batch.lost_links)
+
+
 class FileSource(Source):
+    """Every graph gets every line."""
+
     def __init__(
-        self, engine: Engine, decoder: Decoder, file: BinaryIO, encoding: str | None = None
+        self, engine: Engine, settings: Settings, file: BinaryIO, encoding: str | None = None
     ) -> None:
-        self._engine, self._decoder = engine, decoder
-        self._native = native_reader(decoder.settings)
+        self.graphs = engine.graphs
+        eldest = (engine.indexes_on(graph)[0] for graph in self.graphs)
+        self._readers = [_Reader(settings.of_index(index.name)) for index in eldest]
         self._file, self._encoding = file, encoding
         self.feed: Feed[Batch] = Feed("read", engine.wake, reads_once=not is_regular(file))
         self._pipe = StoppablePipe(file, self.feed.stopping) if self.feed.reads_once else None
         self._records_read = self._records_applied = 0
-        self._has_origin = False
+        self._with_origin: set[int] = set()
 
     def start(self) -> None:
         self.feed.start(self._batches())
@@ -56,33 +95,21 @@ class FileSource(Source):
             self._records_read += len(lines)
             # Events with no time are ordered by this, so it must not go back with the clock.
             now_ns = max(now_ns, time.time_ns() // 10**6 * 10**6)
-            yield self._batch(lines, now_ns)
-        yield Batch()
-
-    def _batch(self, lines: Lines, now_ns: int) -> Batch:
-        block, behind = EventBlock(), self._pipe is None or len(lines) >= _BUSY_PIPE_RECORDS
-        batch = Batch(block, records=len(lines), behind=behind)
-
-        def decode(place: int) -> list[Event] | None:
-            number, line = lines[place]
-            try:
-                if isinstance(line, Rejected):
-                    raise line
-                return self._decoder.decode(line, None, (), now_ns, now_ns)
-            except Rejected as rejection:
-                log.warning("line %d rejected: %s", number, rejection)
-                batch.rejections.append(Rejection(place, f"line {number}", str(rejection)))
-                return None
-
-        records = Records.of_values(line if type(line) is bytes else None for _, line in lines)
-        batch.ignored, _ = read_events(self._native, decode, records, block, now_ns)
-        return batch
+            records = Records.of_values(line if type(line) is bytes else None for _, line in lines)
+            behind = self._pipe is None or len(lines) >= _BUSY_PIPE_RECORDS
+            for graph, reader in enumerate(self._readers):
+                batch = Batch(records=len(lines), behind=behind, graph=graph)
+                reader.read_into(batch, lines, records, now_ns)
+                yield batch
+        for graph in range(len(self.graphs)):
+            yield Batch(graph=graph)
 
     def note(self, batch: Batch) -> None:
-        self._records_applied += batch.records
-        if batch.events and not self._has_origin:
-            self._has_origin = True
-            self._engine.graph.note_new_file()
+        if batch.graph == len(self.graphs) - 1:
+            self._records_applied += batch.records
+        if batch.events and batch.graph not in self._with_origin:
+            self._with_origin.add(batch.graph)
+            self.graphs[batch.graph].note_new_file()
 
     def is_drained(self) -> bool:
         return self.feed.finished

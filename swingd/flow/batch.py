@@ -39,7 +39,11 @@ class Batch:
     ignored: int = 0
     rejections: list[Rejection] = field(default_factory=list)
     behind: bool = False  # much more input is waiting
+    graph: int = 0  # its place among the source's graphs
+    links: list[Event] | EventBlock = field(default_factory=EventBlock)  # see engine/owners.py
+    lost_links: list[Rejection] = field(default_factory=list)  # records in which none could be read
     # From Kafka only:
+    control: EventBlock = field(default_factory=EventBlock)
     letters: list[DeadLetter] = field(default_factory=list)
     positions: Positions | None = None
     unread: int = 0  # records that wait behind it

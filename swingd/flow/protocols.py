@@ -1,8 +1,10 @@
 """Where events come from, and where lists go. The main loop's thread makes all calls but one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol, TypeVar
 
+from swingd.engine.graph import InputGraph
+from swingd.errors import SwingdError
 from swingd.flow.background import Feed
 from swingd.flow.batch import Batch
 from swingd.kernels.live_types import OutgoingList
@@ -16,6 +18,7 @@ Ends = Mapping[int, int]  # the offset after the last list, in each partition th
 
 class Source(Protocol):
     feed: Feed[Batch]
+    graphs: Sequence[InputGraph]  # that it feeds
 
     def start(self) -> None: ...
 
@@ -55,12 +58,13 @@ class Packer(Protocol[S]):
 
 
 class Publisher(Protocol):
-    """A `PublishingLoop`, or something that runs one whenever it may."""
+    """For one index: a `PublishingLoop`, or something that runs one whenever it may."""
 
     def publish(self) -> None:
         """Move lists along, without waiting."""
 
-    def is_drained(self) -> bool: ...
+    def is_drained(self) -> bool:
+        """Whether a drain need wait for it no longer."""
 
     def not_ready(self) -> list[str]:
         """Each reason, in words."""
@@ -70,8 +74,16 @@ class Publisher(Protocol):
         """The pauses that a quota has imposed so far."""
         return 0.0
 
-    def finish(self) -> None:
+    def finish(self, timeout_s: float) -> None:
         """Give what is on its way a moment to arrive. The last commit follows."""
+
+    def failure(self) -> SwingdError | None:
+        """What keeps this index alone from publishing until an operator steps in."""
+        return None
+
+    def leave(self) -> None:
+        """Begin to close, without waiting."""
+        return
 
     def close(self) -> None:
         return

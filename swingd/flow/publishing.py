@@ -48,16 +48,16 @@ class PublishingLoop(Publisher, Generic[S]):
             self._ownership.acknowledge(lists, receipt.result())
             self._packer.note_arrival(shipment)
             self._on_its_way = None
-        return self.is_drained()
+        return self._on_its_way is None
 
     def is_drained(self) -> bool:
-        return self._on_its_way is None
+        return self._on_its_way is None and self._ownership.index.is_settled()
 
     def abandon(self) -> None:
         """Every list that was not acknowledged waits again, and no partition is owned."""
         self._ownership.suspend()
 
-    def finish(self, timeout_s: float = 2.0) -> None:
+    def finish(self, timeout_s: float) -> None:
         """See the shipment on its way arrive, and then one with no lists, if the packer has one."""
         deadline_s = time.monotonic() + timeout_s
         if self._await_receipt(deadline_s):

@@ -6,7 +6,7 @@ A row that is left out would leave its item with old attributes, so any bad row 
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -37,7 +37,11 @@ _Rows = Iterator[tuple[str, Any]]  # where each is, in words; and its JSON or it
 
 
 def read_catalog(
-    source: str, settings: CatalogSettings, options: HistoryOptions, time_ns: int
+    source: str,
+    settings: CatalogSettings,
+    options: HistoryOptions,
+    time_ns: int,
+    stocks: Sequence[tuple[str, ...]] = (),
 ) -> Iterator[Event]:
     """A `set_item` event for each row. Of the options, the item, delimiter and encoding apply."""
     mapper = None
@@ -49,7 +53,7 @@ def read_catalog(
                 document = as_object(parse_payload(row) if isinstance(row, bytes) else row)
                 if mapper is None:
                     item = _item_paths(document, settings, options)
-                    mapper = CatalogMapper(replace(settings, item=item))
+                    mapper = CatalogMapper(replace(settings, item=item), stocks)
                 yield mapper.event(Record(document, None, ()), time_ns)
             except Rejected as error:
                 raise SwingdError(f"{place}: {error}") from None

@@ -27,7 +27,7 @@ cdef extern from "records/json/event_reader.hpp" namespace "swingd::records" nog
     cdef cppclass Mapping:
         PathsByRole paths
         vector[string] placeholders, skip_values
-        bool takes_arrays
+        bool takes_arrays, reads_links
         string array_name, skip_name
 
     cdef cppclass Meaning:
@@ -119,6 +119,7 @@ cdef Mapping native_mapping(given) except *:
         for parts in paths:
             mapping.paths.at(role).push_back(native_path(parts))
     mapping.placeholders = [text.encode() for text in given.placeholders]
+    mapping.reads_links = given.reads_links
     mapping.takes_arrays = given.layout.takes_arrays
     mapping.array_name = given.layout.array_name.encode()
     mapping.skip_name = given.layout.skip_name.encode()

@@ -39,6 +39,19 @@ class _DormantItems(Protocol):
 def partition_of(key: bytes, partitions: int) -> int:
     """Where Kafka's Java producer puts the key."""
 
+def deletion_key(user: str) -> bytes:
+    """The digest under which the user's deletion is remembered."""
+
+# These three read stored rows, and raise ValueError on an unsound one.
+def stored_item(value: bytes) -> tuple[bytes, int | None]:
+    """Its id, and when it was hidden."""
+
+def stored_user(value: bytes) -> tuple[bytes, bytes]:
+    """Its id and its edges, which are empty if they are stored in parts."""
+
+def stored_edges(value: bytes) -> list[tuple[int, int]]:
+    """Of a user or a part: each item's number, and the edge's time or 0."""
+
 class LiveGraph:
     """The graph and its stored rows. One thread, the engine's, makes every call."""
 
@@ -70,6 +83,8 @@ class LiveGraph:
     def share_to_expire(self, now_ns: int) -> float: ...
     def set_progress(self, progress_ns: int) -> None:
         """Expire and forget as if stream time were no later than this."""
+    def set_moves_time(self, moves_time: bool) -> None:
+        """Whether the events to come move stream time."""
     def begin_bulk_load(self) -> None: ...
     def horizons(self, now_ns: int) -> Horizons: ...
     def expiry_is_due(self, now_ns: int) -> bool: ...
@@ -77,11 +92,26 @@ class LiveGraph:
     def sizes(self) -> GraphSizes: ...
     def tally(self) -> dict[str, int]: ...
 
+class ScoringThreads:
+    """The threads that run the whole queries of all indexes."""
+
+    def __init__(self, count: int) -> None: ...
+    def start(self) -> None: ...
+    def stop(self) -> None: ...
+    def wait(self, timeout_s: float) -> None:
+        """Sleep until there are results to collect, or any thread calls `wake`."""
+    def wake(self) -> None: ...
+
 class Index:
     """Every item's list under one set of settings. The engine's thread makes every call."""
 
     def __init__(
-        self, graph: LiveGraph, scoring: dict[str, Any], refresh: RefreshOptions, limits: Limits
+        self,
+        graph: LiveGraph,
+        shared: ScoringThreads,
+        scoring: dict[str, Any],
+        refresh: RefreshOptions,
+        limits: Limits,
     ) -> None: ...
     def load_marks(self, stale_pages: _Rows, held_levels: Sequence[int], resend: bool) -> None:
         """Raises ValueError on an unsound row."""
@@ -98,6 +128,11 @@ class Index:
         """Make items stale. With `resend` their lists go out even if unchanged."""
     def mark(self, numbers: Sequence[int], resend: bool) -> None: ...
     def pause(self, paused: bool) -> None: ...
+    def run_here(self, count: int, in_pauses: Callable[[], None] | None) -> int:
+        """Query up to `count` stale items on the calling thread.
+
+        `in_pauses` is called wherever a query could let events in, and may call all but this.
+        """
     def collect(self) -> None:
         """Take in the results of whole queries."""
     def learn_sent(self, more: int, read_lists: _ReadLists) -> None:
@@ -111,21 +146,6 @@ class Index:
     def sizes(self) -> IndexSizes: ...
     def work(self) -> Work: ...
     def publish_latency(self) -> Durations: ...
-
-class QueryThreads:
-    """The threads that run an index's whole queries."""
-
-    def __init__(self, index: Index) -> None: ...
-    def start(self) -> None: ...
-    def stop(self) -> None: ...
-    def run_here(self, count: int, in_pauses: Callable[[], None] | None) -> int:
-        """Query up to `count` stale items on the calling thread.
-
-        `in_pauses` is called wherever a query could let events in, and may call all but this.
-        """
-    def wait(self, timeout_s: float) -> None:
-        """Sleep until there are results to collect, or any thread calls `wake`."""
-    def wake(self) -> None: ...
     def query_times(self) -> dict[str, Durations]:
         """By arm."""
 

@@ -6,6 +6,7 @@ from itertools import islice
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libcpp cimport bool
 from libcpp.map cimport map
+from libcpp.memory cimport shared_ptr
 from libcpp.string cimport string
 from libcpp.string_view cimport string_view
 from libcpp.utility cimport pair
@@ -61,6 +62,31 @@ cdef vector[Event] native_events(events) except *:
 
 def partition_of(bytes key not None, uint32_t partitions):
     return native_partition_hash(view(key)) % partitions
+
+
+def deletion_key(str user not None):
+    cdef Event event
+    event.user = utf8(user)
+    cdef Digest key = removal_key(kUser, event)
+    return digest_bytes(&key)
+
+
+def stored_item(bytes value not None):
+    cdef StoredItem stored = decode_item(view(value))
+    cdef int64_t hidden_ns = stored.hidden_at.value_or(kNever)
+    return stored.id.data()[:stored.id.size()], None if hidden_ns == kNever else hidden_ns
+
+
+def stored_user(bytes value not None):
+    cdef StoredUser stored = decode_user(view(value))
+    return stored.id.data()[:stored.id.size()], stored.row.data()[:stored.row.size()]
+
+
+def stored_edges(bytes value not None):
+    cdef Row row
+    row.decode(view(value))
+    cdef vector[TimedItem] edges = row.edges()
+    return [(edges[at].item, edges[at].time) for at in range(edges.size())]
 
 
 cdef class LiveGraph:
@@ -170,6 +196,9 @@ cdef class LiveGraph:
 
     def set_progress(self, int64_t progress_ns):
         self.writer.progress = progress_ns
+
+    def set_moves_time(self, bint moves_time):
+        self.writer.moves_time = moves_time
 
     def begin_bulk_load(self):
         self.graph.begin_bulk_load()

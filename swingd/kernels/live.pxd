@@ -4,6 +4,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libcpp cimport bool
 from libcpp.map cimport map
+from libcpp.memory cimport shared_ptr
 from libcpp.string cimport string
 from libcpp.string_view cimport string_view
 from libcpp.utility cimport pair
@@ -55,7 +56,6 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
 
     cdef cppclass RefreshOptions:
         double max_age_s
-        uint32_t threads
         double update_share
         size_t least_kept_bytes
         bool final_lists_only
@@ -89,6 +89,11 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
         const string& next_key()
         void learn(const vector[string]& keys, bool are_last) except +
 
+    cdef enum RemovalKind "swingd::Removals::Kind":
+        kUser "swingd::Removals::kUser"
+
+    Digest removal_key "swingd::Removals::key_of"(RemovalKind kind, const Event& event) except +
+
     cdef cppclass Removals:
         KeyFilter stored_keys
         void recall(const Digest& key, const Memo& memo) except +
@@ -97,18 +102,22 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
         Removals removals
         EventCounts counts
         int64_t progress
+        bool moves_time
         Clocks clocks()
         Horizons horizons(int64_t now)
         double share_to_expire(const vector[Event]& events, int64_t now) except +
         int64_t stream_time(int64_t now)
         bool expiry_is_due(int64_t now)
 
-    cdef cppclass NativeThreads "swingd::QueryThreads":
+    cdef cppclass NativeThreads "swingd::ScoringThreads":
+        NativeThreads(uint32_t count)
         void start() except +
         void stop()
-        size_t run_here(size_t count, void (*in_pauses)(void*) noexcept nogil, void*) except +
         void wait(double timeout_s)
         void wake()
+
+    cdef cppclass QueryQueue:
+        size_t run_here(size_t count, void (*in_pauses)(void*) noexcept nogil, void*) except +
         map[string, Histogram] query_times() except +
 
     cdef cppclass NativeRefresher "swingd::Refresher":
@@ -138,6 +147,27 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
         uint64_t number
         string value
 
+    cdef cppclass OptionalTime "std::optional<swingd::TimeNs>":
+        int64_t value_or(int64_t)
+
+    cdef cppclass StoredItem:
+        string_view id
+        OptionalTime hidden_at
+
+    cdef cppclass StoredUser:
+        string_view id, row
+
+    StoredItem decode_item(string_view value) except +
+    StoredUser decode_user(string_view value) except +
+
+    cdef cppclass TimedItem:
+        uint32_t item
+        int64_t time
+
+    cdef cppclass Row:
+        void decode(string_view stored) except +
+        vector[TimedItem] edges() except +
+
     cdef cppclass Changes:
         vector[StoredRow] items, users, parts
         vector[pair[Digest, Memo]] removals
@@ -161,7 +191,7 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
 
     cdef cppclass NativeIndex "swingd::Index":
         NativeRefresher& refresher()
-        NativeThreads& threads()
+        QueryQueue& queue()
         NativeInquiries& inquiries()
         void load_rule_values(string_view id, vector[uint64_t] values) except +
         void load_page(uint32_t page, string_view bits, bool resend) except +
@@ -184,7 +214,9 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
         void load_user(uint32_t user, string_view value) except +
         void load_part(uint64_t number, string_view value) except +
         void finish_loading(const Clocks& clocks) except +
-        NativeIndex* add_index(const ScoreOptions&, const RefreshOptions&, double tolerance) except +
+        NativeIndex* add_index(
+            const ScoreOptions&, RefreshOptions, double tolerance, shared_ptr[NativeThreads]
+        ) except +
         void begin_bulk_load()
         bool has_item(string_view id)
         vector[string] unknown_items(const vector[Event]& events) except +

@@ -1,4 +1,4 @@
-# The part of `_live.pyx` that binds one index, its threads and its readers' questions.
+# The part of `_live.pyx` that binds the scoring threads, an index and its readers' questions.
 
 cdef object durations(Histogram times):
     cdef size_t size = times.counts.size()
@@ -8,7 +8,6 @@ cdef object durations(Histogram times):
 
 cdef RefreshOptions refresh_options(given, limits) except *:
     cdef RefreshOptions refresh
-    refresh.threads = given.threads
     refresh.max_age_s = given.max_age_s
     refresh.update_share = given.update_share
     refresh.least_kept_bytes = given.least_kept_bytes
@@ -28,18 +27,43 @@ cdef void call_in_pause(void* argument) noexcept with gil:
             pause[1] = error
 
 
+cdef class ScoringThreads:
+    cdef shared_ptr[NativeThreads] threads
+
+    def __cinit__(self, uint32_t count):
+        self.threads.reset(new NativeThreads(count))
+
+    def start(self):
+        self.threads.get().start()
+
+    def stop(self):
+        with nogil:
+            self.threads.get().stop()
+
+    def wait(self, double timeout_s):
+        with nogil:
+            self.threads.get().wait(timeout_s)
+
+    def wake(self):
+        self.threads.get().wake()
+
+
 cdef class Index:
     cdef LiveGraph owner
     cdef NativeIndex* index
     cdef NativeRefresher* refresher
 
-    def __cinit__(self, LiveGraph graph not None, dict scoring, refresh, limits):
+    def __cinit__(
+        self, LiveGraph graph not None, ScoringThreads shared not None, dict scoring, refresh, limits
+    ):
         cdef ScoreOptions options = score_options(scoring)
         options.budget_share = limits.query_budget_share
         options.reads_a_poll = limits.reads_a_poll
         tolerance = scoring["score_tolerance"]
         self.owner = graph
-        self.index = graph.graph.add_index(options, refresh_options(refresh, limits), tolerance)
+        self.index = graph.graph.add_index(
+            options, refresh_options(refresh, limits), tolerance, shared.threads
+        )
         self.refresher = &self.index.refresher()
 
     def load_marks(self, stale_pages, held_levels, bint resend):
@@ -78,6 +102,18 @@ cdef class Index:
 
     def pause(self, bint paused):
         self.refresher.pause(paused)
+
+    def run_here(self, size_t count, in_pauses):
+        cdef void (*call)(void*) noexcept nogil
+        call = NULL
+        if in_pauses is not None:
+            call = call_in_pause
+        pause = [in_pauses, None]
+        with nogil:
+            count = self.index.queue().run_here(count, call, <void*>pause)
+        if pause[1] is not None:
+            raise pause[1]
+        return count
 
     def collect(self):
         with nogil:
@@ -134,45 +170,10 @@ cdef class Index:
     def publish_latency(self):
         return durations(self.refresher.publish_latency())
 
-
-cdef class QueryThreads:
-    cdef Index owner
-    cdef NativeThreads* threads
-
-    def __cinit__(self, Index index not None):
-        self.owner = index
-        self.threads = &index.index.threads()
-
-    def start(self):
-        self.threads.start()
-
-    def stop(self):
-        with nogil:
-            self.threads.stop()
-
-    def run_here(self, size_t count, in_pauses):
-        cdef void (*call)(void*) noexcept nogil
-        call = NULL
-        if in_pauses is not None:
-            call = call_in_pause
-        pause = [in_pauses, None]
-        with nogil:
-            count = self.threads.run_here(count, call, <void*>pause)
-        if pause[1] is not None:
-            raise pause[1]
-        return count
-
-    def wait(self, double timeout_s):
-        with nogil:
-            self.threads.wait(timeout_s)
-
-    def wake(self):
-        self.threads.wake()
-
     def query_times(self):
         return {
             entry.first.decode(): durations(entry.second)
-            for entry in self.threads.query_times()
+            for entry in self.index.queue().query_times()
         }
 
 

@@ -33,6 +33,7 @@ class Mapping(NamedTuple):
     paths: list[list[list[PathPart]]]  # for the type, op, item, user and time: those to try in turn
     placeholders: tuple[str, ...]
     layout: Layout
+    reads_links: bool = False
 
 
 class Meaning(NamedTuple):

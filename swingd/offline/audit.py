@@ -45,7 +45,7 @@ def audit(
     `shown` may wrap the items in a progress bar.
     """
     index = engine.index
-    claims = {item: ranked_in(record)[1] for item, record in index.store.scan_lists()}
+    claims = {item: ranked_in(record)[1] for item, record in index.rows.scan_lists()}
     known = sorted({*engine.graph.items(), *claims})
     current = [item for item in known if not index.is_stale(item)]
     users = {item: index.view.shared_users(item, item) for item in known}

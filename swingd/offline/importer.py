@@ -28,7 +28,8 @@ class Importer:
         self._engine, self._stopping, self._tick = engine, stopping, tick
         self._commit_at_s = time.monotonic() + _LEAST_GAP_S
         self.has_committed = False
-        engine.graph.begin_bulk_load()
+        for graph in engine.graphs:
+            graph.begin_bulk_load()
 
     def load(self, chunks: Iterable[HistoryChunk], may_commit: Callable[[], bool]) -> bool:
         """One file; False if it was interrupted. Now and then it commits, if it `may_commit`."""
@@ -73,9 +74,9 @@ class Importer:
         count, content, remaining = 0, hashlib.sha256(), iter(events)
         while some := list(islice(remaining, _CATALOG_ROWS)):
             content.update(orjson.dumps([(item, details) for _, details, item, _ in some]))
-            self._engine.graph.apply(some)
+            self._engine.catalog.apply(some, tell_stock=True)
             count += len(some)
-        self._engine.graph.note_import(content.hexdigest()[:16])
+        (self._engine.catalog_input or self._engine.graph).note_import(content.hexdigest()[:16])
         return count
 
     def commit(self) -> None:

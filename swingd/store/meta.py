@@ -1,4 +1,4 @@
-"""The one row that describes all the others. It is JSON, and part of the store's format."""
+"""The rows that describe all the others. They are JSON, and part of the store's format."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -111,6 +111,7 @@ class IndexMeta:
     list_settings: ListSettings = field(default_factory=dict)
     output: Output = field(default_factory=Output)
     resend: bool = False  # stale items must go out even if they equal their stored lists
+    stock: str | None = None  # the availability that its lists go by; see `IndexRules`
 
     def encode(self) -> dict[str, Any]:
         output = _renamed(vars(self.output), _STORED_NAMES)
@@ -118,4 +119,31 @@ class IndexMeta:
 
     @classmethod
     def decode(cls, row: dict[str, Any]) -> "IndexMeta":
-        return cls(row["recipe"], Output(**_renamed(row["output"], _FIELD_NAMES)), row["resend"])
+        output = Output(**_renamed(row["output"], _FIELD_NAMES))
+        return cls(row["recipe"], output, row["resend"], row.get("stock"))
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where an index's rows are, and its graph's."""
+
+    number: int
+    graph: int
+    # What its input was at the last start, to compare with a new index's. Empty if not known.
+    input: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class Layout:
+    """No number is used twice, so the rows of what was dropped can be deleted at leisure."""
+
+    indexes: dict[str, Place] = field(default_factory=dict)  # the oldest first
+    indexes_made: int = 0
+    graphs_made: int = 0
+    dropped_indexes: list[int] = field(default_factory=list)  # whose rows may remain
+    dropped_graphs: list[int] = field(default_factory=list)
+
+    @classmethod
+    def decode(cls, row: dict[str, Any]) -> "Layout":
+        indexes = {name: Place(**place) for name, place in row["indexes"].items()}
+        return cls(**{**row, "indexes": indexes})

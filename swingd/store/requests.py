@@ -55,22 +55,23 @@ def _warn_once(message: str) -> None:
     log.warning("%s", message)
 
 
-def ask_republish(folder: Folder) -> None:
-    _ask(folder, _REPUBLISH)
+def ask_republish(folder: Folder, index: str = "") -> None:
+    """Of one index, or of all."""
+    _ask(folder, _REPUBLISH + index)
 
 
-def republish_request(folder: Folder) -> Path | None:
-    """The request's file, to be removed once what it asks is committed."""
-    request = folder.requests / _REPUBLISH
-    return request if _can_serve(folder) and request.exists() else None
+def republish_requests(folder: Folder) -> dict[Path, str]:
+    """Each request's file, to be removed once what it asks is committed, and its index or ""."""
+    files = folder.requests.glob(f"{_REPUBLISH}*") if _can_serve(folder) else ()
+    return {file: file.name.removeprefix(_REPUBLISH) for file in files}
 
 
-def ask_replay(folder: Folder, from_ms: int | None) -> None:
-    _ask(folder, _REPLAY, orjson.dumps(Replay(from_ms, uuid.uuid4().hex)))
+def ask_replay(folder: Folder, from_ms: int | None, graph_tag: str = "") -> None:
+    _ask(folder, _REPLAY + graph_tag, orjson.dumps(Replay(from_ms, uuid.uuid4().hex)))
 
 
-def replay_request(folder: Folder) -> Replay | None:
-    request = folder.requests / _REPLAY
+def replay_request(folder: Folder, graph_tag: str = "") -> Replay | None:
+    request = folder.requests / (_REPLAY + graph_tag)
     try:
         return Replay(**orjson.loads(request.read_bytes())) if _can_serve(folder) else None
     except (FileNotFoundError, PermissionError):  # none, or root is still handing it over
@@ -80,10 +81,10 @@ def replay_request(folder: Folder) -> Replay | None:
         return None
 
 
-def finish_replay(folder: Folder, replay: Replay) -> None:
+def finish_replay(folder: Folder, replay: Replay, graph_tag: str) -> None:
     """Call it once the offsets that the replay starts from are committed."""
-    if replay_request(folder) == replay:
-        (folder.requests / _REPLAY).unlink()
+    if replay_request(folder, graph_tag) == replay:
+        (folder.requests / (_REPLAY + graph_tag)).unlink()
 
 
 def serve_checkpoints(folder: Folder, store: Store) -> None:

@@ -43,6 +43,11 @@ def _options(mode: Mode) -> rocksdict.Options:
     return options
 
 
+def _end_of(prefix: bytes) -> bytes:
+    """The least key that is past all with the prefix."""
+    return (int.from_bytes(prefix) + 1).to_bytes(len(prefix))
+
+
 def corrupt(path: Path, detail: object) -> StateError:
     return StateError(
         f"the store in {path} is corrupt ({detail}). It was not loaded and not wiped. "
@@ -160,7 +165,13 @@ class Table:
         options.set_bottommost_level_compaction(rocksdict.BottommostLevelCompaction.force())
         self.flush()
         with self._explained():
-            self._db.compact_range(prefix, prefix + b"\xff" * 8, options)
+            self._db.compact_range(prefix, _end_of(prefix), options)
+
+    def clear(self, prefix: bytes) -> None:
+        """Delete every row under the prefix, and free their space. Any thread may call."""
+        with self._explained():
+            self._db.delete_range(prefix, _end_of(prefix))
+        self.rewrite(prefix)
 
     def checkpoint(self, path: Path) -> None:
         with self._explained():

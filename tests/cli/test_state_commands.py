@@ -74,14 +74,16 @@ def test_verify_passes_right_lists(state):
 def test_verify_names_a_wrong_list(state, fault):
     item = min(EXPECTED)
     with Folder(state).writing() as store:
-        record = orjson.loads(store.lists([item.encode()])[0])
+        record = orjson.loads(store.index().lists([item.encode()])[0])
         if fault == "score":
             record["neighbors"][0]["score"] *= 1.1
         elif fault == "neighbor":
             record["neighbors"][-1]["item"] = "other"
         elif fault == "left over":
             item = "gone"
-        store.stage_lists([(item.encode(), None if fault == "missing" else orjson.dumps(record))])
+        store.index().stage_lists(
+            [(item.encode(), None if fault == "missing" else orjson.dumps(record))]
+        )
         store.commit(sync=True)
     assert item in swingd("verify", "--state", state, code=1).stderr
 

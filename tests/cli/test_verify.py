@@ -42,11 +42,11 @@ def rewrite(state, items, exact, targets=range(K)):
     """Gives each item's list these targets of its group, in place of the right ones."""
     with Folder(state).writing() as store:
         for item in items:
-            record = orjson.loads(store.lists([item.encode()])[0])
+            record = orjson.loads(store.index().lists([item.encode()])[0])
             record["exact"] = exact
             for neighbor, target in zip(record["neighbors"], targets, strict=True):
                 neighbor["item"] = f"{item}.{target}"
-            store.stage_lists([(item.encode(), orjson.dumps(record))])
+            store.index().stage_lists([(item.encode(), orjson.dumps(record))])
         store.commit(sync=True)
 
 

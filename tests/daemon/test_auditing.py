@@ -20,7 +20,7 @@ def test_wrong_lists_in_a_state_are_counted_logged_and_published_anew(rig, daemo
     for item in (b"hub", b"i7"):
         record = orjson.loads(rig.topic[item])
         record["neighbors"][0]["score"] /= 7
-        rig.store.stage_lists([(item, orjson.dumps(record))])
+        rig.store.index().stage_lists([(item, orjson.dumps(record))])
     rig.engine.commit()
     rig.close()
     daemon = daemons("--input", "-", "--output", tmp_path / "out", state="state")

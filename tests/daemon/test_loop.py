@@ -5,14 +5,15 @@ from types import SimpleNamespace
 
 import pytest
 
-from swingd.daemon import loop
-from swingd.daemon.input_counts import InputCounts
+from swingd.daemon import intake, loop
 from swingd.flow.batch import Batch
+from swingd.flow.protocols import Publisher
 from tests.support.reference import adds
 
 
 class ReadySource:
-    def __init__(self, batches):
+    def __init__(self, graph, batches):
+        self.graphs = [graph]
         handfuls, self.applied = iter([batches]), 0
         self.feed = SimpleNamespace(
             take=lambda: next(handfuls, []), stopping=threading.Event(), reads_once=False
@@ -25,7 +26,7 @@ class ReadySource:
         self.applied += 1
 
 
-class CountingPublisher:
+class CountingPublisher(Publisher):
     """Notes how many batches had been applied at each chance to publish."""
 
     def __init__(self, source):
@@ -34,11 +35,24 @@ class CountingPublisher:
     def publish(self):
         self.published_after.append(self.source.applied)
 
-    def finish(self):
+    def finish(self, timeout_s):
         pass
 
-    def close(self):
-        pass
+    def is_drained(self):
+        return False
+
+
+def run_loop(engine, batches, stop):
+    """`batches` has those of each graph. Gives each index's publisher."""
+    sources = list(map(ReadySource, engine.graphs, batches))
+    intakes = [intake.Intake(engine, source, 60) for source in sources]
+    publishers = {
+        index: CountingPublisher(each.source) for each in intakes for index in each.indexes
+    }
+    stopping = threading.Event()
+    running = loop.Loop(engine, intakes, publishers, drain=False)
+    running.run(stopping, tick=lambda: stop() and stopping.set())
+    return list(publishers.values())
 
 
 @pytest.mark.parametrize(
@@ -47,11 +61,20 @@ class CountingPublisher:
     ids=["after every batch of live traffic", "only with a commit in a backlog"],
 )
 def test_the_loop_publishes(rig, monkeypatch, behind, published_after):
-    monkeypatch.setattr(loop, "time", SimpleNamespace(monotonic=lambda: 1.0))
+    for module in (intake, loop):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: 1.0))
     batches = [Batch(adds({user: "AB"}), read_at_s=1.0, behind=behind) for user in "uvwx"]
-    source = ReadySource(batches)
-    publisher, stopping = CountingPublisher(source), threading.Event()
-    engine = rig.start().engine
-    running = loop.Loop(engine, source, publisher, InputCounts(), 60, drain=False)
-    running.run(stopping, tick=stopping.set)
+    (publisher,) = run_loop(rig.start().engine, [batches], stop=lambda: True)
     assert publisher.published_after == published_after
+
+
+def test_a_backlog_of_one_graph_holds_up_no_other(rig, monkeypatch):
+    for module in (intake, loop):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: 1.0))
+    engine = rig.start("index.new.input.topic=old", "index.live={}").engine
+    batches = [
+        [Batch(adds({user: "AB"}), read_at_s=1.0, behind=behind) for user in "uvwx"]
+        for behind in (True, False)
+    ]
+    new, live = run_loop(engine, batches, stop=lambda: True)
+    assert (new.published_after, live.published_after) == ([1], [1, 2, 3, 4])

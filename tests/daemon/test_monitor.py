@@ -3,23 +3,29 @@ from types import SimpleNamespace
 
 import pytest
 
+from swingd.config import load_settings
 from swingd.daemon.auditing import Auditing
 from swingd.daemon.http.metrics import registry_of
-from swingd.daemon.input_counts import InputCounts
+from swingd.daemon.index_watch import IndexWatch
+from swingd.daemon.intake import Intake
 from swingd.daemon.monitor import Monitor
 from swingd.engine.ownership import Ownership
 from tests.support.reference import adds
 
+SETTINGS = load_settings(None, ["refresh.max_age=600s"], {})
+
 
 def observe(monitor, rig, ownership, flow):
     auditing = Auditing(rig.engine.index, item_count=0)
-    monitor.observe(rig.engine.graph, ownership, flow, flow, InputCounts(), auditing)
+    flow.graphs = rig.engine.graphs
+    watch = IndexWatch(ownership, [Intake(rig.engine, flow, 600)], flow, auditing)
+    monitor.observe(rig.engine, [watch])
 
 
 def test_status_and_metrics_say_when_an_item_has_waited_past_max_age(rig):
     ownership = Ownership(rig.start().engine, rig.engine.index)
     ownership.own_file()
-    monitor = Monitor(rig.folder, "worker", max_age_s=600)
+    monitor = Monitor(rig.folder, "worker", SETTINGS)
     idle = SimpleNamespace(not_ready=list, lag=int, held_up=list, throttled_s=float)
 
     def overdue():
@@ -38,7 +44,7 @@ def test_status_and_metrics_say_when_an_item_has_waited_past_max_age(rig):
 def test_the_log_says_what_helps_an_overdue_item(rig, caplog, throttled_s, advice):
     ownership = Ownership(rig.start().engine, rig.engine.index)
     ownership.own_file()
-    monitor = Monitor(rig.folder, "worker", max_age_s=600)
+    monitor = Monitor(rig.folder, "worker", SETTINGS)
     flow = SimpleNamespace(not_ready=list, lag=int, held_up=list, throttled_s=lambda: throttled_s)
     rig.engine.graph.apply(adds({"u": "AB"}), time.monotonic() - 601)
     observe(monitor, rig, ownership, flow)

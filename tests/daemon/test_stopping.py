@@ -8,15 +8,14 @@ import threading
 import orjson
 import pytest
 
-from swingd.config import InputSettings
+from swingd.config import Settings
 from swingd.daemon import loop
-from swingd.daemon.input_counts import InputCounts
-from swingd.events import Decoder, Op
+from swingd.events import Op
 from swingd.files.source import FileSource
 from swingd.flow.batch import Batch
 from swingd.kernels.live_types import Limits
 from swingd.store import Positions
-from tests.daemon.test_loop import CountingPublisher, ReadySource
+from tests.daemon.test_loop import run_loop
 from tests.support.kafka import wait_until
 from tests.support.processes import swingd
 from tests.support.reference import EPOCH, SECOND, adds, as_lines, assert_same_lists, rebuild
@@ -66,14 +65,6 @@ def test_a_stop_within_a_compressed_stream_is_no_failure(daemons):
     daemon.stop()
 
 
-def run_loop(rig, batches, stop):
-    stopping, source = threading.Event(), ReadySource(batches)
-    running = loop.Loop(
-        rig.engine, source, CountingPublisher(source), InputCounts(), 60, drain=False
-    )
-    running.run(stopping, tick=lambda: stop() and stopping.set())
-
-
 @pytest.mark.parametrize("positions", [None, Positions()], ids=["from a pipe", "from Kafka"])
 def test_a_stop_cuts_a_large_deletion_short_and_the_next_run_ends_it(rig, monkeypatch, positions):
     monkeypatch.setattr(loop, "_STOP_S", 0)
@@ -82,13 +73,17 @@ def test_a_stop_cuts_a_large_deletion_short_and_the_next_run_ends_it(rig, monkey
     late = [(int(Op.DELETE_ITEM), "", "hub", EPOCH + SECOND)], adds({"v": "CD", "w": "CD"}, 2)
     rig.start().settle(early)
     batches = [Batch(events, positions=positions) for events in late]
-    run_loop(rig, batches, stop=lambda: True)
+    run_loop(rig.engine, [batches], stop=lambda: True)
     assert 400 < rig.start().engine.graph.sizes().edges < 600
 
-    run_loop(rig, batches if positions else [], stop=lambda: rig.engine.graph.sizes().edges == 404)
+    run_loop(
+        rig.engine,
+        [batches if positions else []],
+        stop=lambda: rig.engine.graph.sizes().edges == 404,
+    )
     rig.start().settle()
     assert_same_lists(rig.lists, rebuild(early + late[0] + late[1]))
-    assert rig.store.fact("unapplied events") is None
+    assert rig.store.graph().fact("unapplied events") is None
 
 
 def test_lag_is_unknown_while_a_pipe_holds_unread_lines(rig):
@@ -97,7 +92,7 @@ def test_lag_is_unknown_while_a_pipe_holds_unread_lines(rig):
         os.fdopen(reading, "rb", buffering=0) as pipe,
         os.fdopen(writing, "wb", buffering=0) as writer,
     ):
-        source = FileSource(rig.start().engine, Decoder(InputSettings()), pipe)
+        source = FileSource(rig.start().engine, Settings(), pipe)
         source.start()
         for count in range(1, 5):  # as many batches as it reads ahead
             writer.write(as_lines(adds({"user": "A"})))

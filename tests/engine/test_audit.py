@@ -13,9 +13,9 @@ BASKETS = adds({"u1": "ABCD", "u2": "ABCD", "u3": "AB", "u4": "ABC"})
 
 
 def rewrite(rig, item, change):
-    record = orjson.loads(rig.store.lists([item])[0])
+    record = orjson.loads(rig.store.index().lists([item])[0])
     record["neighbors"] = change(record["neighbors"])
-    rig.store.stage_lists([(item, orjson.dumps(record))])
+    rig.store.index().stage_lists([(item, orjson.dumps(record))])
 
 
 def scaled(factor):
@@ -47,7 +47,7 @@ def test_each_kind_of_fault_is_found_and_a_query_mends_it(rig, change, fault):
 
 def test_a_missing_list_is_found(rig):
     rig.start().settle(BASKETS)
-    rig.store.stage_lists([(b"A", None)])
+    rig.store.index().stage_lists([(b"A", None)])
     assert list(rig.audit()) == [b"A"]
 
 

@@ -79,9 +79,9 @@ def test_a_catalogs_time_expires_no_edge(rig):
 def test_a_state_from_before_a_setting_existed_is_refreshed_when_it_is_set(rig, setting):
     events = [*BASKETS, set_item("A", kind="x"), set_item("B", kind="x")]
     rig.start().settle(events)
-    meta = rig.store.index_meta()
+    meta = rig.store.index().meta()
     del meta.list_settings[setting.partition("=")[0]]
-    rig.store.stage_meta(meta)
+    rig.store.index().stage_meta(meta)
     rig.store.commit(sync=True)
     rig.start(setting).settle()
     keywords = {"different": ["kind"]} if "kind" in setting else {"popularity_discount": 1}
@@ -146,5 +146,5 @@ def test_catalog_records_in_two_partitions_go_by_time(rig):
 def test_a_stop_is_noticed_while_a_large_catalog_loads(rig):
     rig.start().settle(set_item(f"i{n}", title="t") for n in range(30_000))
     chances = []
-    rig.engine.graph.index_rules[0].load(rig.store, lambda: chances.append(1))
+    rig.engine.graph.index_rules[0].load(rig.store.catalog, lambda: chances.append(1), "")
     assert len(chances) == 3

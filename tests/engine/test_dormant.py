@@ -59,7 +59,7 @@ def test_cleared_attributes_are_forgotten_as_removals_are(rig):
     def stored():
         rig.maintenance.tick()
         rig.engine.commit()
-        return [item for item, _ in rig.store.scan_entries()]
+        return [item for item, _ in rig.store.catalog.scan_entries()]
 
     entries = [set_item("cleared", 1), set_item("kept", 1, kind="x"), set_item("set again", 1)]
     rig.start("graph.remember_removals=1d").settle([*entries, *adds({"u": "A"}, DAY - 9)])

@@ -34,7 +34,7 @@ def pass_time(rig, second):
 
 
 def remembered(rig):
-    return len(list(rig.store.scan_removals(b"")))
+    return len(list(rig.store.graph().scan_removals(b"")))
 
 
 def test_a_removal_is_forgotten_only_when_the_slowest_partition_has_passed_it(rig):
@@ -115,9 +115,9 @@ def test_a_limit_on_remembering_deletions_applies_to_those_already_stored(rig, d
 
 def test_a_deletion_that_was_stored_with_no_mark_is_kept_too(rig):
     rig.start().settle([DELETIONS[0]])
-    ((key, (time_ns, since_ns)),) = rig.store.scan_removals(b"")
-    rig.store.stage_removals([(key, (time_ns, since_ns - DELETION_MARK))])
-    rig.store.stage_fact("unmarked deletions", None)
+    ((key, (time_ns, since_ns)),) = rig.store.graph().scan_removals(b"")
+    rig.store.graph().stage_removals([(key, (time_ns, since_ns - DELETION_MARK))])
+    rig.store.graph().stage_fact("unmarked deletions", None)
     rig.engine.commit()
     rig.start().settle([(int(Op.REMOVE), "u9", "A", EPOCH + 2 * SECOND)])
     pass_time(rig.start(), 100 * DAY)
@@ -148,8 +148,9 @@ def test_old_events_cost_few_look_ups_and_every_stored_removal_still_counts(rig,
         rig.engine.commit()
     assert rig.engine.graph.sizes().edges == 0
 
-    looked_up, read = [], rig.store.removals
-    monkeypatch.setattr(rig.store, "removals", lambda keys: looked_up.extend(keys) or read(keys))
+    rows = rig.engine.graph.rows
+    looked_up, read = [], rows.removals
+    monkeypatch.setattr(rows, "removals", lambda keys: looked_up.extend(keys) or read(keys))
     rig.engine.graph.apply(adds({f"v{n}": "A" for n in range(30_000)}))
     assert rig.engine.graph.sizes().edges == 30_000
     assert len(looked_up) < 300

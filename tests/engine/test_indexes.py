@@ -1,57 +1,25 @@
-"""Several indexes on one graph, each with settings of its own."""
+"""Several indexes in one state: sharing graphs, being added, and being dropped."""
 
 import random
-from contextlib import ExitStack
 
 import pytest
 
-from swingd.engine.index import Index
-from swingd.engine.ownership import Ownership
+from swingd.errors import UsageError
 from swingd.events import Op
-from swingd.kernels.live_types import Limits, RefreshOptions
-from swingd.store import Folder
+from swingd.events.item_details import details_text
+from swingd.kernels.live_types import Limits
 from tests.support import reference
-from tests.support.reference import EPOCH, SECOND, adds, assert_same_lists, lists_of, rebuild
-from tests.support.rig import list_settings
+from tests.support.reference import EPOCH, SECOND, adds, assert_same_lists, rebuild, set_item
+
+PAIR = adds({"u": "AB", "v": "AB"})
 
 
-class Reader:
-    """One more index on the rig's graph, and what a subscriber has of its lists."""
-
-    def __init__(self, store, overrides):
-        self._store, self._overrides = store, overrides
-        self._topic = {}
-
-    def join(self, engine):
-        settings, refresh = list_settings(*self._overrides), RefreshOptions(update_share=1e9)
-        self.index = Index(engine.graph, self._store, settings, refresh, lambda: None)
-        engine.indexes.append(self.index)
-        Ownership(engine, self.index).own_file()
-        self._engine = engine
-
-    def refresh(self, count):
-        self.index.score(count)
-        lists = self.index.gather(count)
-        self._topic.update((each.item, each.record) for each in lists)
-        self.index.acknowledge(lists)
-        self._engine.commit()
-        self._store.commit(sync=False)
-
-    def settled_lists(self):
-        while not self.index.is_settled():
-            self.refresh(1000)
-        return lists_of(filter(None, self._topic.values()))
-
-
-@pytest.fixture
-def new_reader(tmp_path):
-    with ExitStack() as stack:
-
-        def make(name, overrides):
-            store = stack.enter_context(Folder(tmp_path / name).writing(create=True))
-            return Reader(store, overrides)
-
-        yield make
+def tables(**indexes):
+    return [
+        f"index.{name}.{setting}" if setting else f"index.{name}={{}}"
+        for name, settings in indexes.items()
+        for setting in settings or [""]
+    ]
 
 
 def random_index(rng, window_s):
@@ -63,46 +31,148 @@ def random_index(rng, window_s):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_each_index_gets_the_lists_that_it_would_have_alone(rig, new_reader, seed):
+def test_each_index_gets_the_lists_that_it_would_have_alone(rig, seed):
     """They refresh at different times, one joins late, and the graph restarts and is reordered."""
     rng = random.Random(seed)
     window_s = rng.choice([150, 10**5])
-    own, *others = (random_index(rng, window_s) for _ in range(3))
-    readers = [new_reader(f"index{n}", overrides) for n, (_, overrides) in enumerate(others)]
+    drawn = {name: random_index(rng, window_s) for name in ("a", "b", "late")}
+    everyone = {name: overrides for name, (_, overrides) in drawn.items()}
     events = reference.skewed_events(rng, 300, users=12, items=12)
     events = reference.with_attributes(rng, reference.with_repeats(rng, events, untimed=0), 12)
     rig.limits = Limits(longest_whole_row=4, step_edges=20)
-    rig.start(*own[1], update_share=1e9)
-    joined = readers[:1]
-    joined[0].join(rig.engine)
+    rig.start(*tables(a=everyone["a"], b=everyone["b"]), update_share=1e9)
     for turn, first in enumerate(range(0, len(events), 4)):
         rig.engine.graph.apply(events[first : first + 4])
-        rig.refresh(rng.randint(0, 12))
-        for reader in joined:
-            reader.refresh(rng.randint(0, 12))
-        if turn == 20:
-            joined = readers
-            readers[1].join(rig.engine)
-            readers[1].index.mark_partitions([True])
-        elif turn == 40:
-            rig.start(*own[1], update_share=1e9)
-            for reader in joined:
-                reader.join(rig.engine)
+        for index in rig.engine.indexes:
+            rig.refresh_index(index.name, rng.randint(0, 12))
+        if turn in (20, 40):
+            rig.start(*tables(**everyone), update_share=1e9)
         elif turn == 60:
             rig.engine.graph.reorder(seed)
-    rig.settle()
-    assert_same_lists(rig.lists, rebuild(events, **own[0]))
-    for reader, (keywords, _) in zip(readers, others, strict=True):
-        assert_same_lists(reader.settled_lists(), rebuild(events, **keywords))
+    for name, (keywords, _) in drawn.items():
+        assert_same_lists(rig.settled_lists(name), rebuild(events, **keywords))
 
 
-def test_a_deleted_item_keeps_its_number_until_every_index_has_withdrawn_its_list(rig, new_reader):
-    slow = new_reader("slow", ["swing.k=1"])
-    slow.join(rig.start().engine)
-    rig.settle(adds({"u": "AB", "v": "AB"}))
-    assert set(slow.settled_lists()) == {"A", "B"}
-    rig.settle([(int(Op.DELETE_ITEM), "", "A", EPOCH + SECOND)])
-    assert rig.lists == {}
-    assert b"A" in rig.engine.graph.items()
-    assert slow.settled_lists() == {}
-    assert rig.engine.graph.items() == [b"B"]
+def test_a_deleted_item_keeps_its_number_until_every_index_has_withdrawn_its_list(rig):
+    graph = rig.start(*tables(quick=[], slow=["swing.k=1"])).engine.graph
+    graph.apply(PAIR)
+    assert set(rig.settled_lists("quick")) == set(rig.settled_lists("slow")) == {"A", "B"}
+    graph.apply([(int(Op.DELETE_ITEM), "", "A", EPOCH + SECOND)])
+    assert rig.settled_lists("quick") == {}
+    assert b"A" in graph.items()
+    assert rig.settled_lists("slow") == {}
+    assert graph.items() == [b"B"]
+
+
+@pytest.mark.parametrize(
+    ("setting", "graphs"),
+    [
+        ("swing.k=3", 1),
+        ("graph.max_user_items=5", 1),
+        ("catalog.available=stock", 1),
+        ("input.user=user", 1),  # as the format has it
+        ("input.user=order", 2),
+        ("input.topic=orders", 2),
+        ("input.types.buy=add", 2),
+        ("input.owner=customer", 2),
+        ("graph.window=1d", 2),
+    ],
+)
+def test_indexes_share_a_graph_if_they_have_the_same_input(rig, setting, graphs):
+    assert len(rig.start(*tables(a=[], b=[setting])).engine.graphs) == graphs
+
+
+@pytest.mark.parametrize(
+    ("later", "complaint"),
+    [
+        (tables(a=[]), "once with --drop-index b"),
+        ([], "--drop-index a --drop-index b"),
+        (tables(a=[], b=["input.user=order"]), "share a graph, but differ in input.user. Change"),
+        (tables(a=[], b=["graph.remember_removals=1d"]), "differ in graph.remember_removals"),
+    ],
+)
+def test_settings_that_would_lose_an_index_or_its_history_are_refused(rig, later, complaint):
+    rig.start(*tables(a=[], b=[])).engine.graph.apply(PAIR)
+    rig.engine.commit()
+    with pytest.raises(UsageError, match=complaint):
+        rig.start(*later)
+    rig.start("input.user=changed_for_both", *tables(a=[], b=[]))
+    assert set(rig.settled_lists("b")) == {"A", "B"}
+
+
+def test_an_index_that_is_still_listed_is_not_dropped(rig):
+    with pytest.raises(UsageError, match="still list"):
+        rig.start(*tables(a=[]), dropped=["a"])
+
+
+@pytest.mark.parametrize("has_layout", [True, False])
+def test_an_index_that_replaces_another_in_one_start_keeps_the_graph(rig, has_layout):
+    rig.start().settle(PAIR)
+    if not has_layout:
+        rig.store.common.stage_fact("layout", None)
+        rig.store.commit(sync=True)
+    rig.start(*tables(other=["input.user=order"], viewed=[]), dropped=["default"])
+    rig.maintenance.finish()
+    assert set(rig.settled_lists("viewed")) == {"A", "B"}
+    assert rig.settled_lists("other") == {}
+    assert not list(rig.store.index(0).scan_lists())
+
+
+@pytest.mark.parametrize("dropped", ["first", "second"])
+def test_a_drop_frees_the_space_of_the_index_and_its_graph_even_after_a_crash(rig, dropped):
+    rng = random.Random(0)
+    many = adds({f"erased{rng.random()}": rng.sample("ABCDEFGH", 3) for _ in range(20_000)})
+    both = {"first": ["input.topic=one"], "second": ["input.topic=two"]}
+    rig.start(*tables(**both))
+    for name in both:
+        rig.index(name).graph.apply(many if name == dropped else PAIR)
+        rig.settled_lists(name)
+    both.pop(dropped)
+    rig.start(*tables(**both), dropped=[dropped]).engine.commit()
+    before = rig.store.table.size_bytes()
+    rig.start(*tables(**both)).maintenance.finish()
+    assert rig.store.table.size_bytes() < before / 2
+    assert not any(b"erased" in value for _, value in rig.store.table.scan(b""))
+    (kept,) = rig.start(*tables(**both)).engine.indexes
+    assert kept.graph.counts() == [2, 2, 4]
+    assert [item for item, _ in kept.rows.scan_lists()] == [b"A", b"B"]
+
+    rig.start(*tables(**both, **{dropped: ["input.topic=again"]}))
+    assert rig.index(dropped).graph.counts() == [0, 0, 0]
+
+
+def stocked(item, second=0, attributes=None, **stock):
+    details = details_text(attributes or {}, True, stock)
+    return int(Op.SET_ITEM), details, item, EPOCH + second * SECOND
+
+
+def test_one_catalog_gives_each_index_its_own_availability(rig, caplog):
+    shops = {"fr": ["catalog.available=fr"], "de": ["catalog.available=de", "input.topic=de"]}
+    rig.start(*tables(**shops, every=[]))
+    rig.engine.catalog.apply([stocked("A", fr=False, de=True)], tell_stock=True)
+    for graph in rig.engine.graphs:
+        graph.apply(PAIR)
+    rig.engine.catalog.apply([stocked("B", fr=True, de=False)], tell_stock=True)
+
+    def listed():
+        return {name: set(rig.settled_lists(name)) for name in (*shops, "every")}
+
+    assert listed() == {"fr": {"A"}, "de": {"B"}, "every": {"A", "B"}}
+    shops["fr"] = ["catalog.available=de"]
+    rig.start(*tables(**shops, every=[]))
+    assert listed() == {"fr": {"B"}, "de": {"B"}, "every": {"A", "B"}}
+    assert "back in stock" not in caplog.text
+
+    rig.index("de").graph.apply([set_item("B", 1, title="new")])
+    assert listed()["fr"] == {"A", "B"}
+    assert "put the sold-out item 'B' back in stock" in caplog.text
+
+
+def test_a_new_index_finds_its_stock_among_the_attributes_or_says_that_it_has_none(rig, caplog):
+    rig.start().settle([*PAIR, set_item("B", de=0)])
+    rig.start(*tables(default=[], de=["catalog.available=de"], it=["catalog.available=it"]))
+    assert set(rig.settled_lists("de")) == {"B"}
+    assert set(rig.settled_lists("it")) == {"A", "B"}
+    assert [each.getMessage()[:9] for each in caplog.records if "--catalog" in each.message] == [
+        "index it:"
+    ]

@@ -79,7 +79,7 @@ def test_split_rows_and_steps_with_crashes_between_them_end_at_a_rebuild(rig, se
         else:
             read, unread, batch = read + batch, unread[len(batch) :], []
             rig.settle()
-            has_split |= any(rig.store.numbered(Numbered.PART))
+            has_split |= any(rig.store.graph().numbered(Numbered.PART))
             if rng.random() < 0.1:
                 assert_same_lists(rig.lists, rebuild(read, 3, window_s, max_user_items=most))
                 rig.engine.graph.reorder(seed=0)
@@ -131,7 +131,7 @@ def test_a_long_row_that_was_stored_whole_is_split_when_it_changes(rig, monkeypa
     rig.limits = None
     rig.start().engine.graph.apply(PAIR)
     rig.engine.commit()
-    assert list(rig.store.numbered(Numbered.PART)) == []
+    assert list(rig.store.graph().numbered(Numbered.PART)) == []
 
     rig.engine.graph.apply([event(Op.ADD, "bot", "new")])
     monkeypatch.setattr(rig.store.table, "write", lambda *_: 1 / 0)
@@ -141,12 +141,12 @@ def test_a_long_row_that_was_stored_whole_is_split_when_it_changes(rig, monkeypa
 
     rig.engine.graph.apply([event(Op.ADD, "bot", "new")])
     rig.engine.commit()
-    assert list(rig.store.numbered(Numbered.PART))
+    assert list(rig.store.graph().numbered(Numbered.PART))
     rig.start().engine.graph.apply([event(Op.DELETE_USER, "bot", second=3000)])
     assert rig.engine.graph.sizes().edges == 2004  # so each edge has kept its time
     rig.engine.graph.apply([event(Op.DELETE_USER, "bot", second=5000)])
     rig.engine.commit()
-    assert list(rig.store.numbered(Numbered.PART)) == []
+    assert list(rig.store.graph().numbered(Numbered.PART)) == []
 
 
 CROWD = adds({f"v{n}": ["hub", f"own{n % 50}"] for n in range(3000)})
@@ -203,4 +203,4 @@ def test_a_run_ends_only_after_every_step(tmp_path):
     output = swingd(*run, stdin=as_lines(events)).stdout
     assert_same_lists(lists_of(output.splitlines()), rebuild(new))
     with Folder(tmp_path).reading() as store:
-        assert store.graph_meta().counts[-1] == 4
+        assert store.graph().meta().counts[-1] == 4

@@ -20,6 +20,7 @@ from dataclasses import replace
 import orjson
 import pytest
 
+from swingd.engine.arrangement import IndexPlan
 from swingd.engine.engine import Engine
 from swingd.engine.index import PartitionState
 from swingd.engine.ownership import Ownership
@@ -105,7 +106,7 @@ class Worker:
 
     def stop(self):
         if self.engine:
-            self.engine.index.threads.stop()
+            self.engine.threads.stop()
             self.world.totals.update(self.engine.index.work()._asdict())
             self.world.totals["crashes_before_publishing"] += self.has_unpublished_update
 
@@ -114,12 +115,14 @@ class Worker:
         self.table.cut_power()
         world = self.world
         self.engine = Engine(
-            Store(self.table), world.list_settings, world.refresh, limits=world.limits
+            Store(self.table), [IndexPlan(world.list_settings)], world.refresh, limits=world.limits
         )
         self.has_unpublished_update, self.begun_audit = False, None
-        world.totals["crashes_with_held_levels"] += bool(self.engine.store.fact("held levels"))
+        world.totals["crashes_with_held_levels"] += bool(
+            self.engine.store.index().fact("held levels")
+        )
         if self.world.has_threads:
-            self.engine.index.threads.start()
+            self.engine.threads.start()
         self.ownership = Ownership(self.engine, self.engine.index)
         self.outgoing, self.receipt, self.cursors = [], None, None
         if self.share is None:

@@ -95,7 +95,7 @@ def test_a_long_backlog_is_left_to_whole_queries(rig):
     events = adds(shop())
     random.Random(0).shuffle(events)
     rig.start().settle(events[50:])
-    list(rig.engine.graph.steps(events[:50], batches_behind=1e9))
+    list(rig.engine.graph.steps(events[:50], arrival=(0, 1e9)))
     rig.settle()
     assert rig.engine.index.work().lists_updated == 0
     assert_same_lists(rig.lists, rebuild(events))
@@ -103,7 +103,7 @@ def test_a_long_backlog_is_left_to_whole_queries(rig):
 
 def test_an_unchanged_list_costs_no_store_read(rig, monkeypatch):
     rig.start().settle(adds({f"u{n}": "AB" for n in range(500)}))
-    monkeypatch.setattr(rig.store, "lists", lambda items: pytest.fail(f"read {items}"))
+    monkeypatch.setattr(rig.engine.index.rows, "lists", lambda items: pytest.fail(f"read {items}"))
     assert queries_during(rig, adds({"one more": "AB"})) == (0, {})
     assert rig.engine.index.work().lists_suppressed == 2
 

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from swingd.config import Settings
 from swingd.events import Decoder, Op
 from swingd.events.event import MAX_RECORD_BYTES
 from swingd.files.source import FileSource
@@ -23,7 +24,7 @@ def read(rig, tmp_path, monkeypatch):
         (tmp_path / "events").write_bytes(b"\n".join(lines))
         batches = []
         with (tmp_path / "events").open("rb") as file:
-            source = FileSource(engine, Decoder(input_settings(**keys)), file)
+            source = FileSource(engine, Settings(input=input_settings(**keys)), file)
             source.start()
             wait_until(lambda: batches.extend(source.feed.take()) or source.is_drained())
         events = [event for batch in batches for event in batch.events]

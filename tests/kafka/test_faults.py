@@ -102,10 +102,10 @@ def test_retention_past_the_stored_offset_stops_until_the_gap_is_accepted(topics
 
 def read_past_the_end(topics, daemon):
     with Folder(daemon.state).writing() as store:
-        known = store.graph_meta().input
+        known = store.graph().meta().input
         ahead = TopicPosition(known.topics[topics.input].id, (100,))
         positions = Positions(known.cluster, {topics.input: ahead})
-        store.stage_meta(replace(store.graph_meta(), input=positions))
+        store.graph().stage_meta(replace(store.graph().meta(), input=positions))
         store.commit(sync=True)
 
 

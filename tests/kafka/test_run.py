@@ -12,7 +12,7 @@ from kafka.partitioner import murmur2
 
 from swingd.dev.ports import free_ports
 from swingd.store import Folder
-from swingd.store.requests import republish_request
+from swingd.store.requests import republish_requests
 from tests.support.kafka import admin_client, create_topic, produce, read_topic, wait_until
 from tests.support.processes import swingd
 from tests.support.reference import adds, as_record, assert_same_lists, random_events, rebuild
@@ -76,7 +76,7 @@ def test_lists_and_tombstones_follow_events_and_sigterm_stops_cleanly(topics, da
     topics.settle_at({})
     assert Counter(record.value is None for record in topics.records()) == {True: 2, False: 2}
     swingd("republish", "--state", daemon.state)
-    wait_until(lambda: not republish_request(Folder(daemon.state)))  # else it resends C and D
+    wait_until(lambda: not republish_requests(Folder(daemon.state)))  # else it resends C and D
     topics.send(adds({"u3": "CD", "u4": "CD"}))
     wait_until(lambda: len(topics.records()) == 6)
     swingd("republish", "--state", daemon.state)

@@ -60,7 +60,7 @@ def oldest_kafka(folder, properties):
 
 def stored_id(daemon, topics):
     with Folder(daemon.state).reading() as store:
-        return store.graph_meta().input.topics[topics.input].id
+        return store.graph().meta().input.topics[topics.input].id
 
 
 @pytest.mark.slow

@@ -17,12 +17,14 @@ using Rows = std::map<uint32_t, std::string>;
 
 const Partitions owned{{PartitionState::kOwned, PartitionState::kOwned}};
 
-RefreshOptions refresh_on(uint32_t threads) {
+Index& add_index(LiveGraph& live, const ScoreOptions& options,
+                 std::shared_ptr<ScoringThreads> threads) {
     RefreshOptions refresh;
-    refresh.threads = threads;
     refresh.update_share = 1000;  // so that a slow sanitizer never counts as an overload
     refresh.least_kept_bytes = size_t{1} << 20;
-    return refresh;
+    Index& index = *live.add_index(options, refresh, 0, std::move(threads));
+    index.refresher().set_partitions(owned);
+    return index;
 }
 
 void publish(Index& index, Lists& lists) {
@@ -41,7 +43,7 @@ void publish(Index& index, Lists& lists) {
 void settle(Index& index, Lists& lists) {
     for (; index.sizes().stale_items != 0; publish(index, lists)) {
         index.move_held_levels(true);
-        index.threads().wait(0.05);
+        index.queue().threads().wait(0.05);
     }
 }
 
@@ -86,7 +88,7 @@ void check_states(const Graph& graph, Index& index) {
     Refresher& refresher = index.refresher();
     for (ItemId item = 0; item < graph.items().limit(); ++item) {
         const bool needs_query =
-            index.threads().read([&](const Schedule& schedule) { return schedule.stale(item); });
+            index.queue().read([&](const Schedule& schedule) { return schedule.stale(item); });
         CHECK(!needs_query || refresher.keeper.kept.find(item) == nullptr);
         CHECK(!needs_query || refresher.marks.has(item));
     }
@@ -105,11 +107,11 @@ void check_against_stored_rows(const std::vector<ScoreOptions>& settings, size_t
     const GraphOptions spans{1500 * kGap, 100 * kGap};
     LiveGraph live(spans);
     std::vector<Served> indexes;
+    const auto threads = std::make_shared<ScoringThreads>(2);
+    threads->start();
+    indexes.reserve(settings.size());
     for (const ScoreOptions& options : settings) {
-        Index* index = live.add_index(options, refresh_on(2), 0);
-        index->refresher().set_partitions(owned);
-        index->threads().start();
-        indexes.push_back({options, index});
+        indexes.push_back({options, &add_index(live, options, threads)});
     }
     Rows items;
     Rows users;
@@ -147,7 +149,8 @@ void check_against_stored_rows(const std::vector<ScoreOptions>& settings, size_t
             loaded.load_user(number, value);
         }
         loaded.finish_loading(live.writer().clocks());
-        Inquiries& alone = loaded.add_index(options, {}, 0)->inquiries();
+        Inquiries& alone =
+            add_index(loaded, options, std::make_shared<ScoringThreads>(1)).inquiries();
         size_t listed = 0;
         for (const auto& [id, record] : lists) {
             CHECK(
@@ -177,11 +180,11 @@ ScoreOptions near_and_discounted() {
 }
 
 // Its one thread has begun the query of a hub, which takes far longer than any test.
-Index& busy_with_a_hub(LiveGraph& live) {
+Index& busy_with_a_hub(LiveGraph& live, const std::shared_ptr<ScoringThreads>& threads =
+                                            std::make_shared<ScoringThreads>(1)) {
     ScoreOptions options;
     options.method = Method::kExact;
-    Index& index = *live.add_index(options, refresh_on(1), 0);
-    index.refresher().set_partitions(owned);
+    Index& index = add_index(live, options, threads);
     std::vector<std::string> names(500'000);
     std::vector<Event> events;
     for (size_t number = 0; number < names.size(); ++number) {
@@ -190,9 +193,9 @@ Index& busy_with_a_hub(LiveGraph& live) {
         events.push_back({Op::kAdd, names[number], "twin", 1});
     }
     live.apply(events, kNever);
-    index.threads().start();
+    index.queue().threads().start();
     const auto busy_count = [](const Schedule& schedule) { return schedule.busy_count(); };
-    while (index.threads().read(busy_count) == 0) {}
+    while (index.queue().read(busy_count) == 0) {}
     return index;
 }
 
@@ -205,7 +208,7 @@ void check_small_items_get_lists(LiveGraph& live, Index& index) {
     live.apply(events, kNever);
     Lists lists;
     for (; lists.size() < 2; publish(index, lists)) {
-        index.threads().wait(0.05);
+        index.queue().threads().wait(0.05);
     }
     CHECK(lists.size() == 2 && lists.count("A") == 1 && lists.count("B") == 1);
 }
@@ -237,15 +240,22 @@ TEST(a_hub_on_the_only_thread_holds_up_no_small_item) {
     check_small_items_get_lists(live, busy_with_a_hub(live));
 }
 
+TEST(nor_does_it_hold_up_the_index_of_another_graph) {
+    const auto threads = std::make_shared<ScoringThreads>(1);
+    LiveGraph costly({});
+    busy_with_a_hub(costly, threads);
+    LiveGraph cheap({});
+    check_small_items_get_lists(cheap, add_index(cheap, {}, threads));
+}
+
 TEST(threads_start_again_after_a_stop_and_the_query_that_it_cut_short_waits) {
     LiveGraph live({});
     Index& index = busy_with_a_hub(live);
-    index.threads().stop();
+    index.queue().threads().stop();
     index.refresher().collect();
-    CHECK(index.threads().read([](const Schedule& schedule) { return schedule.busy_count(); }) ==
-          0);
+    CHECK(index.queue().read([](const Schedule& schedule) { return schedule.busy_count(); }) == 0);
     CHECK(index.is_stale("hub") && index.is_stale("twin") && index.take_lists(10).empty());
-    index.threads().start();
+    index.queue().threads().start();
     check_small_items_get_lists(live, index);
 }
 

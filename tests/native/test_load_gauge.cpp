@@ -1,5 +1,6 @@
 // When updates give way to whole queries, under a simulated clock.
 #include "check.hpp"
+#include "live/schedule/time_shares.hpp"
 #include "live/updates/load_gauge.hpp"
 
 using namespace swingd;
@@ -15,7 +16,7 @@ struct Traffic {
         int updated = 0;
         for (int batch = 0; batch < batches; ++batch) {
             now_s += kGapS;
-            gauge.add({kEstimateS, 0, 0}, now_s);
+            gauge.add({kEstimateS, 0, 0, share}, now_s);
             if (!gauge.is_overloaded(now_s)) {
                 gauge.note_time(took_s);
                 ++updated;
@@ -25,6 +26,7 @@ struct Traffic {
     }
 
     LoadGauge gauge{1};
+    double share = 1;
     double now_s = 1000;
 };
 
@@ -81,4 +83,25 @@ TEST(single_threaded_an_item_that_loses_its_last_user_among_other_events_is_traf
     CHECK(is_like_traffic(graph, changes));
     changes.toggled = {other};
     CHECK(!is_like_traffic(graph, changes));
+}
+
+TEST(single_threaded_updates_that_need_more_than_their_share_are_given_up) {
+    Traffic traffic;
+    traffic.share = 0.5;
+    CHECK(traffic.play(1000, 0.9 * kGapS) < 500);
+}
+
+TEST(single_threaded_an_index_may_have_what_the_others_leave_and_at_least_an_even_share) {
+    TimeShares shares;
+    const size_t costly = shares.join();
+    const size_t cheap = shares.join();
+    double now_s = 1000;
+    for (int batch = 0; batch < 1000; ++batch) {
+        now_s += kGapS;
+        shares.note(costly, 0.9 * kGapS, now_s);
+        shares.note(cheap, 0.05 * kGapS, now_s);
+    }
+    CHECK(std::abs(shares.share_of(costly, now_s) - 0.95) < 0.01);
+    CHECK(shares.share_of(cheap, now_s) == 0.5);
+    CHECK(shares.share_of(cheap, now_s + 60) > 0.99);
 }

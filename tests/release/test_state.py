@@ -215,7 +215,7 @@ def test_the_last_record_that_the_release_read_is_still_known(old, topics, daemo
     topics.send(pair("only", 10))
     old.drain(daemon := daemons(*topics.flags()))
     with Folder(daemon.state).reading() as store:
-        assert store.graph_meta().input.topics[topics.input].bookmark(0).last.offset == 3
+        assert store.graph().meta().input.topics[topics.input].bookmark(0).last.offset == 3
 
 
 def test_a_release_refuses_an_upgraded_state_and_opens_the_backup_from_before(old, new, tmp_path):

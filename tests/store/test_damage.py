@@ -80,7 +80,7 @@ def test_damage_in_the_middle_of_the_log_is_not_taken_for_its_end(rig, tmp_path)
 )
 def test_rows_that_do_not_add_up_are_not_half_loaded(rig, kind, value):
     rig.start().settle(EVENTS)
-    rig.store.stage_numbered(kind, [(3, value)])
+    rig.store.graph().stage_numbered(kind, [(3, value)])
     rig.store.commit(sync=True)
     with pytest.raises(StateError, match="is corrupt"):
         rig.start()

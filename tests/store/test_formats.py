@@ -41,10 +41,10 @@ def old(rig):
 
 def test_format_1_opens_whole(old):
     old.start("swing.k=3")
-    old.topic.update(old.store.scan_lists())
+    old.topic.update(old.store.index().scan_lists())
     assert_same_lists(old.lists, rebuild(PUBLISHED, k=3))
     assert old.engine.graph.positions == POSITIONS
-    assert list(old.store.scan_letters("", 0, 0)) == [LETTER]
+    assert list(old.store.graph().scan_letters("", 0, 0)) == [LETTER]
     assert old.engine.index.sizes().stale_items == 3
 
     # Only its times and remembered removals can tell what these late events mean.
@@ -72,7 +72,7 @@ def test_a_backup_leaves_the_format_alone_and_its_copy_keeps_it(old, tmp_path):
 
 def test_the_format_is_raised_before_the_first_write(old, monkeypatch):
     with old.folder.writing() as store:
-        store.stage_hide(b"Z", EPOCH)
+        store.graph().stage_hide(b"Z", EPOCH)
         monkeypatch.setattr(store.table, "write", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             store.commit(sync=True)
@@ -87,10 +87,12 @@ def test_bookmarks_that_are_stored_apart_count_only_for_their_own_offsets(old, i
     with old.folder.writing() as store:
         store.table.write({b"xinput": orjson.dumps({"interactions": apart})}, sync=True)
     with old.folder.writing() as store:
-        assert store.graph_meta().input.topics["interactions"] == (marked if is_current else plain)
+        assert store.graph().meta().input.topics["interactions"] == (
+            marked if is_current else plain
+        )
         moved = replace(plain, bookmarks=(Bookmark(LastRecord(6, 2, 5), 1, 9),) * 3)
         positions = Positions("cluster", {"interactions": moved})
-        store.stage_meta(replace(store.graph_meta(), input=positions))
+        store.graph().stage_meta(replace(store.graph().meta(), input=positions))
         store.commit(sync=True)
     with old.folder.reading() as store:
-        assert store.graph_meta().input.topics["interactions"] == moved
+        assert store.graph().meta().input.topics["interactions"] == moved

@@ -114,7 +114,7 @@ def test_a_state_on_a_full_disk_can_be_backed_up(state, tmp_path):
 
 def test_closing_a_store_frees_it_though_a_scan_is_unfinished(state):
     with Folder(state).writing() as store:
-        unfinished = store.scan_lists()
+        unfinished = store.index().scan_lists()
         assert next(unfinished)[0] == b"A"
     with Folder(state).writing() as store:
-        assert len(list(store.scan_lists())) == 2
+        assert len(list(store.index().scan_lists())) == 2

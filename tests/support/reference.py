@@ -166,7 +166,7 @@ def final_graph(events, window_s=None):
 
 def final_catalog(events):
     in_order = sorted((each for each in events if each[0] == Op.SET_ITEM), key=lambda e: e[3])
-    latest = {item: read_details(text) for _, text, item, _ in in_order}
+    latest = {item: read_details(text)[:2] for _, text, item, _ in in_order}
     return defaultdict(lambda: ({}, True), latest)
 
 

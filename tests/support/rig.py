@@ -1,11 +1,13 @@
 """The engine on real RocksDB, driven step by step with no threads."""
 
+from collections import defaultdict
 from contextlib import ExitStack
 
 import pytest
 
 from swingd.config import load_settings
 from swingd.daemon.maintenance import Maintenance
+from swingd.engine.arrangement import arrange
 from swingd.engine.engine import Engine
 from swingd.engine.list_settings import list_settings_of
 from swingd.engine.ownership import Ownership
@@ -23,11 +25,12 @@ class Rig:
     def __init__(self, path):
         self.folder = Folder(path)
         self.now_ns = EPOCH + 10**6 * SECOND
-        self.topic = {}
+        self.topics = defaultdict(dict)  # by index
+        self.topic = self.topics["default"]
         self.limits = None
         self._stack = ExitStack()
 
-    def start(self, *overrides, **refresh):
+    def start(self, *overrides, dropped=(), **refresh):
         """Whatever was not committed is lost, as in a crash."""
         self.close()
         self.store = self._stack.enter_context(self.folder.writing(create=True))
@@ -36,13 +39,14 @@ class Rig:
         checkpoints = Checkpoints(self.folder, self.store, keep, self._clock)
         self.engine = Engine(
             self.store,
-            list_settings_of(settings),
+            arrange(self.store, settings, dropped),
             RefreshOptions(**refresh),
             self._clock,
             checkpoint=checkpoints.take,
             limits=self.limits,
         )
-        Ownership(self.engine, self.engine.index).own_file()
+        for index in self.engine.indexes:
+            Ownership(self.engine, index).own_file()
         self.maintenance = Maintenance(self.folder, self.engine, checkpoints)
         return self
 
@@ -58,12 +62,7 @@ class Rig:
 
     def refresh(self, count=10**6):
         """Score and publish some stale items, and return what was sent."""
-        self.engine.index.score(count)
-        lists = self.gather(count)
-        self.topic.update((each.item, each.record) for each in lists)
-        self.engine.index.acknowledge(lists)
-        self.engine.commit()
-        return {each.item.decode(): each.record for each in lists}
+        return {each.item.decode(): each.record for each in self.refresh_index("default", count)}
 
     def settle(self, events=()):
         self.engine.graph.apply(list(events))
@@ -71,6 +70,24 @@ class Rig:
         while not self.engine.index.is_settled():
             sent |= self.refresh()
         return sent
+
+    def index(self, name):
+        return next(index for index in self.engine.indexes if index.name == name)
+
+    def refresh_index(self, name, count=10**6):
+        index = self.index(name)
+        index.score(count)
+        self.engine.commit_events()
+        lists = index.gather(count)
+        self.topics[name].update((each.item, each.record) for each in lists)
+        index.acknowledge(lists)
+        self.engine.commit()
+        return lists
+
+    def settled_lists(self, name):
+        while not self.index(name).is_settled():
+            self.refresh_index(name)
+        return lists_of(filter(None, self.topics[name].values()))
 
     def audit(self):
         """Each wrong list's fault, by item."""

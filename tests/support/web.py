@@ -32,6 +32,7 @@ class SetFacts:
 class SetView:
     def __init__(self, lists=(), **status):
         self.lists = dict(lists)
+        self.indexes = {"default": self}
         self.known_titles = {}
         self.nearness_share = None  # of each score
         self.now = Status(**status)

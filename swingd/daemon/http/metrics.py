@@ -1,7 +1,7 @@
 """A `Status` as Prometheus metrics. Nothing is counted here, so nothing costs until a scrape."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import accumulate
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector
@@ -22,10 +22,12 @@ DIRECTIONS = ("above", "back")
 PATHS = ("update", "query")
 
 
-def _gauges(status: Status) -> Iterator[Metric]:
+_Series = Mapping[tuple[str, ...], Status]  # by the value of the label `index`, if there is one
+
+
+def _gauges(status: Status) -> Iterator[tuple[str, float, str]]:
     lag = math.nan if status.lag is None else status.lag
-    for name, value, meaning in (
-        ("healthy", status.healthy, "0 when the main loop is stuck"),
+    yield from (
         ("ready", status.ready, "1 when /readyz passes"),
         ("owned_partitions", len(status.partitions), "Output partitions this worker publishes"),
         ("input_lag_records", lag, "Input records not yet applied; NaN while that is not known"),
@@ -39,13 +41,11 @@ def _gauges(status: Status) -> Iterator[Metric]:
         ("graph_edges", status.edges, "Edges in the graph"),
         ("hidden_items", status.hidden_items, "Items kept out of all lists"),
         ("users_over_limit", status.users_over_limit, "Users above graph.max_user_items"),
-        ("store_bytes", status.store_bytes, "Size of the store on disk"),
-    ):
-        yield GaugeMetricFamily(f"swingd_{name}", meaning, value=value)
+    )
 
 
-def _counters(status: Status) -> Iterator[Metric]:
-    for name, value, meaning in (
+def _counters(status: Status) -> Iterator[tuple[str, float, str]]:
+    yield from (
         ("lists_sent", status.lists_sent, "Lists published"),
         ("tombstones_sent", status.tombstones_sent, "Tombstones published"),
         ("lists_suppressed", status.lists_suppressed, "Refreshed lists too little changed to send"),
@@ -55,21 +55,29 @@ def _counters(status: Status) -> Iterator[Metric]:
         ("audited_lists", status.audited_lists, "Published lists compared with fresh queries"),
         ("wrong_lists", status.wrong_lists, "Audited lists that broke the guarantee"),
         ("throttled_seconds", status.throttled_s, "Pauses that Kafka asked for, to keep a quota"),
-    ):
-        yield CounterMetricFamily(f"swingd_{name}", meaning, value=value)
-
-    events = CounterMetricFamily("swingd_events", "Events read", labels=["outcome"])
-    crossings = CounterMetricFamily(
-        "swingd_limit_crossings", "Users who crossed graph.max_user_items", labels=["direction"]
     )
-    refreshes = CounterMetricFamily("swingd_refreshes", "Lists refreshed", labels=["path"])
-    for family, known, counts in (
-        (events, OUTCOMES, status.events),
-        (refreshes, PATHS, status.refreshes),
-        (crossings, DIRECTIONS, status.limit_crossings),
+
+
+def _plain(series: _Series, labels: list[str]) -> Iterator[Metric]:
+    for kind, read in ((GaugeMetricFamily, _gauges), (CounterMetricFamily, _counters)):
+        for rows in zip(*map(read, series.values()), strict=True):
+            name, _, meaning = rows[0]
+            family = kind(f"swingd_{name}", meaning, labels=labels)
+            for index, (_, value, _) in zip(series, rows, strict=True):
+                family.add_metric(index, value)
+            yield family
+
+
+def _tables(series: _Series, labels: list[str]) -> Iterator[Metric]:
+    for name, label, known, meaning in (
+        ("events", "outcome", OUTCOMES, "Events read"),
+        ("refreshes", "path", PATHS, "Lists refreshed"),
+        ("limit_crossings", "direction", DIRECTIONS, "Users who crossed graph.max_user_items"),
     ):
-        for label, count in (dict.fromkeys(known, 0) | counts).items():
-            family.add_metric([label], count)
+        family = CounterMetricFamily(f"swingd_{name}", meaning, labels=[*labels, label])
+        for index, status in series.items():
+            for value, count in (dict.fromkeys(known, 0) | getattr(status, name)).items():
+                family.add_metric([*index, value], count)
         yield family
 
 
@@ -78,17 +86,20 @@ def _buckets(histogram: Histogram) -> list[tuple[str, float]]:
     return list(zip(bounds, accumulate(histogram.counts), strict=True))
 
 
-def _histograms(status: Status) -> Iterator[Metric]:
-    yield HistogramMetricFamily(
+def _histograms(series: _Series, labels: list[str]) -> Iterator[Metric]:
+    latency = HistogramMetricFamily(
         "swingd_publish_latency_seconds",
         "From reading an event to the acknowledgement of a list that it changed",
-        buckets=_buckets(status.publish_latency),
-        sum_value=status.publish_latency.sum_s,
+        labels=labels,
     )
-    queries = HistogramMetricFamily("swingd_query_seconds", "One item's query", labels=["arm"])
-    for arm, histogram in status.query_time.items():
-        queries.add_metric([arm], _buckets(histogram), histogram.sum_s)
-    yield queries
+    queries = HistogramMetricFamily(
+        "swingd_query_seconds", "One item's query", labels=[*labels, "arm"]
+    )
+    for index, status in series.items():
+        latency.add_metric(index, _buckets(status.publish_latency), status.publish_latency.sum_s)
+        for arm, histogram in status.query_time.items():
+            queries.add_metric([*index, arm], _buckets(histogram), histogram.sum_s)
+    yield from (latency, queries)
 
 
 class _StatusCollector(Collector):
@@ -98,9 +109,13 @@ class _StatusCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         status = self._view.status()
         yield InfoMetricFamily("swingd_worker", "The worker's id", value={"id": status.worker})
-        yield from _gauges(status)
-        yield from _counters(status)
-        yield from _histograms(status)
+        yield GaugeMetricFamily("swingd_healthy", "0 when the main loop is stuck", status.healthy)
+        yield GaugeMetricFamily(
+            "swingd_store_bytes", "Size of the store on disk", status.store_bytes
+        )
+        series: _Series = {(name,): index for name, index in status.indexes.items()}
+        for families in (_plain, _tables, _histograms):
+            yield from families(series or {(): status}, ["index"] if series else [])
 
 
 def registry_of(view: DaemonView) -> CollectorRegistry:

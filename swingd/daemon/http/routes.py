@@ -14,7 +14,7 @@ import orjson
 from prometheus_client import generate_latest
 
 from swingd.daemon.http.metrics import registry_of
-from swingd.daemon.status import DaemonView
+from swingd.daemon.status import DaemonView, ListsView, Status
 from swingd.recommending import pooling
 from swingd.recommending.fallback import topped_up
 from swingd.recommending.neighbor import Neighbor
@@ -95,10 +95,10 @@ class Routes:
             "/healthz": self._health,
             "/readyz": self._readiness,
             "/metrics": lambda _: Response(generate_latest(self._registry), METRICS_TYPE),
-            "/v1/status": lambda _: _json(asdict(view.status())),
-            "/v1/similar": self._similar,
-            "/v1/explain": self._explain,
-            "/v1/recommend": self._recommend,
+            "/v1/status": lambda query: _json(asdict(self._status(query))),
+            "/v1/similar": lambda query: self._lookups(query).similar(query),
+            "/v1/explain": lambda query: self._lookups(query).explain(query),
+            "/v1/recommend": lambda query: self._lookups(query).recommend(query),
         }
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
@@ -122,9 +122,31 @@ class Routes:
         healthy = self._view.status().healthy
         return _probe(healthy, {"healthy": healthy})
 
-    def _readiness(self, _: Query) -> Response:
-        status = self._view.status()
+    def _readiness(self, query: Query) -> Response:
+        status = self._status(query)
         return _probe(status.ready, {"ready": status.ready, "not_ready": status.not_ready})
+
+    def _index(self, query: Query) -> str:
+        first, *others = names = self._view.indexes
+        if others and "index" not in query:
+            raise _Refusal(f"give index=NAME; the indexes are {', '.join(names)}")
+        if (name := _one(query, "index", first)) not in names:
+            raise _Refusal(f"the indexes are {', '.join(names)}", HTTPStatus.NOT_FOUND)
+        return name
+
+    def _status(self, query: Query) -> Status:
+        status = self._view.status()
+        return status.indexes.get(self._index(query), status) if "index" in query else status
+
+    def _lookups(self, query: Query) -> "_Lookups":
+        return _Lookups(self._view.indexes[self._index(query)])
+
+
+class _Lookups:
+    """The routes that ask about one index's lists."""
+
+    def __init__(self, view: ListsView) -> None:
+        self._view = view
 
     def _record(self, query: Query) -> bytes:
         record = self._view.record(_one(query, "item"))
@@ -132,7 +154,7 @@ class Routes:
             raise _Refusal("this item has no list", HTTPStatus.NOT_FOUND)
         return record
 
-    def _similar(self, query: Query) -> Response:
+    def similar(self, query: Query) -> Response:
         if "fill" not in query:
             return Response(self._record(query))
         item, length = _one(query, "item"), _count(query, "fill", "0")
@@ -141,8 +163,8 @@ class Routes:
         neighbors = self._topped_up(found, length, {item: 1.0}, excluded=())
         return _json({"item": item, **record, "neighbors": neighbors})
 
-    def _explain(self, query: Query) -> Response:
-        record = orjson.loads(self._similar(query).body)
+    def explain(self, query: Query) -> Response:
+        record = orjson.loads(self.similar(query).body)
         neighbors = record["neighbors"]
         items = [entry["item"] for entry in neighbors]
         counts = self._view.shared_users(record["item"], items)
@@ -158,7 +180,7 @@ class Routes:
                 entry["title"] = title
         return _json(record)
 
-    def _recommend(self, query: Query) -> Response:
+    def recommend(self, query: Query) -> Response:
         items, n = query.get("item", []), _count(query, "n", "10")
         pool, excluded = _one(query, "pool", "sum"), set(query.get("exclude", ()))
         fill = _one(query, "fill", "false")

@@ -37,9 +37,9 @@ def rehearse(
     ours: origins.Origins = {}
     if folder.has_state():
         with folder.reading() as store:
-            graph, output = store.graph_meta(), store.index_meta().output
+            graph, rows = store.graph().meta(), store.index()
             positions, ours = graph.input, graph.origins
-            held = claimant.held_claim(store, output, settings, lists) if lists else None
+            held = claimant.held_claim(rows, rows.meta().output, settings, lists) if lists else None
     stored = plan.on_cluster(positions, cluster.id(), settings)
     ours |= origins.of_topics(plan.in_topics(stored, inputs, cluster, settings))
     if lists:

@@ -80,15 +80,15 @@ def _kind_of(error: Exception) -> type:
 class Trouble:
     """What holds one part of the daemon up, if anything. It is logged, but not at every retry."""
 
-    def __init__(self) -> None:
-        self.text = ""
+    def __init__(self, label: str = "") -> None:
+        self.text, self._label = "", label
         self._log_at_s = 0.0
 
     def note(self, problem: Exception) -> None:
         self.text = str(problem)
         if time.monotonic() >= self._log_at_s:
             self._log_at_s = time.monotonic() + _LOG_AGAIN_S
-            log.warning("waiting: %s", problem)
+            log.warning("%swaiting: %s", self._label, problem)
 
     def clear(self) -> None:
         self.text = ""

@@ -30,6 +30,8 @@ _LIST_CHOICES = [
     {**_SIZE_CHOICES[1], "segment.bytes": 64 << 20, "segment.ms": 4 * _HOUR_MS},
     *_SIZE_CHOICES[1:],
 ]
+# A new graph or worker reads the control topic from its start, and must find every deletion there.
+_CONTROL_CHOICES: list[dict[str, int]] = [{"retention.ms": -1, "retention.bytes": -1}, {}]
 _REFUSED_SETTINGS = (
     errors.PolicyViolationError,
     errors.InvalidConfigurationError,
@@ -47,12 +49,16 @@ class Outputs:
 
 
 def create(cluster: Cluster, settings: Settings, name: str, dry_run: bool = False) -> None:
-    """Make the output, dead-letter or fallback topic, with the best settings that are allowed."""
+    """Make an output, dead-letter, fallback or control topic, with the best settings allowed."""
     output = settings.output
     is_lists = name == output.topic
-    is_compacted = name != output.dead_letter_topic
+    uncompacted = {
+        output.dead_letter_topic: _SIZE_CHOICES,
+        settings.control.topic: _CONTROL_CHOICES,
+    }
+    is_compacted = name not in uncompacted
     refusal = ""
-    for choice in _LIST_CHOICES if is_compacted else _SIZE_CHOICES:
+    for choice in uncompacted.get(name, _LIST_CHOICES):
         configs = {"cleanup.policy": "compact" if is_compacted else "delete", **choice}
         request = {
             "num_partitions": output.partitions if is_lists else 1,

@@ -72,7 +72,7 @@ class Member:
         self._assignment: Assignment | None = None
         self._awake_s = time.monotonic()
         self.stopping = threading.Event()
-        self.trouble = Trouble()
+        self.trouble = Trouble(settings.label)
         self.letters_sent: Mapping[tuple[str, int], int] = {}
         self.output_ends: tuple[Assignment | None, Offsets] = (None, {})  # of its partitions
         self.output_shrank = threading.Event()  # below what we had published before we looked

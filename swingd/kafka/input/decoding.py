@@ -5,18 +5,20 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from time import monotonic
+from typing import NamedTuple
 
-from swingd.config import Settings
+from swingd.config import InputSettings, Settings
 from swingd.engine.graph import InputGraph
 from swingd.events import Decoder, Event, Rejected, Unavailable, reading_settings
 from swingd.events.catalog import CatalogMapper
+from swingd.events.decoder import link_decoder
 from swingd.events.item_details import in_partition
 from swingd.events.native import native_reader, read_events
 from swingd.flow.batch import Batch, Rejection
 from swingd.kafka.client.cluster import Topic
 from swingd.kafka.client.expansion import BatchTooLarge
 from swingd.kafka.client.faults import RETRY_S, Trouble
-from swingd.kernels._events import EventBlock
+from swingd.kernels._events import EventBlock, EventReader
 from swingd.kernels._records import Records
 from swingd.kernels.record import Record
 from swingd.store import DeadLetter
@@ -47,8 +49,8 @@ def reading_differences(
 
 def note_reading_settings(graph: InputGraph, settings: Settings, replaying: bool) -> None:
     """Store how records are read, and warn if those so far were read in another way."""
-    now, before = reading_settings(settings), graph.store.fact(_READING_FACT)
-    graph.store.stage_fact(_READING_FACT, now)
+    now, before = reading_settings(settings), graph.rows.fact(_READING_FACT)
+    graph.rows.stage_fact(_READING_FACT, now)
     if replaying or not any(any(topic.offsets) for topic in graph.positions.topics.values()):
         return
     if before and (changes := reading_differences(now, before, "in the state")):
@@ -57,21 +59,38 @@ def note_reading_settings(graph: InputGraph, settings: Settings, replaying: bool
         news = "the graph is empty, though input has been read"
     else:
         return
-    log.warning("%s. To read the earlier records again, run `swingd replay`", news)
+    log.warning(
+        "%s%s. To read the earlier records again, run `swingd replay`", settings.label, news
+    )
 
 
 class Stopped(Exception):
     """The daemon was told to stop while a record could not be decoded yet."""
 
 
+def _source_of(record: Record) -> str:
+    return f"{record.topic}[{record.partition}]@{record.offset}"
+
+
+class _Way(NamedTuple):
+    """Of reading records: by what, into what, and what becomes of one that cannot be read."""
+
+    decoder: Decoder
+    native: EventReader | None
+    block: EventBlock
+    reject: Callable[[int, Record, str], None]
+
+
 class RecordReader:
     def __init__(self, settings: Settings, stopping: threading.Event) -> None:
         self._decoder, self._stopping = Decoder(settings.input), stopping
         self._native = native_reader(settings.input)
-        self._catalog_topic = settings.catalog.topic
-        self._catalog = CatalogMapper(settings.catalog).decoder(settings.input)
+        self._settings, self._control = settings, Decoder(InputSettings())
+        self._catalog = CatalogMapper(settings.catalog, settings.stocks).decoder(settings.input)
+        self._links = link_decoder(settings.input)
+        self._native_links = native_reader(settings.input, links=True) if self._links else None
         self._log_rejection_at_s = 0.0
-        self._trouble = Trouble()
+        self._trouble = Trouble(settings.label)
         self._decoding_since_s: float | None = None
 
     def hold_up(self) -> str:
@@ -81,17 +100,44 @@ class RecordReader:
         return self._trouble.text or ("the schema registry is slow to answer" if is_slow else "")
 
     def read_into(self, batch: Batch, records: Records, topic: Topic) -> int:
-        """The greatest time among the records' events, or 0 if they have none.
+        """The greatest time among the records' events, or 0 if none moves stream time."""
+        if not isinstance(batch.events, EventBlock):
+            batch.events = EventBlock()
+        first, role = batch.records, self._settings.role_of(topic.name)
+        batch.records += len(records)
+
+        def reject(place: int, record: Record, reason: str) -> None:
+            self._reject(batch, first + place, record, topic, reason)
+
+        def lose_link(place: int, record: Record, reason: str) -> None:
+            batch.lost_links.append(Rejection(first + place, _source_of(record), reason))
+
+        if role != "input":
+            is_catalog = role == "catalog"
+            decoder = self._catalog if is_catalog else self._control
+            block = batch.events if is_catalog else batch.control
+            batch.ignored += self._read(_Way(decoder, None, block, reject), records, first)[0]
+            return 0
+        way = _Way(self._decoder, self._native, batch.events, reject)
+        ignored, greatest_ns = self._read(way, records, first)
+        batch.ignored += ignored
+        if self._links and isinstance(batch.links, EventBlock):
+            self._read(
+                _Way(self._links, self._native_links, batch.links, lose_link), records, first
+            )
+        return greatest_ns
+
+    def _read(self, way: _Way, records: Records, first: int) -> tuple[int, int]:
+        """As `read_events`.
 
         No event can have happened after it was sent. One that says so has a fast clock, and
         would outrank a deletion sent afterwards, so it gets its record's timestamp.
         """
-        if not isinstance(batch.events, EventBlock):
-            batch.events = EventBlock()
-        block, first, now_ns = batch.events, batch.records, time.time_ns()
-        batch.records += len(records)
-        is_catalog = topic.name == self._catalog_topic
-        decode = (self._catalog if is_catalog else self._decoder).decode
+        decode, is_catalog, now_ns = (
+            way.decoder.decode,
+            way.decoder is self._catalog,
+            time.time_ns(),
+        )
 
         def events_at(place: int) -> list[Event] | None:
             nonlocal now_ns
@@ -106,7 +152,7 @@ class RecordReader:
                     found = self._await_decoder(decode, record, default_ns, fault)
                     now_ns = time.time_ns()
             except Rejected as rejection:
-                self._reject(batch, first + place, record, topic, str(rejection))
+                way.reject(place, record, str(rejection))
                 return None
             finally:
                 self._decoding_since_s = None
@@ -119,10 +165,7 @@ class RecordReader:
                 events.append(event)
             return events
 
-        native = None if is_catalog else self._native
-        ignored, greatest_ns = read_events(native, events_at, records, block, now_ns, first)
-        batch.ignored += ignored
-        return greatest_ns
+        return read_events(way.native, events_at, records, way.block, now_ns, first)
 
     def _await_decoder(
         self, decode: _Decode, record: Record, default_ns: int, fault: Unavailable
@@ -150,10 +193,10 @@ class RecordReader:
         batch.records += 1
 
     def _reject(self, batch: Batch, place: int, record: Record, topic: Topic, reason: str) -> None:
-        source = f"{topic.name}[{record.partition}]@{record.offset}"
+        source = _source_of(record)
         batch.rejections.append(Rejection(place, source, reason))
         origin = (topic.name, topic.identity, record.partition, record.offset)
         batch.letters.append(DeadLetter(*origin, reason, record.key, record.value))
         if batch.read_at_s >= self._log_rejection_at_s:
             self._log_rejection_at_s = batch.read_at_s + _LOG_REJECTION_S
-            log.warning("%s rejected: %s", source, reason)
+            log.warning("%s%s rejected: %s", self._settings.label, source, reason)

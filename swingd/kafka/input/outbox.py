@@ -1,5 +1,7 @@
 """Rejected records, kept in the store from their batch's commit until the group has sent them.
 
+Each graph has its own, which its oldest index sends.
+
 Every worker rejects the same records. The owner of output partition (p mod n) sends those of
 input partition p, and commits p's offset in the same transaction. The others drop theirs when
 they see that offset, and still have them if they become the owner first.
@@ -34,16 +36,16 @@ class Due(NamedTuple):
 
 class Outbox:
     def __init__(self, settings: Settings, graph: InputGraph) -> None:
-        self._settings, self._graph, self._store = settings, graph, graph.store
+        self._settings, self._graph, self._rows = settings, graph, graph.rows
         self._first: dict[Place, int] = {}  # no letter of the place has a lower offset
         self._sent_before: dict[Place, int] = {}
         after: Place = ("", 0)
-        while letter := next(self._store.scan_letters(*after, 0), None):
+        while letter := next(self._rows.scan_letters(*after, 0), None):
             self._first[letter.topic_id, letter.partition] = letter.offset
             after = (letter.topic_id, letter.partition + 1)
 
     def add(self, letters: Sequence[DeadLetter]) -> None:
-        self._store.stage_letters(letters, keep=True)
+        self._rows.stage_letters(letters, keep=True)
         for letter in letters:
             place = (letter.topic_id, letter.partition)
             self._first[place] = min(self._first.get(place, letter.offset), letter.offset)
@@ -63,7 +65,7 @@ class Outbox:
         self._sent_before.clear()
 
     def drop(self, letters: Sequence[DeadLetter]) -> None:
-        self._store.stage_letters(letters, keep=False)
+        self._rows.stage_letters(letters, keep=False)
         for letter in letters:
             self._first[letter.topic_id, letter.partition] = letter.offset + 1
 
@@ -101,7 +103,7 @@ class Outbox:
                     yield TopicPartition(name, partition), OffsetAndMetadata(done, text)
 
     def _waiting(self, place: Place) -> Iterator[DeadLetter]:
-        found = self._store.scan_letters(*place, self._first[place])
+        found = self._rows.scan_letters(*place, self._first[place])
         here = takewhile(lambda letter: (letter.topic_id, letter.partition) == place, found)
         first = list(islice(here, 1))
         if not first:

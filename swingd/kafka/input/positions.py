@@ -170,7 +170,7 @@ def replayed(
         starts = cluster.offsets_at(offsets, from_ms)
     earlier = {at: start for at, start in starts.items() if start < offsets[at]}
     count = sum(offsets[at] - start for at, start in earlier.items())
-    log.info("reading %d offsets of the input again, as asked", count)
+    log.info("%sreading %d offsets of %s again", settings.label, count, ", ".join(topics))
     return _moved_to(positions, earlier, cluster, settings)
 
 

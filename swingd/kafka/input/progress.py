@@ -37,7 +37,7 @@ class Progress:
 
     @property
     def slowest_ns(self) -> int:
-        return min(self._reached_ns.values())
+        return min(self._reached_ns.values(), default=self._greatest_ns)
 
     @property
     def is_held_back(self) -> bool:

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -11,17 +11,18 @@ from kafka import KafkaConsumer, TopicPartition, errors
 
 from swingd.config import Settings
 from swingd.engine.engine import Engine
+from swingd.engine.graph import InputGraph
 from swingd.errors import SwingdError
 from swingd.flow.background import Feed
 from swingd.flow.batch import Batch
-from swingd.kafka.client import workarounds
+from swingd.kafka.client import outputs, workarounds
 from swingd.kafka.client.cluster import Cluster, Offsets, Topic, log_reader
 from swingd.kafka.client.expansion import BatchTooLarge
 from swingd.kafka.client.faults import RETRY_S, TransientError, Trouble, classified
 from swingd.kafka.client.polling import Hole, Polled, Poller
 from swingd.kafka.input import continuity
 from swingd.kafka.input import positions as plan
-from swingd.kafka.input.decoding import RecordReader, Stopped, note_reading_settings
+from swingd.kafka.input.decoding import RecordReader, Stopped
 from swingd.kafka.input.open_transactions import OpenTransactions
 from swingd.kafka.input.outbox import Outbox
 from swingd.kafka.input.progress import Progress
@@ -40,25 +41,27 @@ _GATHER_A_RECORD_S = 0.005
 _MOST_GATHER_S = 0.06
 _BACKLOG_RECORDS = 5000
 _LOG_HOLES_S = 600.0
+_STOCKS = "stocks"  # the indexes' catalog.available that the whole catalog topic was read with
 
 
 class KafkaSource:
     """`_batches` runs on a thread of its own. Each batch carries the offsets just after it."""
 
-    def __init__(self, settings: Settings, engine: Engine, drain: bool) -> None:
+    def __init__(self, settings: Settings, engine: Engine, graph: InputGraph, drain: bool) -> None:
         self.feed: Feed[Batch] = Feed("read", engine.wake)
-        self._engine, self._positions = engine, engine.graph.positions
+        self.graphs: Sequence[InputGraph] = [graph]
+        self._engine, self._graph, self._positions = engine, graph, graph.positions
         self._settings, self._stopping, self._drain = settings, self.feed.stopping, drain
         self._folder = Folder(settings.store.path)
-        self.outbox = Outbox(settings, engine.graph)
+        self.outbox = Outbox(settings, graph)
         # The graph then passes through its past, which must not be published.
         self.on_rewind: list[Callable[[], None]] = []
         self.is_connected = False
         self.knows_origins = False  # how much of the input this state has missed
         self._reader = RecordReader(settings, self._stopping)
-        self._progress = Progress(engine.graph.stream_time_ns())
+        self._progress = Progress(graph.stream_time_ns())
         self._transactions = OpenTransactions()
-        self._trouble = Trouble()
+        self._trouble = Trouble(settings.label)
         self._asking_since_s: float | None = None
         self._asked, self._reached = 1, 0  # catch-up requests; the first is for the start
         self._answered = 0  # the last of them whose batch has been applied
@@ -67,18 +70,22 @@ class KafkaSource:
         self._log_holes_at_s = 0.0
         self._unread = 0
         self._ends = 0, -math.inf  # the sum of all partitions', and when Kafka last confirmed it
-        note_reading_settings(engine.graph, settings, bool(self._new_replay()))
+        self._stocks = [list(paths) for paths in settings.stocks] if settings.catalog.topic else []
+        known = [*(engine.store.common.fact(_STOCKS) or ()), list(settings.catalog.available or ())]
+        self._must_reread_catalog = any(paths not in known for paths in self._stocks)
 
     def start(self) -> None:
         self.feed.start(self._batches())
 
     def note(self, batch: Batch) -> None:
+        if not self.is_connected and self._settings.catalog.topic:
+            self._engine.store.common.stage_fact(_STOCKS, self._stocks or None)
         self.is_connected = True
         if batch.positions:
-            self._engine.graph.note_positions(batch.positions)
+            self._graph.note_positions(batch.positions)
         if batch.replay:
             self._engine.commit(sync=True)
-            finish_replay(self._folder, batch.replay)
+            finish_replay(self._folder, batch.replay, self._graph.rows.tag)
         if batch.rewound:
             for stop_publishing in self.on_rewind:
                 stop_publishing()
@@ -86,7 +93,7 @@ class KafkaSource:
         self.outbox.add(batch.letters)
         self._answered = batch.reached
         self.knows_origins = self.knows_origins or not plan.is_first_reading(
-            self._engine.graph.positions, self._settings.input.topics
+            self._graph.positions, self._settings.input.topics
         )
 
     def is_drained(self) -> bool:
@@ -97,7 +104,7 @@ class KafkaSource:
         ends, seen_s = self._ends
         if time.monotonic() - seen_s > _SILENT_S or self._trouble.text or not self.is_connected:
             return None
-        topics = self._engine.graph.positions.topics
+        topics = self._graph.positions.topics
         applied = sum(sum(topics[name].offsets) for name in self._settings.topics_read)
         return max(ends - applied, 0)
 
@@ -146,16 +153,24 @@ class KafkaSource:
         cluster.check_features()
         positions = plan.on_cluster(self._positions, cluster.id(), settings)
         topics = self._topics(cluster)
+        if settings.control.topic and settings.control.topic not in topics:
+            outputs.create(cluster, settings, settings.control.topic)
+            if settings.control.topic not in (topics := self._topics(cluster)):
+                raise TransientError("the control topic is being created")
         for name in settings.topics_read:
             if name not in topics:
                 missing = f"the {settings.role_of(name)} topic {name} does not exist"
                 raise SwingdError(missing) if self._drain else TransientError(missing)
         positions = plan.in_topics(positions, topics, cluster, settings)
+        if self._must_reread_catalog:  # an index goes by a field that was not read before
+            catalog = {name: topics[name] for name in topics if name == settings.catalog.topic}
+            positions = plan.replayed(positions, catalog, None, cluster, settings)
         if replay := self._new_replay():
             positions = plan.replayed(positions, topics, replay.from_ms, cluster, settings)
             self._replay = replay
         rewound = plan.has_moved_back(self._positions, positions)
         self._positions, self._seen_s = positions, time.monotonic()
+        self._must_reread_catalog = False
         return topics, Batch(
             positions=positions,
             progress_ns=0,
@@ -165,7 +180,7 @@ class KafkaSource:
         )
 
     def _new_replay(self) -> Replay | None:
-        request = replay_request(self._folder)
+        request = replay_request(self._folder, self._graph.rows.tag)
         return None if request == self._replay else request
 
     def _follow(

@@ -25,7 +25,7 @@ from swingd.kafka.client.cluster import Topic
 from swingd.kafka.client.faults import TransientError
 from swingd.kafka.group.group import json_fields, seeding_advice
 from swingd.kafka.output.claims import Claim, Evidence
-from swingd.store import Output, Store
+from swingd.store import IndexRows, Output
 
 log = logging.getLogger(__name__)
 
@@ -36,9 +36,9 @@ _ADVICE = (
 )
 
 
-def held_claim(store: Store, output: Output, settings: Settings, topic: Topic) -> Claim | None:
+def held_claim(rows: IndexRows, output: Output, settings: Settings, topic: Topic) -> Claim | None:
     """The claim under which this state last published to the topic."""
-    stored = store.fact(_FACT)
+    stored = rows.fact(_FACT)
     if stored and stored["topic"] == topic.identity:
         return Claim.of(stored["claim"])
     is_same = output.topic == topic.name and output.id in (topic.identity, "None")
@@ -52,7 +52,7 @@ class Claimant:
         self, settings: Settings, graph: InputGraph, index: Index, take_over: bool
     ) -> None:
         self._settings, self._graph, self._take_over = settings, graph, take_over
-        self._store, self._view = index.store, index.view
+        self._rows, self._view = index.rows, index.view
         self._claim = Claim(settings.kafka.group, 0, sorted(settings.input.topics), {})
         self._refuse_at_s: float | None = None
 
@@ -72,10 +72,10 @@ class Claimant:
         epoch = (newest.epoch if newest else 0) + changes_hands
         self._claim = replace(self._claim, epoch=epoch)
         self._take_over, self._refuse_at_s = False, None
-        losses, told = origins.losses(ours), (self._store.fact(_FACT) or {}).get("losses", {})
+        losses, told = origins.losses(ours), (self._rows.fact(_FACT) or {}).get("losses", {})
         claim = json_fields(self._claim)
         fact = {"topic": evidence.topic.identity, "claim": claim, "losses": losses}
-        self._store.stage_fact(_FACT, fact)
+        self._rows.stage_fact(_FACT, fact)
         has_other_inputs = newest is not None and newest.inputs != self._claim.inputs
         return changes_hands or has_other_inputs or losses != told
 

@@ -7,7 +7,7 @@ no transaction: a record lost in a crash, or written late by an earlier owner, i
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from concurrent.futures import wait
+from concurrent.futures import Future
 from contextlib import ExitStack
 from itertools import chain, islice
 from queue import SimpleQueue
@@ -17,6 +17,7 @@ import orjson
 
 from swingd.config import Settings, fallback_topic
 from swingd.engine.engine import Engine
+from swingd.engine.index import Index
 from swingd.flow.background import spawn
 from swingd.kafka.client import outputs
 from swingd.kafka.client.clients import client_options
@@ -46,17 +47,17 @@ class _Version(NamedTuple):
 class FallbackWriter:
     """The main loop makes it just after a commit, and makes every call."""
 
-    def __init__(self, settings: Settings, engine: Engine, hurry: bool) -> None:
+    def __init__(self, settings: Settings, engine: Engine, index: Index, hurry: bool) -> None:
         self._settings, self._engine, self._hurry = settings, engine, hurry
-        self._facts = engine.index.view.facts
+        self._graph, self._facts = index.graph, index.view.facts
         self._topic = fallback_topic(settings.output.topic)
         self._stopping = threading.Event()
         self._in_doubt: SimpleQueue[bytes] = SimpleQueue()  # keys
         self._wanted: dict[bytes, bytes] = {}  # all but the items' records
         self._version = self._engine_version()
         self._written: _Version | None = None
-        self.trouble = Trouble()
-        engine.graph.catalog.on_change = self._note_item
+        self.trouble = Trouble(settings.label)
+        engine.catalog.listeners.append(self._note_item)
         self._work = spawn("fallback", self._run, engine.wake)
 
     def note_changes(self) -> None:
@@ -69,15 +70,16 @@ class FallbackWriter:
     def is_flushed(self) -> bool:
         return self._written == self._engine_version()
 
-    def stop(self, timeout_s: float) -> None:
+    def stop(self) -> Future[None]:
+        """Gives what to wait for, until its thread has ended."""
         self._stopping.set()
-        self._engine.graph.catalog.on_change = lambda item: None
-        wait([self._work], timeout_s)
+        self._engine.catalog.listeners.remove(self._note_item)
+        return self._work
 
     def _engine_version(self) -> _Version:
-        tally, catalog = self._engine.graph.tally(), self._engine.graph.catalog
-        urgent = tally["withdrawals"] + catalog.counts["applied"]
-        return _Version(urgent, tally["applied"], self._engine.graph.sizes().edges)
+        tally = self._graph.tally()
+        urgent = tally["withdrawals"] + self._engine.catalog.changes
+        return _Version(urgent, tally["applied"], self._graph.sizes().edges)
 
     def _note_item(self, item: bytes) -> None:
         if self._facts.rules.names:
@@ -146,7 +148,7 @@ class FallbackWriter:
 
     def _every_key(self, mirror: FallbackMirror) -> Iterator[bytes]:
         there = mirror.values.copy()
-        entries = self._engine.store.scan_entries() if self._facts.rules.names else ()
+        entries = self._engine.catalog.rows.scan_entries() if self._facts.rules.names else ()
         keys = chain(self._wanted, (item_key(item.decode()) for item, _ in entries))
         return chain(there, (key for key in keys if key not in there))
 

@@ -1,6 +1,7 @@
 """Decides what each transaction carries: how many lists, and what goes along with them."""
 
 import time
+from collections.abc import Sequence
 from functools import partial
 
 import orjson
@@ -8,11 +9,10 @@ from kafka import OffsetAndMetadata, TopicPartition
 
 from swingd.config import Settings
 from swingd.engine import origins
-from swingd.engine.graph import InputGraph
 from swingd.engine.ownership import Ownership
 from swingd.flow.protocols import Gather
 from swingd.kafka.group.group import ORIGINS_KEY
-from swingd.kafka.input.outbox import Outbox
+from swingd.kafka.input.outbox import Due, Outbox
 from swingd.kafka.output.claimant import Claimant
 from swingd.kafka.output.list_cap import ListCap
 from swingd.kafka.output.shipment_size import ShipmentSize
@@ -34,21 +34,23 @@ class KafkaPacker:
     def __init__(
         self,
         settings: Settings,
-        graph: InputGraph,
         ownership: Ownership,
-        outbox: Outbox,
+        outboxes: Sequence[Outbox],
         claimant: Claimant,
         size: ShipmentSize,
         sink: KafkaSink,
     ) -> None:
-        self._graph, self._ownership, self._outbox = graph, ownership, outbox
+        self._graph, self._ownership, self._outboxes = ownership.index.graph, ownership, outboxes
+        self._index_name = settings.index_name or ""
+        self._dues: list[Due] = []  # of each outbox, for the shipment on its way
         self._claimant, self._size, self._sink = claimant, size, sink
         most_lists = settings.output.max_lists_per_second
         self._cap = ListCap(most_lists) if most_lists else None
         self._on_its_way: Shipment | None = None
         self._sent_at_s = 0.0
-        self._gathered_at = graph.positions
+        self._gathered_at = self._graph.positions
         self._committed: dict[TopicPartition, OffsetAndMetadata] = {}
+        self.has_sent_lists = False
         self.hurry = False  # offsets are then committed at once
         self.is_flushed = False  # every letter and offset of ours is in Kafka
 
@@ -63,10 +65,16 @@ class KafkaPacker:
 
     def pack(self, lists: list[OutgoingList]) -> Shipment | None:
         outputs, ends = self._sink.assignment.outputs, self._ownership.synced_to()
-        letters, offsets, has_more = self._outbox.due(
-            lambda partition: partition % outputs.lists.partitions in ends,
-            self._size.allowed_bytes() // 2,
-        )
+        self._dues = [
+            outbox.due(
+                lambda partition: partition % outputs.lists.partitions in ends,
+                self._size.allowed_bytes() // (2 * len(self._outboxes)),
+            )
+            for outbox in self._outboxes
+        ]
+        letters = [letter for due in self._dues for letter in due.letters]
+        offsets = {at: offset for due in self._dues for at, offset in due.offsets.items()}
+        has_more = any(due.has_more for due in self._dues)
         changed = {at: new for at, new in offsets.items() if self._committed.get(at) != new}
         self.is_flushed = not (lists or letters or changed or has_more)
         courtesy_due = self.hurry or time.monotonic() >= self._sent_at_s + _COURTESY_S
@@ -74,7 +82,7 @@ class KafkaPacker:
             return None
         note = orjson.dumps({ORIGINS_KEY: origins.brief(self._graph.origins)}).decode()
         claim = self._claimant.header() if lists else b""
-        self._on_its_way = Shipment(lists, ends, note, claim, letters, changed)
+        self._on_its_way = Shipment(lists, ends, note, claim, letters, changed, self._index_name)
         self._sent_at_s = time.monotonic()
         return self._on_its_way
 
@@ -83,7 +91,9 @@ class KafkaPacker:
 
     def note_arrival(self, shipment: Shipment) -> None:
         self._on_its_way = None
-        self._outbox.drop(shipment.letters)
+        for outbox, due in zip(self._outboxes, self._dues, strict=True):
+            outbox.drop(due.letters)
+        self.has_sent_lists |= bool(shipment.lists)
         self._committed |= shipment.offsets
         took_s, sink = time.monotonic() - self._sent_at_s, self._sink
         self._size.note_commit(shipment.size(), took_s, sink.pause_s, sink.pause_left_s())

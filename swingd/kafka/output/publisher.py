@@ -6,6 +6,7 @@ next session finds out by reading the topic, as it would after a crash.
 """
 
 import time
+from collections.abc import Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import NamedTuple
@@ -16,11 +17,13 @@ from swingd.engine.index import PartitionState
 from swingd.engine.ownership import Ownership
 from swingd.events import reading_settings
 from swingd.flow.background import spawn
+from swingd.flow.protocols import Publisher
 from swingd.flow.publishing import PublishingLoop
 from swingd.kafka.client.cluster import Topic
 from swingd.kafka.client.faults import RETRY_S, OutputLost, TransientError, Trouble
 from swingd.kafka.group.group import Profile, shared_settings
 from swingd.kafka.group.member import Assignment, Member
+from swingd.kafka.input.outbox import Outbox
 from swingd.kafka.input.source import KafkaSource
 from swingd.kafka.output.claimant import Claimant
 from swingd.kafka.output.fallback_writer import FallbackWriter
@@ -29,50 +32,71 @@ from swingd.kafka.output.reconciler import Reconciler
 from swingd.kafka.output.shipment_size import ShipmentSize
 from swingd.kafka.output.sink import KafkaSink, Shipment, foreign_writes
 
-# A stop has 5 s in all.
-_FINISH_S = 1.5
-_LEAVE_S = 1.0
+_LEAVE_S = 1.0  # of the 5 s that a stop has
 _RESEND_CHECK_S = 1.0
 
 
 class _Session(NamedTuple):
-    catch_up: int  # the request that the source must answer before anything else is done
+    catch_ups: list[int]  # the request that each source must answer before anything else is done
     reconciler: Reconciler
     packer: KafkaPacker
     sink: KafkaSink
     loop: PublishingLoop[Shipment]
 
 
-class KafkaPublisher:
+class Inputs(NamedTuple):
+    sources: Sequence[KafkaSource]  # that an index's lists rest on
+    outboxes: Sequence[Outbox]  # those of them whose dead letters and offsets it sends
+
+
+class KafkaPublisher(Publisher):
+    """For one index, which has a group, a producer and a topic of its own."""
+
     def __init__(
         self,
         settings: Settings,
         engine: Engine,
         ownership: Ownership,
         worker: str,
-        source: KafkaSource,
+        inputs: Inputs,
         drain: bool,
         take_over: bool = False,
     ) -> None:
         self._settings, self._engine, self._ownership = settings, engine, ownership
-        self._worker, self._source, self._drain = worker, source, drain
+        self._sources, self._outboxes = inputs
+        self._worker, self._drain = worker, drain
         self._started_ms = time.time_ns() // 10**6
-        self._claimant = Claimant(settings, engine.graph, ownership.index, take_over)
+        self._claimant = Claimant(settings, ownership.index.graph, ownership.index, take_over)
         self._size = ShipmentSize(settings.swing.k)
         self._reading = reading_settings(settings)
-        self._member = Member(
-            settings, self._profile, engine.wake, lambda: source.knows_origins, self._published_to
-        )
+        self._member = self._new_member()
         self._membership: Future[None] | None = None
         self._session: _Session | None = None
         self._fallback: FallbackWriter | None = None
-        self._trouble = Trouble()
-        self._retry_at_s = self._resend_check_at_s = 0.0
-        source.on_rewind.append(self._end_session)
+        self._ending: list[Future[None]] = []  # threads that have been told to stop
+        self._trouble = Trouble(settings.label)
+        self._retry_at_s = self._resend_check_at_s = self._closed_by_s = 0.0
+        for source in self._sources:
+            source.on_rewind.append(self._end_session)
+
+    def _new_member(self) -> Member:
+        return Member(
+            self._settings,
+            self._profile,
+            self._engine.wake,
+            self._knows_origins,
+            self._published_to,
+        )
+
+    def _knows_origins(self) -> bool:
+        return all(source.knows_origins for source in self._sources)
+
+    def _has_caught_up(self, session: _Session) -> bool:
+        return all(map(KafkaSource.has_caught_up, self._sources, session.catch_ups))
 
     def _profile(self, output: Topic) -> Profile:
         shared = shared_settings(self._ownership.index.view.list_settings, self._settings)
-        origins = dict(self._engine.graph.origins)
+        origins = self._ownership.index.graph.origins
         return Profile(self._worker, self._started_ms, output, shared, origins, self._reading)
 
     def _published_to(self) -> dict[int, int]:
@@ -86,7 +110,7 @@ class KafkaPublisher:
             self._end_session()
         if assignment and not self._session and time.monotonic() >= self._retry_at_s:
             self._session = self._begin_session(assignment)
-        if self._session and self._source.has_caught_up(self._session.catch_up):
+        if self._session and self._has_caught_up(self._session):
             try:
                 self._continue_session(self._session)
             except TransientError as problem:
@@ -100,22 +124,25 @@ class KafkaPublisher:
         """Raises whatever has ended the member."""
         if self._membership and self._membership.done():
             self._membership.result()
-        if not self._membership and self._source.is_connected:  # so this is the right cluster
+        # Once the sources are connected, this is known to be the right cluster.
+        if not self._membership and all(source.is_connected for source in self._sources):
             self._membership = spawn("member", self._member.run, self._engine.wake)
         return self._member.assignment
 
     def _begin_session(self, assignment: Assignment) -> _Session:
         settings, engine, ownership = self._settings, self._engine, self._ownership
-        outbox, claimant, catch_up = self._source.outbox, self._claimant, self._source.catch_up()
+        outboxes, claimant = self._outboxes, self._claimant
+        catch_ups = [source.catch_up() for source in self._sources]
         sink = KafkaSink(settings.kafka, assignment, settings.output.compression)
-        reconciler = Reconciler(settings, engine, ownership, outbox, claimant, sink)
-        packer = KafkaPacker(settings, engine.graph, ownership, outbox, claimant, self._size, sink)
+        reconciler = Reconciler(settings, engine, ownership, outboxes, claimant, sink)
+        packer = KafkaPacker(settings, ownership, outboxes, claimant, self._size, sink)
         packer.hurry = self._drain
         loop = PublishingLoop(engine, ownership, packer, sink)
-        return _Session(catch_up, reconciler, packer, sink, loop)
+        return _Session(catch_ups, reconciler, packer, sink, loop)
 
     def _continue_session(self, session: _Session) -> None:
-        self._source.outbox.note_sent(self._member.letters_sent)
+        for outbox in self._outboxes:
+            outbox.note_sent(self._member.letters_sent)
         if self._member.output_shrank.is_set():
             self._member.output_shrank.clear()
             raise OutputLost(self._settings.output.topic)
@@ -145,11 +172,14 @@ class KafkaPublisher:
             self._fallback.note_changes()
         elif self._settings.output.fallback and 0 in assignment.partitions:
             self._engine.commit()
-            self._fallback = FallbackWriter(self._settings, self._engine, hurry=self._drain)
+            self._fallback = FallbackWriter(
+                self._settings, self._engine, self._ownership.index, hurry=self._drain
+            )
 
     def _stop_writing(self) -> None:
         if self._fallback:
-            self._fallback.stop(_LEAVE_S)
+            self._ending = [work for work in self._ending if not work.done()]
+            self._ending.append(self._fallback.stop())
             self._fallback = None
         if self._session:
             self._session.packer.close()
@@ -166,31 +196,52 @@ class KafkaPublisher:
         session = self._session
         if not session or (self._fallback and not self._fallback.is_flushed):
             return False
-        return session.reconciler.is_done and session.packer.is_flushed
+        is_flushed = session.reconciler.is_done and session.packer.is_flushed
+        return is_flushed and self._ownership.index.is_settled()
 
     def not_ready(self) -> list[str]:
         fallback = self._fallback.trouble.text if self._fallback else ""
         troubles = (self._member.trouble.text, self._trouble.text, fallback)
-        if any(troubles) or self._source.not_ready():
+        if any(troubles) or any(source.not_ready() for source in self._sources):
             return list(dict.fromkeys(filter(None, troubles)))
-        if self._session is None and self._source.knows_origins:
+        if self._session is None and self._knows_origins():
             return ["joining the group"]
-        if self._session is None or not self._source.has_caught_up(self._session.catch_up):
+        if self._session is None or not self._has_caught_up(self._session):
             return ["catching up on input"]
         return [] if self._session.reconciler.is_done else ["reading the output topic"]
+
+    def has_recovered(self) -> bool:
+        """Whether this session has got lists through, or has none to send."""
+        has_sent = self._session is not None and self._session.packer.has_sent_lists
+        return not self.not_ready() and (has_sent or self.is_drained())
 
     def throttled_s(self) -> float:
         return self._size.throttled_s
 
-    def finish(self) -> None:
+    def finish(self, timeout_s: float) -> None:
         if self._session:
             self._session.packer.hurry = True
             with suppress(TransientError):
-                self._session.loop.finish(_FINISH_S)
+                self._session.loop.finish(timeout_s)
         self._ownership.index.review_resending()  # even so, since what arrives can be read back
 
-    def close(self) -> None:
+    def leave(self) -> None:
         self._member.stopping.set()
         self._stop_writing()
-        if self._membership:
-            wait([self._membership], _LEAVE_S)
+        self._closed_by_s = time.monotonic() + _LEAVE_S
+
+    def withdraw(self) -> None:
+        """Give the index's partitions up to other workers, and publish nothing until `rejoin`."""
+        self._member.stopping.set()
+        self._end_session()
+
+    def rejoin(self) -> bool:
+        """False if it has not yet left."""
+        if self._membership and not self._membership.done():
+            return False
+        self._member, self._membership = self._new_member(), None
+        return True
+
+    def close(self) -> None:
+        threads = [*self._ending, *filter(None, [self._membership])]
+        wait(threads, self._closed_by_s - time.monotonic())

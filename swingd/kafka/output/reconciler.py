@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain, islice
@@ -42,14 +42,14 @@ class Reconciler:
         settings: Settings,
         engine: Engine,
         ownership: Ownership,
-        outbox: Outbox,
+        outboxes: Sequence[Outbox],
         claimant: Claimant,
         sink: KafkaSink,
     ) -> None:
-        self._settings, self._engine, self._ownership = settings, engine, ownership
-        self._outbox, self._claimant, self._assignment = outbox, claimant, sink.assignment
+        self._settings, self._ownership = settings, ownership
+        self._outboxes, self._claimant, self._assignment = outboxes, claimant, sink.assignment
         self._topic = topic = sink.assignment.outputs.lists
-        held = held_claim(ownership.index.store, ownership.known_output(), settings, topic)
+        held = held_claim(ownership.index.rows, ownership.known_output(), settings, topic)
         ownership.follow(topic.name, topic.identity, topic.partitions)
         self._tasks: Feed[Task] = Feed("reconcile", engine.wake)
         self._tasks.start(self._find(sink, ownership.known_output(), held))
@@ -126,7 +126,7 @@ class Reconciler:
         self._ownership.own(ends)
         owned = self._ownership.having(PartitionState.OWNED)
         if set(owned) == self._assignment.partitions:
-            log.info("publishing to partitions %s", owned)
+            log.info("%spublishing to partitions %s", self._settings.label, owned)
 
     def _check_group(self, found: group.Survey) -> None:
         """Workers that start together miss each other before joining. The later one gives way."""
@@ -137,15 +137,16 @@ class Reconciler:
             if (peer.started_ms, peer.worker) < (me.started_ms, me.worker)
         ]
         group.check_settings(me, elders, self._settings.kafka.group)
-        group.check_origins(found, me, self._engine.graph.origins, self._settings)
+        group.check_origins(found, me, self._ownership.index.graph.origins, self._settings)
         letters = self._assignment.outputs.letters
-        self._outbox.note_sent(group.letters_sent(found.notes, letters.name))
+        for outbox in self._outboxes:
+            outbox.note_sent(group.letters_sent(found.notes, letters.name))
 
     def _claim_topic(self, evidence: claims.Evidence) -> None:
         """A claim travels with a list, so a new one has a list sent again to carry it."""
         if self._claimant.judge(evidence):
             count, partitions = self._topic.partitions, self._assignment.partitions
-            stored = self._ownership.index.store.scan_lists()
+            stored = self._ownership.index.rows.scan_lists()
             items = (item for item, _ in chain(evidence.lists.items(), stored))
             ours = (item for item in items if partition_of(item, count) in partitions)
             self._ownership.index.mark_items(list(islice(ours, 1)), resend=True)

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from kafka import OffsetAndMetadata, TopicPartition, errors
@@ -32,8 +33,6 @@ _BATCH_BYTES = 256 << 10
 _FRAMING_BYTES = 512
 # Between two shipments lies the marker that ends the first. Some brokers mark a beginning too.
 _MOST_MARKERS = 2
-# The last producer to open fences the others, so that must never be one of an earlier session.
-_OPENING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -45,9 +44,16 @@ class Shipment:
     # The input's part, from its outbox:
     letters: list[DeadLetter] = field(default_factory=list)
     offsets: dict[TopicPartition, OffsetAndMetadata] = field(default_factory=dict)
+    index: str = ""  # to go in a header of each letter, if the settings have [index] tables
 
     def size(self) -> int:
         return sum(map(size_of, self.lists)) + sum(letter.size for letter in self.letters)
+
+
+@cache
+def _opening(group_name: str) -> threading.Lock:
+    """The last producer to open fences the others, so that must never be an earlier session's."""
+    return threading.Lock()
 
 
 def foreign_writes(topic: str) -> TransientError:
@@ -102,7 +108,7 @@ class KafkaSink:
         # The client would split a batch that a topic refuses, but then reports its sends as failed.
         outputs = self.assignment.outputs
         batch_bytes = min(_BATCH_BYTES, outputs.most_list_bytes, outputs.most_letter_bytes)
-        with _OPENING:
+        with _opening(self._kafka.group):
             if self._closed:
                 raise TransientError("the session is over")
             worker = self.assignment.profile.worker
@@ -156,7 +162,7 @@ class KafkaSink:
         topic = self.assignment.outputs.lists.name
         try:
             sent = self._send_lists(topic, shipment.lists, self._claim_headers(shipment))
-            letters = [self._send_letter(letter) for letter in shipment.letters]
+            letters = [self._send_letter(letter, shipment.index) for letter in shipment.letters]
         except ValueError as error:  # the client's word for a partition that it does not know
             raise TransientError(f"the output topics have changed: {error}") from error
         self._flush()
@@ -208,12 +214,13 @@ class KafkaSink:
         }
         return {item: [(claims.HEADER, shipment.claim)] for item in last.values() if shipment.claim}
 
-    def _send_letter(self, letter: DeadLetter) -> Any:
+    def _send_letter(self, letter: DeadLetter, index: str) -> Any:
         headers = [
             ("swingd.reason", letter.reason.encode(errors="backslashreplace")),
             ("swingd.topic", letter.topic.encode()),
             ("swingd.partition", b"%d" % letter.partition),
             ("swingd.offset", b"%d" % letter.offset),
+            *([("swingd.index", index.encode())] if index else []),
         ]
         outputs, key, value = self.assignment.outputs, letter.key, letter.value
         room = outputs.most_letter_bytes - _FRAMING_BYTES - sum(len(text) for _, text in headers)

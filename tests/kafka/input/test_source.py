@@ -28,7 +28,8 @@ def send(topics, *records):
 def reading(topics, rig, *settings):
     """The source, and a function that gives all its batches so far."""
     settings = [*topics.settings(), f"store.path={rig.folder.path}", *settings]
-    source = KafkaSource(load_settings(None, settings, {}), rig.start().engine, drain=False)
+    engine = rig.start().engine
+    source = KafkaSource(load_settings(None, settings, {}), engine, engine.graph, drain=False)
     batches = []
 
     def so_far():

@@ -30,9 +30,10 @@ void drop_new_times(GraphChanges& changes) {
 }  // namespace
 
 Index::Index(Graph& graph, const ItemReleases& releases, const bool& is_bulk_load,
-             const ScoreOptions& options, const RefreshOptions& refresh, double tolerance)
+             const ScoreOptions& options, const RefreshOptions& refresh, double tolerance,
+             std::shared_ptr<ScoringThreads> threads)
     : graph_(graph.view()),
-      refresher_(graph_, releases, options, refresh, tolerance),
+      refresher_(graph_, releases, options, refresh, tolerance, std::move(threads)),
       inquiries_(graph_, releases, options, refresher_, refresh.sampled_users),
       options_(options),
       levels_(graph_, refresher_.marks, refresh),

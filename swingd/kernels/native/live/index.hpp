@@ -2,11 +2,11 @@
 //
 //     kept/       the scores that are kept in memory
 //     updates/    how a batch changes those scores
-//     schedule/   which items need a whole query, and the threads that run them
+//     schedule/   which items need a whole query, and the threads that all indexes share
 //     sending/    which lists have changed, and which goes next
 //
 // The refresher joins the four. `LiveGraph` makes indexes, and tells each of every change. The
-// engine's thread makes every call, except those that `inquiries` and `threads` allow to others.
+// engine's thread makes every call, except those that `inquiries` allows to others.
 #pragma once
 
 #include <string>
@@ -46,7 +46,8 @@ struct Work {
 class Index {
 public:
     Index(Graph& graph, const ItemReleases& releases, const bool& is_bulk_load,
-          const ScoreOptions& options, const RefreshOptions& refresh, double tolerance);
+          const ScoreOptions& options, const RefreshOptions& refresh, double tolerance,
+          std::shared_ptr<ScoringThreads> threads);
 
     // An item that has just been loaded or woken is in no list, so its values change none.
     void load_rule_values(std::string_view id, RuleValues values);
@@ -71,7 +72,7 @@ public:
     Work work() const;
 
     Refresher& refresher() { return refresher_; }
-    QueryThreads& threads() { return refresher_.threads; }
+    QueryQueue& queue() { return refresher_.queue; }
     Inquiries& inquiries() { return inquiries_; }
 
 private:

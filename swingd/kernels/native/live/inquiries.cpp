@@ -28,8 +28,8 @@ Inquiries::Inquiries(const Graph& graph, const ItemReleases& releases, const Sco
 Inquiries::Answer Inquiries::answer(Scorer& scorer, ItemId item, const ScoreOptions& options,
                                     uint32_t releases, const Snapshot* snapshot) {
     Ranking ranking;
-    if (!scorer.top_k(graph_, item, options, ranking, &refresher_.threads.stopping(), nullptr,
-                      snapshot)) {
+    if (!scorer.top_k(graph_, item, options, ranking, &refresher_.queue.threads().stopping(),
+                      nullptr, snapshot)) {
         return {};
     }
     const std::shared_lock<Gate> reading(graph_.gate);

@@ -1,16 +1,18 @@
 #include "live/live_graph.hpp"
 
+#include <algorithm>
 #include <mutex>
 #include <utility>
 
 namespace swingd {
 
-Index* LiveGraph::add_index(const ScoreOptions& options, const RefreshOptions& refresh,
-                            double tolerance) {
+Index* LiveGraph::add_index(const ScoreOptions& options, RefreshOptions refresh, double tolerance,
+                            std::shared_ptr<ScoringThreads> threads) {
+    refresh.threads = threads->count();
     const std::unique_lock<Gate> writing(graph_.gate);
     writer_.serve(options.max_user_items, options.nearness.applies());
     return &indexes_.emplace_back(graph_, releases_, writer_.is_bulk_load, options, refresh,
-                                  tolerance);
+                                  tolerance, std::move(threads));
 }
 
 std::vector<Digest> LiveGraph::wanted_removals(const std::vector<Event>& events) const {
@@ -56,6 +58,11 @@ BatchStep LiveGraph::apply(const std::vector<Event>& events, TimeNs now, double 
     GraphChanges& changes = copies.emplace_back(writer_.apply(events, now));
     changes.read_at_s = read_at_s;
     changes.batches_behind = batches_behind;
+    for (const Index& index : indexes_) {
+        if (const KeptLists& kept = index.refresher_.keeper.kept; kept.count() != 0) {
+            changes.least_rebuild_s = std::min(changes.least_rebuild_s, kept.query_cost_s());
+        }
+    }
     copies.resize(indexes_.size(), changes);
     for (size_t at = 0; at < indexes_.size(); ++at) {
         indexes_[at].prepare(copies[at]);

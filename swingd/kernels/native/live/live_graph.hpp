@@ -10,7 +10,8 @@
 //     around the popular items.
 //  2. The graph's gate. The engine's thread holds it alone to change the graph or a view, and needs
 //     no lock to read them. Other threads hold it shared, never twice, and never wait for the GIL.
-//  3. An index's `QueryThreads` or `TrackedQueries` mutex. Nothing is locked under either.
+//  3. The mutex of `ScoringThreads`, or of an index's `TrackedQueries`. Nothing is locked under
+//  either.
 #pragma once
 
 #include <deque>
@@ -48,7 +49,8 @@ public:
     void finish_loading(const Clocks& clocks);
 
     // After loading, and between batches. It lasts as long as the graph, and has no stale item yet.
-    Index* add_index(const ScoreOptions& options, const RefreshOptions& refresh, double tolerance);
+    Index* add_index(const ScoreOptions& options, RefreshOptions refresh, double tolerance,
+                     std::shared_ptr<ScoringThreads> threads);
     void begin_bulk_load() { writer_.is_bulk_load = true; }  // nothing can be scored afterwards
 
     bool has_item(std::string_view id) const { return graph_.items().find(id) != kNone; }

@@ -13,16 +13,18 @@ constexpr double kMostTimeOverCpu = 3;
 }  // namespace
 
 Refresher::Refresher(const Graph& graph, const ItemReleases& releases, const ScoreOptions& options,
-                     const RefreshOptions& refresh, double tolerance)
+                     const RefreshOptions& refresh, double tolerance,
+                     std::shared_ptr<ScoringThreads> threads)
     : keeper(graph, options, refresh),
       updater(graph, keeper, options, refresh),
       sent(graph, releases, options.k, tolerance),
       outgoing(sent, releases, marks),
-      threads({graph, releases, keeper.queries, marks}, options, refresh),
+      queue({graph, releases, keeper.queries, marks}, options, refresh, std::move(threads)),
       graph_(graph),
       releases_(releases),
       k_(options.k),
-      refresh_(refresh) {
+      refresh_(refresh),
+      sharer_(queue.threads().update_shares.join()) {
     give_orders();
 }
 
@@ -30,7 +32,7 @@ void Refresher::give_orders() {
     orders_.lists_held = outgoing.held();
     orders_.track_from_s = updater.track_from_s();
     orders_.least_tracked_degree = keeper.kept.least_degree();
-    threads.set_orders(orders_);
+    queue.set_orders(orders_);
 }
 
 void Refresher::pause(bool paused) {
@@ -89,7 +91,9 @@ void Refresher::follow(const GraphChanges& changes) {
     const double began_s = steady_seconds();
     const double began_cpu_s = thread_cpu_seconds();
     const double update_s_before = updater.update_s;
-    updater.update(changes, changes.read_at_s > 0 ? changes.read_at_s : began_s, threads);
+    ScoringThreads& threads = queue.threads();
+    updater.update(changes, changes.read_at_s > 0 ? changes.read_at_s : began_s,
+                   threads.update_shares.share_of(sharer_, began_s), threads);
     ListKeeper::Outcome outcome = keeper.finish_batch(threads);
     const Staleness staleness{changes.read_at_s, true, false};
     for (const ItemId item : outcome.updated) {
@@ -108,7 +112,7 @@ void Refresher::follow(const GraphChanges& changes) {
         }
     }
     give_orders();
-    threads.edit([&](Schedule& schedule) {
+    queue.edit([&](Schedule& schedule) {
         for (const auto& [item, drift] : outcome.marks) {
             mark(schedule, item, drift, staleness);
         }
@@ -118,16 +122,19 @@ void Refresher::follow(const GraphChanges& changes) {
             }
         }
     });
+    const double now_s = steady_seconds();
+    const double took_s =
+        std::min(now_s - began_s, kMostTimeOverCpu * (thread_cpu_seconds() - began_cpu_s));
     const bool is_timed = updater.update_s != update_s_before && refresh_.update_share < 1;
     if (is_timed && is_like_traffic(graph_, changes)) {
-        const double cpu_s = thread_cpu_seconds() - began_cpu_s;
-        updater.note_time(std::min(steady_seconds() - began_s, kMostTimeOverCpu * cpu_s));
+        updater.note_time(took_s);
+        threads.update_shares.note(sharer_, took_s, now_s);
     }
 }
 
 void Refresher::review(const std::vector<ItemId>& items, bool resend) {
     const Staleness staleness{steady_seconds(), false, resend};
-    threads.edit([&](Schedule& schedule) {
+    queue.edit([&](Schedule& schedule) {
         for (const ItemId item : items) {
             sent.forget(item);
             Staleness own = staleness;
@@ -139,7 +146,7 @@ void Refresher::review(const std::vector<ItemId>& items, bool resend) {
 }
 
 void Refresher::mark_again(const Outgoing::StaleItems& stale) {
-    threads.edit([&](Schedule& schedule) {
+    queue.edit([&](Schedule& schedule) {
         for (const auto& [item, staleness] : stale) {
             const Staleness joined = outgoing.drop(item).value_or(staleness).joined(staleness);
             mark(schedule, item, 1, joined);
@@ -160,7 +167,7 @@ void Refresher::set_partitions(const Partitions& partitions) {
     }
     partitions_ = partitions;
     next_to_learn_ = 0;
-    threads.edit([&](Schedule& schedule) { schedule.set_partitions(partitions); });
+    queue.edit([&](Schedule& schedule) { schedule.set_partitions(partitions); });
     // Another worker may publish newer lists before this one is back, so none made earlier may go.
     if (lost_any) {
         ++orders_.epoch;
@@ -175,7 +182,7 @@ void Refresher::set_partitions(const Partitions& partitions) {
 }
 
 void Refresher::collect() {
-    const std::deque<QueryResult> results = threads.take_results();
+    const std::deque<QueryResult> results = queue.take_results();
     for (const QueryResult& result : results) {
         settle(result);
     }
@@ -203,13 +210,13 @@ Refresher::Verdict Refresher::judge(const QueryResult& result) {
     const auto is_waiting = [&](const Schedule& schedule) {
         return schedule.is_waiting(result.item);
     };
-    return result.tracked && !threads.read(is_waiting) ? Verdict::kKept : Verdict::kUnkept;
+    return result.tracked && !queue.read(is_waiting) ? Verdict::kKept : Verdict::kUnkept;
 }
 
 void Refresher::settle(const QueryResult& result) {
     const ItemId item = result.item;
     const Staleness staleness =
-        threads.read([&](const Schedule& schedule) { return schedule.staleness(item); });
+        queue.read([&](const Schedule& schedule) { return schedule.staleness(item); });
     if (result.tracked) {
         keeper.queries.end(item);
     }
@@ -222,14 +229,14 @@ void Refresher::settle(const QueryResult& result) {
     queries += !result.was_stopped;
     if (result.ranking.doubtful && !result.was_stopped) {
         ++doubtful_queries;
-        threads.set_effort(item, result.effort + 1);
+        queue.set_effort(item, result.effort + 1);
     } else if (verdict == Verdict::kKept && result.effort != 0) {
-        threads.set_effort(item, result.effort - 1);
+        queue.set_effort(item, result.effort - 1);
     }
     if (verdict != Verdict::kWithheld) {
         offer_result(result, std::move(kept), staleness);
     }
-    threads.edit([&](Schedule& schedule) {
+    queue.edit([&](Schedule& schedule) {
         if (verdict == Verdict::kWithheld) {
             mark(schedule, item, 1, staleness);
             schedule.note_old_marks();
@@ -305,7 +312,7 @@ void Refresher::abandon() { mark_again(outgoing.abandon()); }
 void Refresher::note_release(ItemId item) {
     keeper.kept.drop(item);
     sent.forget(item);
-    threads.set_effort(item, 0);
+    queue.set_effort(item, 0);
 }
 
 // An exact list loses a neighbor with their last common user. A sampled one can miss that moment.
@@ -330,18 +337,17 @@ void Refresher::forget_all() {
         outgoing.drop(item);
         sent.forget(item);
     }
-    threads.edit([](Schedule& schedule) { schedule.forget_all(); });
+    queue.edit([](Schedule& schedule) { schedule.forget_all(); });
 }
 
 bool Refresher::resending() {
     return outgoing.resending() ||
-           threads.read([](const Schedule& schedule) { return schedule.resending(); });
+           queue.read([](const Schedule& schedule) { return schedule.resending(); });
 }
 
 double Refresher::oldest_since_s() {
-    return std::min(outgoing.oldest_since_s(), threads.read([](const Schedule& schedule) {
-        return schedule.oldest_since_s();
-    }));
+    return std::min(outgoing.oldest_since_s(),
+                    queue.read([](const Schedule& schedule) { return schedule.oldest_since_s(); }));
 }
 
 }  // namespace swingd

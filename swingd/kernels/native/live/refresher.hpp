@@ -1,7 +1,7 @@
 // From changes of the graph to the lists that must be published. Every change of an item's state is
 // decided here, by the function that the tables name. The engine's thread makes every call.
 //
-// An item's scores are in one of four states. `keeper` has the kept ones, and the threads' schedule
+// An item's scores are in one of four states. `keeper` has the kept ones, and the queue's schedule
 // has those that are waiting for a query or busy with one.
 //
 //     From        On                                                 To
@@ -28,7 +28,7 @@
 // `LevelMoves`). `marks` has the stale items. They alone are stored, and begin as waiting.
 #pragma once
 
-#include "live/schedule/query_threads.hpp"
+#include "live/schedule/query_queue.hpp"
 #include "live/sending/outgoing.hpp"
 #include "live/updates/updater.hpp"
 
@@ -37,7 +37,8 @@ namespace swingd {
 class Refresher {
 public:
     Refresher(const Graph& graph, const ItemReleases& releases, const ScoreOptions& options,
-              const RefreshOptions& refresh, double tolerance);
+              const RefreshOptions& refresh, double tolerance,
+              std::shared_ptr<ScoringThreads> threads);
 
     void follow(const GraphChanges& changes);  // after `keeper.protect_queries`, without the gate
 
@@ -76,7 +77,7 @@ public:
     Outgoing outgoing;
     uint64_t queries = 0;
     uint64_t doubtful_queries = 0;
-    QueryThreads threads;  // last, so that they stop before anything they use is gone
+    QueryQueue queue;  // last, so that the threads stop before anything they use is gone
 
 private:
     // What becomes of a query's result. Unless it is withheld, its list is offered.
@@ -104,8 +105,9 @@ private:
     const ItemReleases& releases_;
     const uint32_t k_;
     const RefreshOptions refresh_;
+    const size_t sharer_;  // its number in the shares of the time for updates
     Partitions partitions_;
-    QueryThreads::Orders orders_;
+    QueryQueue::Orders orders_;
     Histogram publish_latency_;
     List list_;  // scratch
     ItemId next_to_learn_ = 0;

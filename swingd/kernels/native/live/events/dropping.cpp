@@ -104,7 +104,7 @@ double GraphWriter::share_to_expire(const std::vector<Event>& events, TimeNs now
     TimeNs greatest = greatest_;
     TimeNs untimed_since = untimed_since_;
     for (const Event& event : events) {
-        if (event.op == Op::kSetItem) {
+        if (event.op == Op::kSetItem || !moves_time) {
             continue;
         }
         greatest = std::max(greatest, event.time);

@@ -1,6 +1,7 @@
 // What one batch of events did to the graph, net of changes that undid each other.
 #pragma once
 
+#include <cmath>
 #include <unordered_map>
 #include <vector>
 
@@ -37,6 +38,9 @@ struct GraphChanges {
     bool is_bulk = false;
     double read_at_s = 0;       // when the events were read, or 0 if that is not known
     double batches_behind = 0;  // about so many more like them wait to be read
+    // Of the graph's indexes, the least time to query all kept lists again. Slow updates hold up
+    // the input for them all, so none may be more patient than that one.
+    double least_rebuild_s = HUGE_VAL;
 
     const EdgeChange* edges_of(const UserChange& change) const { return &edges[change.first_edge]; }
 };

@@ -73,7 +73,7 @@ void GraphWriter::apply_events(const std::vector<Event>& events, TimeNs now) {
         if (event.op == Op::kSetItem) {
             continue;
         }
-        greatest_ = std::max(greatest_, event.time);
+        greatest_ = std::max(greatest_, moves_time ? event.time : 0);
         if (event.time == kUntimed || untimed_since_ == 0) {
             untimed_since_ = stream_time(now);
         }

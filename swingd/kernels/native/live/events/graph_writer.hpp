@@ -69,6 +69,7 @@ public:
     Removals::Horizons horizons(TimeNs now) const;
 
     TimeNs progress = kNever;   // of the slowest part; kNever if the input has only one
+    bool moves_time = true;     // else the events leave stream time as it is
     bool is_bulk_load = false;  // nothing is scored from here on, so columns may lag
 
     Removals removals;

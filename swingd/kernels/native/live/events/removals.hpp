@@ -36,6 +36,8 @@ public:
 
     using Times = std::array<TimeNs, kKinds>;
 
+    static Digest key_of(Kind kind, const Event& event);
+
     const Times& newest() const { return newest_; }
     void restore(const Times& newest) { newest_ = newest_stored_ = newest; }
 
@@ -57,7 +59,6 @@ private:
     using Memos = std::unordered_map<Digest, Memo, Hash>;
 
     static bool is_deletion(Kind kind) { return kind == kUser || kind == kItem; }
-    static Digest key_of(Kind kind, const Event& event);
     const Memo* find(const Digest& key) const;
 
     Memos recalled_;  // from the store, for one batch

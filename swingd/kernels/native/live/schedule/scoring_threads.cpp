@@ -1,10 +1,10 @@
-#include "live/schedule/query_threads.hpp"
+#include "live/schedule/scoring_threads.hpp"
 
 #include <algorithm>
 #include <chrono>
-#include <cmath>
-#include <shared_mutex>
 #include <utility>
+
+#include "live/schedule/query_queue.hpp"
 
 #ifdef __linux__
 #include <pthread.h>
@@ -17,10 +17,6 @@ namespace {
 
 using Seconds = std::chrono::duration<double>;
 
-// Lists between querying and sending: enough to fill large batches, and a few MB at most.
-constexpr size_t kBusyNeighbors = 80'000;
-constexpr size_t kLeastBusy = 64;
-constexpr size_t kMostBusy = 4096;
 // Waking the engine costs more than a small query, so results gather for this long.
 constexpr double kGatherS = 0.005;
 constexpr double kSliceS = 0.002;  // of a slow query, and then of quick ones
@@ -36,36 +32,16 @@ void yield_to_ingest() {
 #endif
 }
 
-class Callback final : public Interlude {
-public:
-    Callback(void (*call)(void*), void* argument) : call_(call), argument_(argument) {}
-
-    bool due() override { return call_ != nullptr; }
-    void run() override { call_(argument_); }
-
-private:
-    void (*const call_)(void*);
-    void* const argument_;
-};
-
 }  // namespace
 
-QueryThreads::QueryThreads(const Shared& shared, const ScoreOptions& options,
-                           const RefreshOptions& refresh)
-    : shared_(shared),
-      options_(options),
-      thread_count_(refresh.threads),
-      most_busy_(std::clamp(kBusyNeighbors / options.k, kLeastBusy, kMostBusy)),
-      schedule_(refresh, shared.marks) {}
-
-void QueryThreads::start() {
+void ScoringThreads::start() {
     stopping_ = false;
-    while (threads_.size() < thread_count_) {
+    while (threads_.size() < count_) {
         threads_.emplace_back([this, member = threads_.size() + 1] { run(member); });
     }
 }
 
-void QueryThreads::stop() {
+void ScoringThreads::stop() {
     Lock hold(mutex_);
     stopping_ = true;
     work_.notify_all();
@@ -76,45 +52,11 @@ void QueryThreads::stop() {
     threads_.clear();
 }
 
-bool QueryThreads::can_take() const {
-    return !orders_.paused && schedule_.busy_count() + orders_.lists_held < most_busy_;
-}
-
-QueryResult QueryThreads::begin_result(ItemId item) const {
-    const auto effort = efforts_.find(item);
-    return {item, orders_.epoch, effort == efforts_.end() ? 0 : effort->second};
-}
-
-// It lets go of the lock meanwhile.
-void QueryThreads::query(Lock& hold, QueryResult& result, double now_s, Scorer& scorer,
-                         Interlude* interlude) {
-    const Orders orders = orders_;
-    hold.unlock();
-    ScoreOptions options = options_;
-    options.effort = result.effort;
-    std::shared_lock<Gate> reading(shared_.graph.gate);
-    result.releases = shared_.releases.count();
-    const Column& users = shared_.graph.users_of(result.item);
-    if (now_s >= orders.track_from_s && users.size() >= orders.least_tracked_degree) {
-        result.tracked = shared_.tracked_queries.begin(result.item, users);
-        options.spare = options.k;
-    }
-    reading.unlock();
-    const Snapshot* snapshot = result.tracked ? &result.tracked->snapshot : nullptr;
-    result.was_stopped = !scorer.top_k(shared_.graph, result.item, options, result.ranking,
-                                       &stopping_, interlude, snapshot);
-    if (result.tracked) {
-        result.tracked->running = false;
-    }
-    hold.lock();
-}
-
 // One scoring thread. It shares its time evenly between a slow query and any quick items that
 // wait, so that hubs hold up no small item even when every thread has one.
-class QueryThreads::Worker final : Interlude {
+class ScoringThreads::Worker final : Interlude {
 public:
-    Worker(QueryThreads& owner, size_t member)
-        : owner_(owner), schedule_(owner.schedule_), member_(member) {}
+    Worker(ScoringThreads& owner, size_t member) : owner_(owner), member_(member) {}
 
     void serve() {
         Lock hold(owner_.mutex_);
@@ -123,30 +65,63 @@ public:
                 continue;
             }
             const double now_s = steady_seconds();
-            const ItemId item = owner_.can_take() ? schedule_.take(now_s) : kNone;
-            wake_engine_unless_soon(item == kNone ? HUGE_VAL : now_s + schedule_.cost_s(item));
-            if (item != kNone) {
-                query(hold, item, scorer_, schedule_.is_quick(item) ? nullptr : this);
+            const Turn turn = next_turn([&](Schedule& schedule) { return schedule.take(now_s); });
+            if (turn.queue == nullptr) {
+                wake_engine_unless_soon(HUGE_VAL);
+                owner_.work_.wait_for(hold, Seconds(sleep_s(now_s)));
                 continue;
             }
-            const double sleep_s = owner_.can_take() ? schedule_.next_wake_s() - now_s : HUGE_VAL;
-            owner_.work_.wait_for(hold, Seconds(std::min(sleep_s, kLongestSleepS)));
+            const Schedule& schedule = turn.queue->schedule_;
+            wake_engine_unless_soon(now_s + schedule.cost_s(turn.item));
+            query(hold, turn, scorer_, schedule.is_quick(turn.item) ? nullptr : this);
         }
     }
 
 private:
+    struct Turn {
+        QueryQueue* queue = nullptr;  // null if none has an item to give
+        ItemId item = kNone;
+    };
+
+    // A queue that has been idle gets no credit for that time.
+    template <class Take>
+    Turn next_turn(Take&& take) {
+        std::vector<QueryQueue*>& queues = owner_.queues_;
+        std::sort(queues.begin(), queues.end(), [](const QueryQueue* a, const QueryQueue* b) {
+            return a->served_s_ < b->served_s_;
+        });
+        for (QueryQueue* queue : queues) {
+            const ItemId item = queue->can_take() ? take(queue->schedule_) : kNone;
+            if (item != kNone) {
+                queue->served_s_ = std::max(queue->served_s_, owner_.least_served_s_);
+                return {queue, item};
+            }
+        }
+        return {};
+    }
+
+    double sleep_s(double now_s) const {
+        double sleep_s = kLongestSleepS;
+        for (const QueryQueue* queue : owner_.queues_) {
+            if (queue->can_take()) {
+                sleep_s = std::min(sleep_s, queue->schedule_.next_wake_s() - now_s);
+            }
+        }
+        return sleep_s;
+    }
+
     bool due() override { return steady_seconds() >= pause_at_s_; }
 
     void run() override {
         Lock hold(owner_.mutex_);
         help(hold);
         const double until_s = steady_seconds() + kSliceS;
-        while (!owner_.stopping_ && owner_.can_take() && steady_seconds() < until_s) {
-            const ItemId item = schedule_.take_quick();
-            if (item == kNone) {
+        while (!owner_.stopping_ && steady_seconds() < until_s) {
+            const Turn turn = next_turn([](Schedule& schedule) { return schedule.take_quick(); });
+            if (turn.queue == nullptr) {
                 break;
             }
-            query(hold, item, quick_scorer_, nullptr);
+            query(hold, turn, quick_scorer_, nullptr);
         }
         pause_at_s_ = steady_seconds() + kSliceS;
         wake_engine_unless_soon(pause_at_s_);
@@ -169,9 +144,10 @@ private:
     }
 
     void wake_engine_unless_soon(double next_result_s) {
-        if (owner_.results_.empty() || next_result_s <= owner_.first_result_s_ + kGatherS) {
+        if (next_result_s <= owner_.first_result_s_ + kGatherS) {
             return;
         }
+        owner_.first_result_s_ = HUGE_VAL;
         if (!std::exchange(owner_.woken_, true)) {
             owner_.results_ready_.notify_one();
         }
@@ -179,29 +155,32 @@ private:
 
     double own_cpu_s() const { return thread_cpu_seconds() - charged_s_; }
 
-    void query(Lock& hold, ItemId item, Scorer& scorer, Interlude* interlude) {
-        QueryResult result = owner_.begin_result(item);
-        const double now_s = steady_seconds();
+    // The queue is charged by an estimate meanwhile, so that other threads turn to other queues.
+    void query(Lock& hold, const Turn& turn, Scorer& scorer, Interlude* interlude) {
+        QueryQueue& queue = *turn.queue;
+        if (&scorer == &scorer_) {  // a turn in a pause passes over queues with only slow items
+            owner_.least_served_s_ = queue.served_s_;
+        }
+        const double expected_s = queue.schedule_.cost_s(turn.item);
+        queue.served_s_ += expected_s;
         if (interlude != nullptr) {
-            pause_at_s_ = now_s + kSliceS;
+            pause_at_s_ = steady_seconds() + kSliceS;
         }
         const double began_s = own_cpu_s();
-        owner_.query(hold, result, now_s, scorer, interlude);
+        QueryResult result = queue.query(hold, turn.item, scorer, interlude);
         result.cost_s = own_cpu_s() - began_s;
         charged_s_ += result.cost_s;
+        queue.served_s_ += result.cost_s - expected_s;
         const double done_s = steady_seconds();
         if (!result.was_stopped) {
-            schedule_.scored(item, result.cost_s, done_s);
-            owner_.query_times_[result.ranking.arm].add(result.cost_s);
+            queue.schedule_.scored(turn.item, result.cost_s, done_s);
+            queue.query_times_[result.ranking.arm].add(result.cost_s);
         }
-        if (owner_.results_.empty()) {
-            owner_.first_result_s_ = done_s;
-        }
-        owner_.results_.push_back(std::move(result));
+        owner_.first_result_s_ = std::min(owner_.first_result_s_, done_s);
+        queue.results_.push_back(std::move(result));
     }
 
-    QueryThreads& owner_;
-    Schedule& schedule_;
+    ScoringThreads& owner_;
     const size_t member_;
     Scorer scorer_;
     Scorer quick_scorer_;
@@ -210,23 +189,25 @@ private:
     double charged_s_ = 0;
 };
 
-void QueryThreads::run(size_t member) {
+void ScoringThreads::run(size_t member) {
     yield_to_ingest();
     try {
         Worker(*this, member).serve();
     } catch (...) {
-        edit([&](Schedule&) { failure_ = std::current_exception(); });
+        Lock hold(mutex_);
+        failure_ = std::current_exception();
+        hold.unlock();
         wake();
     }
 }
 
 // The engine works too, so one thread fewer fills the cores that were given to scoring.
-bool QueryThreads::wants_help() const {
-    return round_ != nullptr && round_->next < round_->count && round_->helpers + 1 < thread_count_;
+bool ScoringThreads::wants_help() const {
+    return round_ != nullptr && round_->next < round_->count && round_->helpers + 1 < count_;
 }
 
 // It lets go of the lock meanwhile.
-void QueryThreads::work_on(Lock& hold, Round& round, size_t member) {
+void ScoringThreads::work_on(Lock& hold, Round& round, size_t member) {
     hold.unlock();
     std::exception_ptr failure;
     try {
@@ -243,7 +224,7 @@ void QueryThreads::work_on(Lock& hold, Round& round, size_t member) {
     }
 }
 
-double QueryThreads::run_all(size_t count, double expected_s, const Task& task) {
+double ScoringThreads::run_all(size_t count, double expected_s, const Task& task) {
     if (count == 0) {
         return 0;
     }
@@ -263,62 +244,16 @@ double QueryThreads::run_all(size_t count, double expected_s, const Task& task) 
     return threads_.empty() ? 0 : thread_cpu_seconds() - began_s + round.helped_s;
 }
 
-size_t QueryThreads::run_here(size_t count, void (*in_pauses)(void*), void* argument) {
-    Callback callback(in_pauses, argument);
-    Lock hold(mutex_);
-    size_t done = 0;
-    for (; done < count && can_take() && !stopping_; ++done) {
-        QueryResult result = begin_result(schedule_.take(0));
-        if (result.item == kNone) {
-            break;
-        }
-        query(hold, result, steady_seconds(), own_scorer_, &callback);
-        results_.push_back(std::move(result));
-    }
-    return done;
-}
-
-std::deque<QueryResult> QueryThreads::take_results() {
-    const Lock hold(mutex_);
-    if (failure_) {
-        std::rethrow_exception(failure_);
-    }
-    return std::exchange(results_, {});
-}
-
-void QueryThreads::wait(double timeout_s) {
+void ScoringThreads::wait(double timeout_s) {
     Lock hold(mutex_);
     results_ready_.wait_for(hold, Seconds(timeout_s), [&] { return woken_; });
     woken_ = false;
 }
 
-void QueryThreads::wake() {
+void ScoringThreads::wake() {
     const Lock hold(mutex_);
     woken_ = true;
     results_ready_.notify_one();
-}
-
-void QueryThreads::set_orders(const Orders& orders) {
-    const Lock hold(mutex_);
-    const bool could_take = can_take();
-    orders_ = orders;
-    if (!could_take && can_take()) {
-        work_.notify_all();
-    }
-}
-
-void QueryThreads::set_effort(ItemId item, uint32_t effort) {
-    const Lock hold(mutex_);
-    if (effort == 0) {
-        efforts_.erase(item);
-    } else {
-        efforts_[item] = effort;
-    }
-}
-
-std::map<std::string, Histogram> QueryThreads::query_times() {
-    const Lock hold(mutex_);
-    return {query_times_.begin(), query_times_.end()};
 }
 
 }  // namespace swingd

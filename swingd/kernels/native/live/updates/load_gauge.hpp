@@ -29,6 +29,7 @@ public:
         double batch_s;    // the updates that a batch asks for, whether or not they are then done
         double waiting_s;  // those of the input that waits behind it
         double rebuild_s;  // querying all the kept lists again, which is what giving up may cost
+        double share = 1;  // not in seconds: how much of the time for updates this index may have
     };
 
     explicit LoadGauge(double cores) : cores_(cores) {}
@@ -43,8 +44,10 @@ public:
         slowdown_ = 1 + (slowdown_ - 1) * std::exp(-passed_s / kSlowdownMemoryS);
         read_at_s_ = read_at_s;
         least_s_ = demand.batch_s / cores_;
-        done_at_s_ = std::max(done_at_s_, read_at_s) + least_s_ * slowdown_;
-        const double behind_s = done_at_s_ - read_at_s + demand.waiting_s / cores_ * slowdown_;
+        share_ = demand.share;
+        done_at_s_ = std::max(done_at_s_, read_at_s) + least_s_ * slowdown_ / share_;
+        const double behind_s =
+            done_at_s_ - read_at_s + demand.waiting_s / cores_ * slowdown_ / share_;
         overloaded_ = was_overloaded || behind_s > patience_s;
         if (overloaded_) {
             done_at_s_ = read_at_s + std::min(behind_s, kOverloadMemoryS);
@@ -55,7 +58,7 @@ public:
     // no estimate does: scoring pairs outright, comparing lists, and waiting for a core.
     void note_time(double took_s) {
         const double expected_s = least_s_ * slowdown_;
-        done_at_s_ += std::max(took_s, least_s_) - expected_s;
+        done_at_s_ += (std::max(took_s, least_s_) - expected_s) / share_;
         slowdown_ = std::max(slowdown_ * (kLearningS + took_s) / (kLearningS + expected_s), 1.0);
     }
 
@@ -80,6 +83,7 @@ private:
 
     const double cores_;
     double slowdown_ = 1;  // the time that batches have taken lately, over their least
+    double share_ = 1;
     double read_at_s_ = 0;
     double least_s_ = 0;  // the last batch's time, by its estimate and on all the cores
     double done_at_s_ = 0;

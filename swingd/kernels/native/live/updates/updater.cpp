@@ -43,9 +43,10 @@ Updater::Updater(const Graph& graph, ListKeeper& keeper, const ScoreOptions& opt
 
 double Updater::track_from_s() const { return enabled_ ? gauge_.overloaded_until_s() : HUGE_VAL; }
 
-void Updater::update(const GraphChanges& changes, double read_at_s, TaskRunner& tasks) {
+void Updater::update(const GraphChanges& changes, double read_at_s, double share,
+                     TaskRunner& tasks) {
     earlier_degrees_ = &changes.earlier_degrees;
-    if (is_worth_updating(changes, read_at_s)) {
+    if (is_worth_updating(changes, read_at_s, share)) {
         run_updates(changes, plan(changes), tasks);
     } else {
         for (const UserChange& change : changes.users) {
@@ -66,7 +67,7 @@ UserUpdate Updater::plan_one(const GraphChanges& changes, const UserChange& chan
     return update;
 }
 
-bool Updater::is_worth_updating(const GraphChanges& changes, double read_at_s) {
+bool Updater::is_worth_updating(const GraphChanges& changes, double read_at_s, double share) {
     const size_t users = changes.users.size();
     const bool anything_kept = keeper_.kept.count() != 0 || !keeper_.tracked().empty();
     if (users == 0 || changes.is_bulk || (!anything_kept && !gauge_.is_overloaded(read_at_s))) {
@@ -79,7 +80,8 @@ bool Updater::is_worth_updating(const GraphChanges& changes, double read_at_s) {
         cost_s += update.cost_s > kMostUpdateS ? 0 : update.cost_s;
     }
     const double batch_s = cost_s * users / gauged;
-    gauge_.add({batch_s, batch_s * changes.batches_behind, keeper_.kept.query_cost_s()}, read_at_s);
+    const double rebuild_s = std::min(keeper_.kept.query_cost_s(), changes.least_rebuild_s);
+    gauge_.add({batch_s, batch_s * changes.batches_behind, rebuild_s, share}, read_at_s);
     return users <= kMostUsers && !gauge_.is_overloaded(read_at_s);
 }
 

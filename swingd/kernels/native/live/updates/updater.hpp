@@ -18,7 +18,8 @@ public:
     Updater(const Graph& graph, ListKeeper& keeper, const ScoreOptions& options,
             const RefreshOptions& refresh);
 
-    void update(const GraphChanges& changes, double read_at_s, TaskRunner& tasks);
+    // `share` is how much of the time for updates the other indexes leave to this one.
+    void update(const GraphChanges& changes, double read_at_s, double share, TaskRunner& tasks);
     // After a batch that ran updates: how long it held up the engine's thread, all told.
     void note_time(double took_s) { gauge_.note_time(took_s); }
 
@@ -29,7 +30,7 @@ public:
 private:
     static constexpr double kMostScoreChanges = 2e6;  // in one batch: up to 160 MB
 
-    bool is_worth_updating(const GraphChanges& changes, double read_at_s);
+    bool is_worth_updating(const GraphChanges& changes, double read_at_s, double share);
     std::vector<UserUpdate> plan(const GraphChanges& changes);
     UserUpdate plan_one(const GraphChanges& changes, const UserChange& change) const;
     void mark_user(const GraphChanges& changes, const UserChange& change);

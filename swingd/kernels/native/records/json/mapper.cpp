@@ -116,7 +116,7 @@ void Mapper::find(Role role, size_t path) {
     }
     if (path < mapping_.paths[role].size()) {
         walk(role, path, 0, document_);
-    } else {
+    } else if (!is_linked(role)) {
         take(role, nullptr);
     }
 }
@@ -132,10 +132,12 @@ void Mapper::walk(Role role, size_t path, size_t part, Node node) {
         }
         node = child(node, next);
     }
-    if (is_blank(node)) {
-        find(role, path + 1);
-    } else {
+    const bool has_value = !is_blank(node);
+    if (has_value) {
         take(role, node);
+    }
+    if (!has_value || is_linked(role)) {
+        find(role, path + 1);
     }
 }
 

@@ -43,6 +43,7 @@ private:
     void walk(Role role, size_t path, size_t part, Node node);
     void fan_out(Role role, size_t path, size_t part, Node array);
     Node child(Node node, const PathPart& part);
+    bool is_linked(Role role) const { return role == kUser && mapping_.reads_links; }
     bool is_blank(Node node) const;
     void take(Role role, Node value);
     void take_op(std::string_view op);

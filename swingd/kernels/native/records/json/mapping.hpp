@@ -35,6 +35,8 @@ struct Mapping {
     std::string array_name;                       // or hold one under this name
     std::string skip_name;                        // a document has no events if this field...
     std::vector<std::string> skip_values;         // ...is one of these
+    // For links: the item is an owner, every path to a user counts, and none need give one.
+    bool reads_links = false;
 };
 
 }  // namespace swingd::records
