@@ -22,6 +22,8 @@ COMMANDS = {
     "check": ("check", "Validate settings and connections, and show how records would be read"),
     "status": ("status", "Describe a state folder and the daemon that holds it"),
     "similar": ("similar", "Print one item's list"),
+    "user": ("user", "Show all that the state holds on a user or an owner"),
+    "send": ("send", "Send one event to the control topic, such as a deletion"),
     "export": ("export", "Print every current list as JSON Lines"),
     "verify": ("verify", "Compare a sample of stored lists with exact ones"),
     "backup": ("backup", "Copy the state consistently, also while the daemon runs"),
