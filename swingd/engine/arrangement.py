@@ -127,16 +127,18 @@ def arrange(
         list_settings = list_settings_of(index)
         if is_import:
             list_settings = list_settings_over(meta.list_settings, index)
-        stock = _stock_of(index, settings)
+        stock = _stock_of(index, settings, meta.stock)
         plans.append(
             IndexPlan(list_settings, name, place, stock, bool(index.input.owner), index.label)
         )
     return plans
 
 
-def _stock_of(index: Settings, settings: Settings) -> str | None:
-    is_set = index.catalog.available is not None or settings.catalog.available is not None
-    return stock_name(index.catalog.available) if index.index_name and is_set else None
+def _stock_of(index: Settings, settings: Settings, stored: str | None) -> str | None:
+    """An index that has had its own keeps it by name, as older entries know it by no other."""
+    own = index.catalog.available
+    is_top_levels = own == settings.catalog.available and (own is None or stored is None)
+    return None if is_top_levels or not index.index_name else stock_name(own)
 
 
 def _log_changes(before: Layout, after: Layout) -> None:
@@ -170,5 +172,5 @@ def stored_plan(store: Store, settings: Settings, given: str | None = None) -> I
     places = stored_places(store)
     name = chosen_index(places, given)
     meta, index = store.index(places[name].number).meta(), settings.of_index(name)
-    stock = _stock_of(index, settings) if index.index_name else meta.stock
+    stock = _stock_of(index, settings, meta.stock) if index.index_name else meta.stock
     return IndexPlan(list_settings_over(meta.list_settings, index), name, places[name], stock)

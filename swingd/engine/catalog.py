@@ -146,8 +146,7 @@ class IndexRules:
             attributes = self._ruled_attributes(entry)
             unused.difference_update(attributes)
             if not knows_stock:  # what came from the catalog topic is read again
-                is_told = entry.partition is not None or not entry.available
-                knows_stock = is_told or self._own_stock(entry) is not None
+                knows_stock = entry.partition is not None or self._own_stock(entry) is not None
             if values := self._values(attributes, entry):
                 self._index.load_rule_values(item, values)
             if count % _ROWS_A_REPORT == 0:
@@ -159,8 +158,8 @@ class IndexRules:
             )
         if count and not knows_stock:
             log.warning(
-                "%sthe stored catalog has nothing for catalog.available %s, so every item counts "
-                "as available. Run `swingd import --catalog` again with these settings",
+                "%sthe stored catalog has nothing for catalog.available %s, so the top level's "
+                "availability applies. Run `swingd import --catalog` again with these settings",
                 *(label, self._stock),
             )
 

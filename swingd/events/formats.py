@@ -273,7 +273,7 @@ FORMATS = {
 
 def configured_fields(settings: InputSettings) -> FieldMap:
     """The format's mapping, with each key that the settings give in place of its own."""
-    given = {name: getattr(settings, name) for name in MAPPING_KEYS}
+    given = {name: getattr(settings, name) for name in (*MAPPING_KEYS, "owner")}
     return replace(
         FORMATS[settings.format].fields,
         **{name: value for name, value in given.items() if value is not None},

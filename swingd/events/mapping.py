@@ -53,6 +53,7 @@ class FieldMap:
     op: tuple[str, ...] = ()
     type: tuple[str, ...] = ()
     types: Mapping[str, str] | None = None
+    owner: tuple[str, ...] = ()  # whom a `delete_user` deletes, if it names no user
     # Analytics streams are mostly page views and the like: ignore an unlisted type with no item.
     mixed: bool = False
     # Gives one spelling to the types that the format's own project takes for the same.
@@ -66,7 +67,7 @@ class FieldMap:
     reads_links: bool = False
 
     def paths(self) -> list[FieldPath]:
-        groups = (self.user, self.item, self.time, self.op, self.type, self.positive)
+        groups = (self.user, self.item, self.time, self.op, self.type, self.owner, self.positive)
         return [parse_path(path) for paths in groups for path in paths]
 
 
@@ -201,6 +202,7 @@ class Mapper:
         self._user, self._item = parse_paths(fields.user), parse_paths(fields.item)
         self._time, self._op = parse_paths(fields.time), parse_paths(fields.op)
         self._type = parse_paths(fields.type if fields.types else ())
+        self._deleted = self._user + parse_paths(fields.owner)
         self._positive = parse_paths(fields.positive)
         self._blanks = ("", b"", *fields.placeholders)
         self.reads_arrays = any(path.startswith("[") for path in fields.user + fields.item)
@@ -233,7 +235,8 @@ class Mapper:
                 continue
             if self._positive and op is Op.ADD and not self._is_wanted(record, of_item):
                 continue
-            users = record.find(self._user, of_item) if op in USER_OPS else [("", of_item)]
+            paths = self._deleted if op is Op.DELETE_USER else self._user
+            users = record.find(paths, of_item) if op in USER_OPS else [("", of_item)]
             for user, of_user in users:
                 if user is None:
                     raise _missing("user", self._fields.user)

@@ -24,3 +24,12 @@ def test_the_alarm_does_not_depend_on_how_records_fall_into_batches(records, ala
         rejections = [Rejection(at, "here", "bad") for at, kind in enumerate(part) if kind == "x"]
         counts.note(Batch(records=len(part), rejections=rejections))
     assert bool(counts.alarm) == alarmed
+
+
+def test_it_warns_once_if_a_thousand_records_have_given_no_event(caplog):
+    fed, starved = InputCounts("fed: "), InputCounts("starved: ")
+    fed.note(Batch([(0, "u", "A", 1)], records=1))
+    for counts in (fed, starved) * 4:
+        counts.note(Batch(records=600, ignored=600))
+    assert [each.message[:21] for each in caplog.records] == ["starved: 1200 records"]
+    assert not starved.alarm

@@ -14,6 +14,7 @@ from swingd.events import Op
 from swingd.files.source import FileSource
 from swingd.flow.batch import Batch
 from swingd.kernels.live_types import Limits
+from swingd.offline.person import held_on
 from swingd.store import Positions
 from tests.daemon.test_loop import run_loop
 from tests.support.kafka import wait_until
@@ -84,6 +85,15 @@ def test_a_stop_cuts_a_large_deletion_short_and_the_next_run_ends_it(rig, monkey
     rig.start().settle()
     assert_same_lists(rig.lists, rebuild(early + late[0] + late[1]))
     assert rig.store.graph().fact("unapplied events") is None
+
+
+def test_links_that_a_stop_leaves_unapplied_are_kept_for_the_next_run(rig, monkeypatch):
+    monkeypatch.setattr(loop, "_STOP_S", 0)
+    batches = [Batch(adds({"browser": "A"})), Batch(links=[(int(Op.ADD), "browser", "c", EPOCH)])]
+    run_loop(rig.start("input.owner=customer").engine, [batches], stop=lambda: True)
+    assert held_on(rig.start("input.owner=customer").engine.graph.rows, "c").unapplied == 1
+    run_loop(rig.engine, [[]], stop=lambda: True)
+    assert held_on(rig.engine.graph.rows, "c").edges == [("browser", "A", EPOCH)]
 
 
 def test_lag_is_unknown_while_a_pipe_holds_unread_lines(rig):

@@ -150,6 +150,24 @@ def test_a_daemon_goes_on_where_the_release_left_off(old, new, topics, daemons, 
     assert_rejected_once(topics, sent, [SENT_REJECT, *PENDING_REJECTS])
 
 
+def test_a_released_state_becomes_the_index_default_and_serves_others(old, new, tmp_path):
+    flags = ["--state", tmp_path / "state"]
+    old.command("run", "--input", "-", *flags, stdin=as_lines(PUBLISHED))
+    for table in ("default={}", "short.swing.k=1", "recent.graph.window=1d"):
+        flags += ["--set", f"index.{table}"]
+    written = new.command("run", "--input", "-", *flags, stdin=as_lines(LATE))
+    assert b"quiet-a" not in b"".join(
+        line for line in written.splitlines() if b'"index"' not in line
+    )
+    for name, expected in (
+        ("default", rebuild(PUBLISHED + LATE)),
+        ("short", rebuild(PUBLISHED + LATE, k=1)),
+        ("recent", rebuild(LATE)),
+    ):
+        records = new.command("export", "--index", name, *flags[:2]).splitlines()
+        assert_same_lists(lists_of(records), expected)
+
+
 def assert_rejected_once(topics, sent, rejects):
     arrived = read_topic(topics.address, topics.rejected)
     assert sorted(record.value for record in arrived) == sorted(value for _, value in rejects)

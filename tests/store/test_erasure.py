@@ -14,8 +14,8 @@ EVENTS = adds({USER: "AB", "u2": "AB"})
 DELETION = [(int(Op.DELETE_USER), USER, "", EPOCH + SECOND)]
 
 
-def is_on_disk(folder):
-    found = subprocess.run(["grep", "-rqs", USER[8:40], folder], check=False)
+def is_on_disk(folder, name=USER):
+    found = subprocess.run(["grep", "-rqs", name[8:40], folder], check=False)
     return found.returncode == 0
 
 
@@ -29,6 +29,19 @@ def test_within_an_hour_while_the_daemon_runs_even_across_a_crash(rig):
     assert not is_on_disk(rig.folder.path)
     rig.settle(EVENTS)  # late, and still outranked
     assert rig.lists == {}
+
+
+def test_so_do_an_owners_and_their_users_in_any_graph(rig):
+    settings = "index.first={}", "index.second.input.owner=customer"
+    owner = USER[::-1]
+    graph = rig.start(*settings).index("second").graph
+    graph.apply(EVENTS, links=[(int(Op.ADD), USER, owner, EPOCH)])
+    rig.engine.commit()
+    graph = rig.start(*settings).index("second").graph
+    assert all(is_on_disk(rig.folder.path, name) for name in (USER, owner))
+    graph.apply([], control=[(int(Op.DELETE_USER), owner, "", EPOCH)])
+    rig.maintenance.finish()
+    assert not any(is_on_disk(rig.folder.path, name) for name in (USER, owner))
 
 
 def test_at_a_clean_stop(tmp_path):

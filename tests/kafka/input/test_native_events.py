@@ -79,9 +79,17 @@ def assert_agreement(monkeypatch):
         reader = decoding.RecordReader(Settings(input=settings), threading.Event())
         batch = Batch(read_at_s=0)
         if not natively:
-            reader._native = None
+            reader._native = reader._native_links = None
         greatest_ns = [reader.read_into(batch, records, Topic("topic", "", 1)) for _ in range(2)]
-        return list(batch.events), batch.rejections, batch.letters, batch.ignored, greatest_ns
+        links = list(batch.links), batch.lost_links
+        return (
+            list(batch.events),
+            links,
+            batch.rejections,
+            batch.letters,
+            batch.ignored,
+            greatest_ns,
+        )
 
     def check(settings, records):
         if outcome(settings, records, True) != outcome(settings, records, False):
@@ -99,6 +107,8 @@ def assert_agreement(monkeypatch):
         *((name, {}) for name in NATIVE_FORMATS),
         ("swingd", {"user": "userId | user", "types": '{ click = "add", u = "remove" }'}),
         ("swingd", CUSTOM),
+        ("segment", {"owner": "userId | properties.products[].sku"}),
+        ("ga4", {"owner": "user_id"}),
         ("segment", {"item": "properties.products[0].product_id | properties.id"}),
     ],
 )
