@@ -73,6 +73,10 @@ def peak_bytes(pid: int) -> int:
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024
 
 
+def flags_of(settings: Iterable[str]) -> list[str]:
+    return [word for one in settings for word in ("--set", one)]
+
+
 class Daemon:
     def __init__(self, state: Path, flags: Sequence[str]) -> None:
         self.state, self._log = state, state.with_suffix(".log")
@@ -158,7 +162,7 @@ class Site(ExitStack):
             shutil.copytree(seed, state)
         place = (f"kafka.group={self.name}", f"input.topic={self.input}")
         every = (f"kafka.brokers={broker()}", f"output.topic={self.name}", *place, *settings)
-        daemon = Daemon(state, [word for one in every for word in ("--set", one)]).start()
+        daemon = Daemon(state, flags_of(every)).start()
         self.callback(daemon.stop, kill=True)
         return daemon
 
@@ -180,11 +184,22 @@ class Site(ExitStack):
             raise RuntimeError("the broker did not take every event")
         return sent_s
 
-    def subscribe(self) -> list[Received]:
-        """The output topic from its start. The list keeps growing as records come."""
+    @contextmanager
+    def all_at_once(self, messages: Iterable[Message]) -> Iterator[None]:
+        """Readers see none of them until the block ends, as they are in one transaction."""
+        options = {"transactional.id": self.name, "transaction.timeout.ms": 600_000}
+        self._producer = ck.Producer(self._client | options)
+        self._producer.init_transactions()
+        self._producer.begin_transaction()
+        self.send(messages)
+        yield
+        self._producer.commit_transaction()
+
+    def subscribe(self, suffix: str = "") -> list[Received]:
+        """An output topic from its start. The list keeps growing as records come."""
         options = {"group.id": "none", "enable.auto.commit": False, "fetch.wait.max.ms": 100}
         consumer = ck.Consumer(self._client | options | {"isolation.level": "read_committed"})
-        partitions = [ck.TopicPartition(self.name, n, 0) for n in range(OUTPUT_PARTITIONS)]
+        partitions = [ck.TopicPartition(self.name + suffix, n, 0) for n in range(OUTPUT_PARTITIONS)]
         consumer.assign(partitions)
         received: list[Received] = []
         done = threading.Event()
@@ -212,9 +227,11 @@ def await_quiet(received: list[Received], quiet_s: float = 1.5) -> None:
     wait_for(lambda: received and time.monotonic() - received[-1].at_s > quiet_s)
 
 
-def timed_import(file: Path | str, state: Path, stdin: bytes = b"") -> float:
+def timed_import(
+    file: Path | str, state: Path, stdin: bytes = b"", settings: Sequence[str] = ()
+) -> float:
     began_s = time.monotonic()
-    command = [*SWINGD, "import", file, "--state", state]
+    command = [*SWINGD, "import", file, "--state", state, *flags_of(settings)]
     subprocess.run(command, input=stdin, capture_output=True, check=True)
     return time.monotonic() - began_s
 

@@ -34,12 +34,15 @@ class Phase:
     events: range  # their numbers in the run
     cores: float  # the daemon's, while they were sent
 
-    def cells(self, timed: Sequence[Delay]) -> list[str]:
+    def tails(self, timed: Sequence[Delay]) -> list[float]:
+        """The median and p99, in ms."""
         seconds = [delay.seconds for delay in timed if delay.event in self.events]
         if math.inf in seconds:
             raise RuntimeError(f"{seconds.count(math.inf)} changes of lists never arrived")
-        tails = [f"{value * 1e3:,.0f}" for value in np.percentile(seconds, [50, 99])]
-        return [f"{self.cores:.2f}", *tails]
+        return list(np.percentile(seconds, [50, 99]) * 1e3)
+
+    def cells(self, timed: Sequence[Delay]) -> list[str]:
+        return [f"{self.cores:.2f}", *(f"{ms:,.0f}" for ms in self.tails(timed))]
 
 
 class Run:
