@@ -31,8 +31,9 @@ def blocks(language):
 
 @pytest.fixture(scope="module")
 def broker_with_lists(broker):
-    create_topic(broker, "similar-items")
-    produce(broker, "similar-items", [("i9", RECORD)])
+    for index in ("", ".viewed", ".together", ".next"):
+        create_topic(broker, f"similar-items{index}")
+        produce(broker, f"similar-items{index}", [("i9", RECORD)])
     return broker
 
 
