@@ -3,9 +3,10 @@ from dataclasses import replace
 import pytest
 from selenium.webdriver import Keys
 from selenium.webdriver.common.by import By
+from selenium.webdriver.support.select import Select
 
 from swingd.daemon.http import serve
-from swingd.daemon.status import Histogram, RecentRejection, Status
+from swingd.daemon.status import Histogram, RecentRejection, Status, of_all
 from tests.support.browser import chromium, each, wait_for_texts
 from tests.support.web import AWKWARD_ID, SetView
 
@@ -39,11 +40,25 @@ def look_up(page, item):
     field.send_keys(item, Keys.ENTER)
 
 
+def overflow_on_a_phone(page):
+    phone = {"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": False}
+    page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    [overflow] = each(page, "html", "e.scrollWidth - e.clientWidth")
+    page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+    return overflow
+
+
+def set_indexes(view, **indexes):
+    view.indexes = indexes
+    view.now = of_all({name: index.now for name, index in indexes.items()}, list(indexes))
+
+
 def test_the_page_loads_cleanly_from_the_daemon_alone(page):
     loaded = page.execute_script("return performance.getEntriesByType('resource').map(e => e.name)")
     assert f"{page.current_url}page.css" in loaded
     assert all(url.startswith(page.current_url) for url in loaded)
     assert page.get_log("browser") == []
+    assert each(page, "#picker, #lacks", "e.checkVisibility()") == [False, False]
 
 
 def test_charts_show_what_changed_between_polls(page, view):
@@ -69,6 +84,7 @@ def test_a_restart_is_not_charted_as_a_negative_rate(page, view):
 def test_neighbors_are_links_with_bars_and_shared_users(page, view):
     look_up(page, "tea")
     wait_for_texts(page, "#list a", [AWKWARD_ID, "cup"])
+    assert page.current_url.endswith("/#item=tea")
     assert each(page, ".score") == ["4.000", "1.000"]
     assert each(page, ".shared") == list(map(str, view.shared_users("tea", [AWKWARD_ID, "cup"])))
     best, other = each(page, ".bar", "e.getBoundingClientRect().width")
@@ -139,11 +155,7 @@ def test_a_long_id_fits_a_phone(page, view):
     view.nearness_share = 0.25
     look_up(page, "tea")
     wait_for_texts(page, "#list a", ["x" * 1024])
-    phone = {"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": False}
-    page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
-    [overflow] = each(page, "html", "e.scrollWidth - e.clientWidth")
-    page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
-    assert overflow == 0
+    assert overflow_on_a_phone(page) == 0
 
 
 def test_the_page_follows_a_dark_setting(page):
@@ -163,3 +175,42 @@ def test_titles_are_shown_as_text_and_added_items_are_marked(page, view):
     assert each(page, "#list a", "e.textContent") == [AWKWARD_ID, "<img src=x> Cup"]
     page.find_element(By.ID, "fill").click()
     wait_for_texts(page, ".remark", ["", "cup", "added: popular", "added: popular"])
+
+
+def test_the_picked_index_gives_the_list_and_figures_and_stays_in_the_address(page, view):
+    viewed = SetView(LISTS, ready=True, lag=3, edges=30)
+    bought = SetView({**LISTS, "cup": [("saucer", 2.0)]}, ready=True, lag=5, edges=50)
+    set_indexes(view, viewed=viewed, bought=bought)
+    wait_for_texts(page, "#index option", ["viewed", "bought"])
+    look_up(page, "tea")
+    wait_for_texts(page, "#lag .value, #list a", ["3", AWKWARD_ID, "cup"])
+
+    Select(page.find_element(By.ID, "index")).select_by_value("bought")
+    wait_for_texts(page, "#lag .value", ["5"])
+    assert "50 edges" in page.find_element(By.ID, "totals").text
+    wait_for_texts(page, "#list a[href$='index=bought']", [AWKWARD_ID, "cup"])
+    page.find_element(By.LINK_TEXT, "cup").click()
+    wait_for_texts(page, "#list a", ["saucer"])
+    assert page.current_url.endswith("/#item=cup&index=bought")
+    page.refresh()
+    wait_for_texts(page, "#index :checked, #list a", ["bought", "saucer"])
+    assert page.get_log("browser") == []
+
+    page.back()
+    page.back()
+    wait_for_texts(page, "#index :checked, #lag .value, #lag .peak", ["viewed", "3", "peak 3"])
+    page.execute_script("location.hash = 'item=cup&index=dropped'")
+    wait_for_texts(page, "#index :checked, #list-note", ["viewed", "This item has no list here."])
+
+
+def test_all_indexes_problems_are_shown_and_what_the_picked_one_lacks(page, view):
+    long = "x" * 64
+    troubled = SetView(not_ready=[AWKWARD_ID], overdue=True, lacks=[AWKWARD_ID])
+    set_indexes(view, sound=SetView(ready=True), **{long: troubled})
+    overdue = f"Items are waiting longer than refresh.max_age, in {long}."
+    problems = [f"index {long}: {AWKWARD_ID}", overdue]
+    wait_for_texts(page, "#state, #problems li, #lacks li", ["not ready", *problems])
+    Select(page.find_element(By.ID, "index")).select_by_value(long)
+    wait_for_texts(page, "#problems li, #lacks li", [*problems, f"This index lacks {AWKWARD_ID}."])
+    assert each(page, "b") == []
+    assert overflow_on_a_phone(page) == 0

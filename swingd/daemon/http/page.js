@@ -39,6 +39,11 @@ function drawRows(parent, rows, build) {
   drawn.set(parent, key);
 }
 
+function drawNotes(list, notes) {
+  list.hidden = !notes.length;
+  drawRows(list, notes, (textContent) => Object.assign(document.createElement("li"), { textContent }));
+}
+
 class Chart {
   constructor(selector, format) {
     this.figure = $(selector);
@@ -87,16 +92,22 @@ function drawCharts(now, before) {
 
 function drawState(label, tone, problems) {
   Object.assign($("#state"), { textContent: label, className: `pill ${tone}` });
-  $("#problems").hidden = !problems.length;
-  drawRows($("#problems"), problems, (textContent) => Object.assign(document.createElement("li"), { textContent }));
+  drawNotes($("#problems"), problems);
 }
 
-function drawStatus(status) {
+/** Of the whole daemon, whichever index is shown. */
+function drawHealth(status) {
   const problems = [...status.not_ready];
-  if (status.overdue) problems.push("Items are waiting longer than refresh.max_age.");
+  const overdue = Object.keys(status.indexes).filter((name) => status.indexes[name].overdue);
+  const where = overdue.length ? `, in ${overdue.join(", ")}` : "";
+  if (status.overdue) problems.push(`Items are waiting longer than refresh.max_age${where}.`);
   if (!status.healthy) drawState("stuck", "bad", ["The main loop is making no progress.", ...problems]);
   else if (!status.ready) drawState("not ready", "warn", problems);
   else drawState("ready", "good", problems);
+}
+
+function drawFigures(status) {
+  drawNotes($("#lacks"), status.lacks.map((history) => `This index lacks ${history}.`));
 
   $("#totals").textContent = [
     `${whole(status.users)} users`,
@@ -121,9 +132,38 @@ function drawStatus(status) {
   );
 }
 
-// The item being watched lives in the address, so that links, Back and bookmarks work.
-const watchedItem = () => new URLSearchParams(location.hash.slice(1)).get("item");
-const linkTo = (item) => `#${new URLSearchParams({ item })}`;
+// What is being watched lives in the address, so that links, Back and bookmarks work.
+const inAddress = (name) => new URLSearchParams(location.hash.slice(1)).get(name);
+const watchedItem = () => inAddress("item");
+
+// The daemon's last answer, and the one before it if that came from the same process.
+let latest = null;
+let previous = null;
+
+/** None if the daemon's settings have no [index] table. */
+const indexNames = () => Object.keys(latest?.indexes ?? {});
+
+/** The address's index if the daemon has it, or else the first. */
+const watchedIndex = () => indexNames().find((name) => name === inAddress("index")) ?? indexNames()[0];
+
+/** As the address and the routes both take them. */
+function naming(item, index = watchedIndex()) {
+  return new URLSearchParams({ ...(item && { item }), ...(index && { index }) });
+}
+const linkTo = (item, index) => `#${naming(item, index)}`;
+
+let drawnIndex;
+function drawIndex() {
+  const name = watchedIndex();
+  const options = indexNames().map((each) => [each, each === name]);
+  $("#picker").hidden = !name;
+  drawRows($("#index"), options, ([each, selected]) => new Option(each, each, selected, selected));
+  if (name !== drawnIndex) for (const chart of Object.values(charts)) chart.points = [];
+  drawnIndex = name;
+  const own = (status) => (name ? status?.indexes[name] : status) ?? null;
+  drawFigures(own(latest));
+  drawCharts(own(latest), own(previous));
+}
 
 const SHORTEST_LIST = 10;
 const SOURCES = { indirect: "a neighbor's neighbor", popular: "popular" };
@@ -135,7 +175,8 @@ function drawList(note, neighbors = [], title = "") {
   $("#list-note").textContent = note;
   $("#list").hidden = !neighbors.length;
   $("#list").classList.toggle("in-parts", neighbors.some((neighbor) => "nearness" in neighbor));
-  drawRows($("#list tbody"), neighbors, ({ item, title, score, swing, nearness, shared_users, source }, index) => {
+  const rows = neighbors.map((neighbor) => ({ ...neighbor, href: linkTo(neighbor.item) }));
+  drawRows($("#list tbody"), rows, ({ item, href, title, score, swing, nearness, shared_users, source }, index) => {
     const added = SOURCES[source];
     const inParts = nearness !== undefined;
     const row = filled("#neighbor", {
@@ -147,7 +188,7 @@ function drawList(note, neighbors = [], title = "") {
       ".nearness": inParts ? scoreText(nearness) : "",
       ".shared": whole(shared_users),
     });
-    $("a", row).href = linkTo(item);
+    $("a", row).href = href;
     $(".bar", row).style.width = `${added ? 0 : (100 * score) / neighbors[0].score}%`;
     if (inParts) $(".near", row).style.width = `${(100 * nearness) / score}%`;
     return row;
@@ -157,9 +198,11 @@ function drawList(note, neighbors = [], title = "") {
 async function refreshList() {
   const item = watchedItem();
   if (!item) return drawList("Enter an item's id to watch its list.");
+  if (!latest) return; // which index to ask for is not known yet
+  const asked = linkTo(item);
   let shown;
   try {
-    const query = new URLSearchParams({ item });
+    const query = naming(item);
     if ($("#fill").checked) query.set("fill", SHORTEST_LIST);
     const response = await get(`v1/explain?${query}`);
     const { error, exact, updated_at, neighbors, title } = await response.json();
@@ -173,11 +216,12 @@ async function refreshList() {
   } catch {
     shown = ["The look-up got no answer."];
   }
-  if (item === watchedItem()) drawList(...shown);
+  if (asked === linkTo(watchedItem())) drawList(...shown);
 }
 
 function followAddress() {
   $("#item").value = watchedItem() ?? "";
+  if (latest && watchedIndex() !== drawnIndex) drawIndex();
   refreshList();
 }
 
@@ -193,8 +237,10 @@ async function poll(before) {
   const status = await fetchStatus();
   document.body.classList.toggle("unreachable", !status);
   if (status) {
-    drawStatus(status);
-    drawCharts(status, before && before.uptime_s < status.uptime_s ? before : null);
+    latest = status;
+    previous = before && before.uptime_s < status.uptime_s ? before : null;
+    drawHealth(status);
+    drawIndex();
     await refreshList();
   } else {
     drawState("unreachable", "bad", ["The daemon does not answer. These are its last figures."]);
@@ -205,6 +251,9 @@ async function poll(before) {
 $("#lookup").addEventListener("submit", (event) => {
   event.preventDefault();
   location.hash = linkTo($("#item").value);
+});
+$("#index").addEventListener("change", () => {
+  location.hash = linkTo(watchedItem(), $("#index").value);
 });
 $("#fill").addEventListener("change", refreshList);
 addEventListener("hashchange", followAddress);
