@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     with interrupt_on_signal(), ExitStack() as stack:
         started = time.monotonic()
         route = _open_route(stack, screen, listen, use_broker=not args.no_broker)
-        page = f"http://{listen}/#item={WATCHED[0]}"
+        page = f"http://{listen}/#item={WATCHED}"
         screen.say(f"Ready in {time.monotonic() - started:.1f} s.")
         if args.serve:
             screen.say(f"The live page is at {page}")
@@ -82,7 +82,7 @@ def _open_route(stack: ExitStack, screen: Screen, listen: str, use_broker: bool)
         except BrokerUnavailable as error:
             screen.say(f"No broker can start here: {error}.")
         else:
-            screen.say(f"shop -> Kafka at {address} -> swingd run -> Kafka -> Subscriber")
+            screen.say(f"shop -> Kafka at {address} -> swingd run -> Kafka -> Subscribers")
             return stack.enter_context(kafka_route(address, folder, listen))
     screen.say("Running the same engine from a file, without Kafka.")
     screen.say("shop -> events.jsonl -> swingd run -> lists.jsonl")

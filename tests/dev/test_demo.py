@@ -15,27 +15,42 @@ from swingd.dev.demo import show
 from swingd.dev.demo.check import K, compare
 from swingd.dev.demo.screen import Screen
 from swingd.dev.demo.shop import LAUNCHED, PRODUCTS, RECALLED, Shop
+from swingd.dev.demo.widgets import CONFIG, TITLES
 from swingd.errors import SwingdError
 from swingd.recommending.neighbor import Neighbor
 from tests.support.kafka import wait_until
+from tests.support.shared import ROOT
 
 COMMAND = [sys.executable, "-m", "swingd", "demo"]
 
 
+def widgets_in(scene):
+    """Each of the three columns, as its items with their scores."""
+    rows = scene.partition("--\n")[2].splitlines()[:5]
+    columns = ("\n".join(row[start : start + 26] for row in rows) for start in (1, 27, 53))
+    return [dict(re.findall(r"^. (\D+?) +([\d.]+) *$", column, re.M)) for column in columns]
+
+
 def assert_told_the_story(output):
-    scenes = re.split(r"^\d/5 ", output.partition("For a shopper")[0], flags=re.M)
-    _, opening, first_visit, launch, recall, ruled = scenes
-    assert ruled.count(LAUNCHED) == recall.count(LAUNCHED) - 1  # it has left the Tent's list
-    assert "Espresso machine (popular)" in output
-    assert "(no list yet)" in opening
-    assert f"  {RECALLED}" in opening
+    assert len(re.findall(" +".join(TITLES.values()), output)) == 5
+    scenes = re.split(r"^\d/5 ", output, flags=re.M)[1:]
+    opening, first_visit, launch, recall, ruled = map(widgets_in, scenes)
+    assert len({next(iter(widget)) for widget in opening}) == 3  # each has another best item
     # With gaps of 15, 60 and 215 s, each score is (1 + gap / 60 s) ** -0.5.
-    nearest = [("Camp stove", "0.89"), ("Travel mug", "0.71"), ("Rain jacket", "0.47")]
-    assert re.findall(r"\+ (\D+?) +([\d.]+)$", first_visit, re.M) == nearest
-    assert f"+ {LAUNCHED}" in launch
-    assert RECALLED not in recall.partition("\n")[2]
-    assert f"100.00% over {len(PRODUCTS) + 1} lists" in output
+    nearest = {"Camp stove": "0.89", "Travel mug": "0.71", "Rain jacket": "0.47"}
+    assert first_visit == [nearest, {}, {}]
+    assert f"+ {LAUNCHED}" in scenes[2]
+    assert [LAUNCHED in widget for widget in launch] == [True, False, True]
+    assert RECALLED in launch[0]
+    assert not any(RECALLED in widget for widget in recall)
+    assert [LAUNCHED in widget for widget in ruled] == [False, False, True]
+    assert "Espresso machine (popular)" in output
+    assert re.findall(r"(\w+) +precision 100.00% over 1\d\d lists", output) == list(TITLES)
     assert "OK: each scene's lists match exact ones" in output
+
+
+def test_it_runs_the_examples_settings():
+    assert CONFIG.read_text() == (ROOT / "examples" / "shop.toml").read_text()
 
 
 @pytest.mark.usefixtures("broker")  # skips where none can start
@@ -58,6 +73,10 @@ def get(address, path):
         return connection.getresponse().read().decode()
 
 
+def viewed_status(address):
+    return json.loads(get(address, "/v1/status?index=viewed"))
+
+
 def test_with_no_java_it_runs_from_a_file_and_serves_until_stopped(tmp_path):
     nothing = {"PATH": str(tmp_path), "JAVA_HOME": "", "DOCKER_HOST": f"unix://{tmp_path}/none"}
     environ = {**os.environ, **nothing, "TMPDIR": str(tmp_path)}
@@ -73,8 +92,12 @@ def test_with_no_java_it_runs_from_a_file_and_serves_until_stopped(tmp_path):
 
             address = re.search(r"http://([\d.:]+)/", output)[1]
             assert "<html" in get(address, "/")
-            wait_until(lambda: RECALLED in get(address, "/v1/similar?item=Tent"))
-            wait_until(lambda: json.loads(get(address, "/v1/status"))["recent_rejections"])
+            wait_until(lambda: RECALLED in get(address, "/v1/similar?item=Tent&index=viewed"))
+            wait_until(lambda: viewed_status(address)["recent_rejections"])
+            # Erasing one customer for each new visit keeps the number of browsers level.
+            before = viewed_status(address)
+            wait_until(lambda: viewed_status(address)["lists_sent"] > before["lists_sent"] + 100)
+            assert viewed_status(address)["users"] <= before["users"] + 1
             demo.send_signal(signal.SIGTERM)
             assert demo.wait(30) == 0
         finally:
@@ -105,15 +128,18 @@ def test_the_check_fails_on_any_wrong_list(seen, passed):
     assert compare(seen, EXACT).passed == passed
 
 
-def test_a_scene_with_wrong_lists_stops_the_demo(monkeypatch):
+@pytest.mark.parametrize("wrong", TITLES)
+def test_a_scene_with_one_wrong_widget_stops_the_demo(monkeypatch, wrong):
     _, first_visit, *others = Shop().scenes()
     monkeypatch.setattr(Shop, "scenes", lambda _: [first_visit, *others])
-    monkeypatch.setattr(show, "DELIVERY_TIMEOUT_S", 0)
-    idle = SimpleNamespace(status=lambda: {"events": {"applied": 10**6}, "stale_items": 0})
-    silent = SimpleNamespace(daemon=idle, lists_out=0, send=lambda _: None, lists=dict)
+    monkeypatch.setattr(show, "SETTLE_TIMEOUT_S", 0)
+    monkeypatch.setattr(show, "exact_scores", lambda *_: EXACT)
+    idle = SimpleNamespace(status=lambda: {"lag": 0, "stale_items": 0}, failure=SwingdError)
+    widgets = {name: {} if name == wrong else {"a": BEST} for name in TITLES}
+    route = SimpleNamespace(daemon=idle, lists_out=0, send=lambda _: None, widgets=widgets.copy)
     output = io.StringIO()
-    with pytest.raises(SwingdError, match=r"their precision is 0\.00%"):
-        show.Show(silent, Screen(output)).play()
+    with pytest.raises(SwingdError, match=rf"exact lists \({wrong}: precision 0\.00%[^;]*$"):
+        show.Show(route, Screen(output)).play()
     assert "2/4" not in output.getvalue()
 
 
@@ -125,8 +151,8 @@ def test_a_terminal_is_redrawn_in_place(monkeypatch):
     terminal.isatty = lambda: True
     screen = Screen(terminal)
     longest = [Neighbor(max([*PRODUCTS, LAUNCHED], key=len), 9999.0)]
-    screen.draw(dict.fromkeys("abc", longest), "first", final=False)
+    screen.draw("Tent", dict.fromkeys("abc", longest), "first", final=False)
     first = terminal.getvalue()
-    screen.draw(dict.fromkeys("abc", longest), "second", final=True)
+    screen.draw("Tent", dict.fromkeys("abc", longest), "second", final=True)
     assert terminal.getvalue().removeprefix(first).startswith(f"\x1b[{len(first.splitlines())}A")
     assert max(map(len, first.replace("\x1b[K", "").splitlines())) < 80

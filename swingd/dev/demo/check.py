@@ -1,15 +1,13 @@
 """Compares the lists that came out with exact ones, rebuilt from the events that went in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from swingd.config import SwingSettings
-from swingd.dev.demo.shop import NEARNESS_WEIGHT, RULE, Event
+from swingd.config import Settings, SwingSettings
+from swingd.dev.demo.shop import RULE, Event
+from swingd.dev.demo.widgets import Lists
 from swingd.graph import Graph
-from swingd.recommending.neighbor import Neighbor
-
-Lists = Mapping[str, Sequence[Neighbor]]
 
 K = SwingSettings().k
 # What the daemon promises of lists that it samples. Exact ones do better.
@@ -28,15 +26,38 @@ class Comparison:
     def passed(self) -> bool:
         return self.precision >= MIN_PRECISION and self.mean_score_error <= MAX_MEAN_SCORE_ERROR
 
+    def __str__(self) -> str:
+        return (
+            f"precision {self.precision:.2%} over {self.lists} lists, "
+            f"scores off by {self.mean_score_error:.2%} on average"
+        )
 
-def exact_scores(events: Sequence[Event]) -> dict[str, list[Neighbor]]:
-    """Every item's neighbors, uncut, after events that add, hide and set items."""
+
+def exact_scores(events: Sequence[Event], index: Settings) -> Lists:
+    """Every item's neighbors, uncut, after views, purchases, and events that hide and set items."""
+    user_field, *_ = index.input.user or ()
+    edges = [
+        (event[user_field], item, event["time"])
+        for event in events
+        if event.get("type") in (index.input.types or ())
+        for item in event.get("items") or [event["item"]]
+    ]
+    items = {item for _, item, _ in edges}
+    ranked = Graph.from_edges(*zip(*edges, strict=True)).top_k_many(
+        items,
+        k=len(items),
+        method="exact",
+        swing_weight=index.swing.weight,
+        popularity_discount=index.swing.popularity_discount,
+        min_common_users=index.swing.min_common_users,
+        nearness_weight=index.nearness.weight,
+        nearness_scale=index.nearness.scale,
+        nearness_within=index.nearness.within,
+        nearness_before=index.nearness.before,
+    )
     hidden = {event["item"] for event in events if event.get("op") == "hide_item"}
-    adds = [event for event in events if "op" not in event]
-    graph = Graph.from_edges(*([add[field] for add in adds] for field in ("user", "item", "time")))
-    items = sorted({add["item"] for add in adds})
-    ranked = graph.top_k_many(items, k=len(items), method="exact", nearness_weight=NEARNESS_WEIGHT)
-    kinds = {event["item"]: event["attributes"][RULE] for event in events if "attributes" in event}
+    ruled = [event for event in events if "attributes" in event] if index.swing.same else []
+    kinds = {event["item"]: event["attributes"][RULE] for event in ruled}
 
     def may_list(item: str, other: str) -> bool:
         return other not in hidden and (item not in kinds or kinds[item] == kinds.get(other))

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -12,8 +13,9 @@ from typing import Any, BinaryIO, Protocol
 import orjson
 
 import swingd
-from swingd.config import KafkaSettings, Settings
-from swingd.dev.demo.shop import NEARNESS_WEIGHT, RULE, Event
+from swingd.config import KafkaSettings
+from swingd.dev.demo.shop import Event
+from swingd.dev.demo.widgets import CONFIG, SETTINGS, Widgets
 from swingd.dev.tether import Child
 from swingd.errors import SwingdError
 from swingd.kafka.client.clients import client_options, connect, connect_admin
@@ -21,7 +23,7 @@ from swingd.recommending.neighbor import Neighbor
 from swingd.subscriber import Subscriber
 
 START_TIMEOUT_S = 60
-INPUT_TOPIC = Settings().input.topics[0]
+INPUT_TOPIC, CATALOG_TOPIC, CONTROL_TOPIC = SETTINGS.topics_read
 
 
 class Daemon:
@@ -40,7 +42,7 @@ class Daemon:
         environ["PYTHONPATH"] = os.pathsep.join(filter(None, search))
         command = [sys.executable, "-P", "-m", "swingd", "run", "--state", str(folder / "state")]
         command += ["--set", f"http.listen={listen}", "--set", "graph.remember_removals=1m", *flags]
-        command += ["--set", f"swing.same={RULE}", "--set", f"nearness.weight={NEARNESS_WEIGHT}"]
+        command += ["--config", str(CONFIG), "--set", "output.partitions=1"]
         self._child = Child(command, folder / "daemon.log", environ)
 
     def status(self) -> dict[str, Any]:
@@ -79,40 +81,63 @@ class Route(Protocol):
 
     def send(self, events: Sequence[Event]) -> None: ...
 
-    def lists(self) -> dict[str, list[Neighbor]]:
-        """All that have come out so far."""
+    def widgets(self) -> Widgets:
+        """All the lists that have come out so far."""
 
 
 class _KafkaRoute:
     def __init__(self, daemon: Daemon, kafka: KafkaSettings, stack: ExitStack) -> None:
         self.daemon = daemon
         self.lists_out = 0
+        self._counting = threading.Lock()
         options = client_options(kafka, "producer") | {"linger_ms": 5, "batch_size": 1 << 17}
         self._producer = connect("producer", options, START_TIMEOUT_S)
         stack.callback(self._producer.close, timeout=1)
         daemon.await_ready()
-        self._subscriber = stack.enter_context(Subscriber(kafka.brokers, on_change=self._count))
+        self._subscribers = {
+            name: stack.enter_context(
+                Subscriber(kafka.brokers, index.output.topic, on_change=self._count)
+            )
+            for name, index in SETTINGS.indexes.items()
+        }
 
     def _count(self, item: str, neighbors: list[Neighbor]) -> None:
-        self.lists_out += 1
+        with self._counting:  # each subscriber calls from its own thread
+            self.lists_out += 1
 
     def send(self, events: Sequence[Event]) -> None:
         for event in events:
-            key = event.get("user") or event["item"]
-            self._producer.send(INPUT_TOPIC, key=key.encode(), value=orjson.dumps(event))
+            if "attributes" in event:
+                topic, key, value = CATALOG_TOPIC, event["item"], event["attributes"]
+            elif "op" in event:
+                topic, key, value = CONTROL_TOPIC, event.get("user") or event["item"], event
+            else:
+                topic, key, value = INPUT_TOPIC, event["browser"], event
+            self._producer.send(topic, key=key.encode(), value=orjson.dumps(value))
 
-    def lists(self) -> dict[str, list[Neighbor]]:
-        return {item: self._subscriber.similar(item) for item in self._subscriber}
+    def widgets(self) -> Widgets:
+        return {
+            name: {item: lists.similar(item) for item in lists}
+            for name, lists in self._subscribers.items()
+        }
 
 
 @contextmanager
 def kafka_route(address: str, folder: Path, listen: str) -> Iterator[Route]:
     kafka = KafkaSettings(brokers=(address,))
     with closing(connect_admin(kafka, START_TIMEOUT_S)) as admin:
-        admin.create_topics({INPUT_TOPIC: {"num_partitions": 3}}, wait_for_metadata=True)
+        topics = {INPUT_TOPIC: {"num_partitions": 3}, CATALOG_TOPIC: {"num_partitions": 1}}
+        admin.create_topics(topics, wait_for_metadata=True)
     with ExitStack() as stack:
         daemon = stack.enter_context(closing(Daemon(folder, listen, ["--brokers", address])))
         yield _KafkaRoute(daemon, kafka, stack)
+
+
+def _as_line(event: Event) -> bytes:
+    """A file has no control topic, so an erased id goes wherever an index looks for its user."""
+    if "user" in event:
+        event = event | dict.fromkeys(("browser", "order"), event["user"])
+    return orjson.dumps(event) + b"\n"
 
 
 class _FileRoute:
@@ -122,23 +147,25 @@ class _FileRoute:
         self._events = events
         self._output = output
         self._unfinished_line = b""
-        self._lists: dict[str, list[Neighbor]] = {}
+        self._widgets: dict[str, dict[str, list[Neighbor]]] = {
+            name: {} for name in SETTINGS.indexes
+        }
 
     def send(self, events: Sequence[Event]) -> None:
-        unsent = b"".join(orjson.dumps(event) + b"\n" for event in events)
+        unsent = b"".join(map(_as_line, events))
         while unsent:
             unsent = unsent[self._events.write(unsent) or 0 :]
             if unsent:  # the pipe is full, perhaps for good
                 self.daemon.status()
                 time.sleep(0.01)
 
-    def lists(self) -> dict[str, list[Neighbor]]:
+    def widgets(self) -> Widgets:
         *lines, self._unfinished_line = (self._unfinished_line + self._output.read()).split(b"\n")
         for record in map(orjson.loads, lines):
             neighbors = [Neighbor(entry["item"], entry["score"]) for entry in record["neighbors"]]
-            self._lists[record["item"]] = neighbors
+            self._widgets[record["index"]][record["item"]] = neighbors
             self.lists_out += 1
-        return dict(self._lists)
+        return self._widgets
 
 
 @contextmanager

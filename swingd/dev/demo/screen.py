@@ -1,4 +1,4 @@
-"""The watched lists side by side: redrawn in place on a terminal, else printed once a scene."""
+"""One item's widgets side by side: redrawn in place on a terminal, else printed once a scene."""
 
 import os
 import shutil
@@ -21,7 +21,7 @@ class Screen:
         self._live = terminal and shutil.get_terminal_size().columns >= 80
         self._colored = terminal and not os.environ.get("NO_COLOR")
         self._drawn_lines = 0
-        self._ranks_before: dict[str, dict[str, int]] = {}
+        self._ranks_before: dict[tuple[str, str], dict[str, int]] = {}  # by item and widget
 
     def say(self, text: str) -> None:
         print(text, file=self._stream, flush=True)
@@ -29,12 +29,15 @@ class Screen:
     def heading(self, text: str) -> None:
         self.say("\n" + self._styled(text, _BOLD))
 
-    def draw(self, lists: Mapping[str, Sequence[Neighbor]], caption: str, *, final: bool) -> None:
+    def draw(
+        self, item: str, lists: Mapping[str, Sequence[Neighbor]], caption: str, *, final: bool
+    ) -> None:
         """`+` marks a neighbor that is new since the last final drawing, `^` one that rose."""
         if not (final or self._live):
             return
-        columns = [self._column(item, neighbors) for item, neighbors in lists.items()]
-        lines = ["", *(" " + "".join(row).rstrip() for row in zip(*columns, strict=True)), ""]
+        columns = [self._column(item, title, neighbors) for title, neighbors in lists.items()]
+        rows = ((" " + "".join(row)).rstrip() for row in zip(*columns, strict=True))
+        lines = ["", f"   On the page of the {self._styled(item, _BOLD)}:", *rows, ""]
         lines.append(self._styled(f"   {caption}", _DIM))
         if self._live:
             back = f"\x1b[{self._drawn_lines}A" if self._drawn_lines else ""
@@ -43,15 +46,17 @@ class Screen:
             self.say("\n".join(lines))
         self._drawn_lines = 0 if final else len(lines)
         if final:
-            self._ranks_before = {
-                item: {neighbor.item: rank for rank, neighbor in enumerate(neighbors[:ROWS])}
-                for item, neighbors in lists.items()
+            self._ranks_before |= {
+                (item, title): {
+                    neighbor.item: rank for rank, neighbor in enumerate(neighbors[:ROWS])
+                }
+                for title, neighbors in lists.items()
             }
 
-    def _column(self, item: str, neighbors: Sequence[Neighbor]) -> list[str]:
-        cells = [(f"  {item}", _BOLD), ("  " + "-" * (_COLUMN_WIDTH - 4), _DIM)]
+    def _column(self, item: str, title: str, neighbors: Sequence[Neighbor]) -> list[str]:
+        cells = [(f"  {title}", _BOLD), ("  " + "-" * (_COLUMN_WIDTH - 4), _DIM)]
         for rank, (other, score) in enumerate(neighbors[:ROWS]):
-            mark, style = self._movement(item, other, rank)
+            mark, style = self._movement(self._ranks_before.get((item, title)), other, rank)
             decimals = 2 if score < 10 else 0
             cells.append((f"{mark} {other:<{_NAME_WIDTH}}{score:5.{decimals}f}", style))
         if not neighbors:
@@ -59,8 +64,7 @@ class Screen:
         cells += [("", "")] * (ROWS + 2 - len(cells))
         return [self._styled(text.ljust(_COLUMN_WIDTH), style) for text, style in cells]
 
-    def _movement(self, item: str, neighbor: str, rank: int) -> tuple[str, str]:
-        before = self._ranks_before.get(item)
+    def _movement(self, before: dict[str, int] | None, neighbor: str, rank: int) -> tuple[str, str]:
         if before is None:
             return " ", ""
         if neighbor not in before:

@@ -1,4 +1,4 @@
-"""A made-up shop. A shopper browses along one shelf, and now and then picks up something else."""
+"""A made-up shop. A shopper browses along one shelf, and some place two orders from it."""
 
 import itertools
 import random
@@ -31,20 +31,25 @@ _SHELVES = (
 SHELVES = [shelf.split(", ") for shelf in _SHELVES]
 PRODUCTS = list(itertools.chain(*SHELVES))
 
-DEPARTMENTS = ("camping", "coffee", "baking", "cycling", "garden", "pets", "office", "music")
-RULE = "department"  # the attribute for swing.same. Until items have it, the rule does nothing
-NEARNESS_WEIGHT = 1
+CATEGORIES = ("camping", "coffee", "baking", "cycling", "garden", "pets", "office", "music")
+RULE = "category"  # the attribute for swing.same. Until items have it, the rule does nothing
 
 UNSOLD = "Moka pot"
 LAUNCHED = "Camp coffee press"
 RECALLED = "Sleeping bag"
-WATCHED = ("Tent", "Espresso machine", LAUNCHED)
+BEST_SELLERS = ("Tent", "Espresso machine")
+WATCHED = BEST_SELLERS[0]
 # Each item, and the seconds into the visit at which it is seen.
 FIRST_VISIT = {"Rain jacket": 0, "Camp stove": 200, LAUNCHED: 215, "Travel mug": 275}
 
 _STRAY_CHANCE = 0.3
+_BUYING_CHANCE = 0.6
+_EXTRA_CHANCE = 0.6
+# How far along the shelf from a product its extras stand, and then what its owners come back for.
+_EXTRA_PLACES, _LATER_PLACES = 4, 8
+_DAY_S = 86_400
 _GAPS_S = (5, 90)  # the least and the most between two looks of one shopper
-_SHOPPERS_KEPT = 5000
+_SHOPPERS_KEPT = 2800  # about as many as the scenes have
 
 
 @dataclass(frozen=True)
@@ -53,14 +58,15 @@ class Scene:
     events: list[Event]
     seconds: float  # over which the events are spread
     remark: str = ""
+    item: str = WATCHED  # whose page is shown
 
 
 def _catalog() -> list[Event]:
-    shelves = dict(zip(DEPARTMENTS, SHELVES, strict=True))
+    shelves = dict(zip(CATEGORIES, SHELVES, strict=True))
     shelves["coffee"] = [*shelves["coffee"], LAUNCHED, UNSOLD]
     return [
-        {"op": "set_item", "item": item, "attributes": {RULE: department}}
-        for department, shelf in shelves.items()
+        {"op": "set_item", "item": item, "attributes": {RULE: category}}
+        for category, shelf in shelves.items()
         for item in shelf
     ]
 
@@ -70,52 +76,81 @@ class Shop:
         self._random = random.Random(0)
         self._shoppers = 0
 
-    def _basket(self) -> list[str]:
+    def _near(self, shelf: list[str], place: float, spread: float) -> str:
+        return shelf[min(abs(round(self._random.gauss(place, spread))), len(shelf) - 1)]
+
+    def _shopper(self) -> list[Event]:
         shelf = self._random.choice(SHELVES)
         centre = self._random.triangular(0, len(shelf), 0)
-        places = (round(self._random.gauss(centre, 2)) for _ in range(self._random.randint(3, 9)))
-        basket = [shelf[min(abs(place), len(shelf) - 1)] for place in places]
+        seen = [self._near(shelf, centre, 2) for _ in range(self._random.randint(3, 9))]
+        place = min(map(shelf.index, seen))
         if self._random.random() < _STRAY_CHANCE:
-            basket.append(self._random.choice(PRODUCTS))
-        return basket
+            seen.append(self._random.choice(PRODUCTS))
+        events = self._visit(self._paced(seen))
+        if self._random.random() < _BUYING_CHANCE:
+            extra, later = (
+                self._near(shelf, (place + places) % len(shelf), 1.5)
+                for places in (_EXTRA_PLACES, _LATER_PLACES)
+            )
+            extras = [extra] if self._random.random() < _EXTRA_CHANCE else []
+            events += self._orders([shelf[place], *extras], later)
+        return events
 
-    def _launch_basket(self) -> list[str]:
+    def _early_adopter(self) -> list[Event]:
         """Campers and coffee lovers both take to the new product."""
-        best_sellers = [self._random.choice(shelf[:4]) for shelf in SHELVES[:2]]
-        return [LAUNCHED, self._random.choice(WATCHED[:2]), *best_sellers]
+        owned = self._random.choice(BEST_SELLERS)
+        seen = [LAUNCHED, owned, *(self._random.choice(shelf[:4]) for shelf in SHELVES[:2])]
+        events = self._visit(self._paced(seen))
+        if self._random.random() < _BUYING_CHANCE:
+            events += self._orders([owned], LAUNCHED)
+        return events
+
+    def _paced(self, seen: list[str]) -> dict[str, int]:
+        seconds = itertools.accumulate(self._random.randint(*_GAPS_S) for _ in seen)
+        return dict(zip(seen, seconds, strict=True))
 
     def _visit(self, seen_at_s: Mapping[str, int]) -> list[Event]:
         """Of a new shopper, who has just left."""
         self._shoppers += 1
         began_s = int(time.time()) - max(seen_at_s.values())
+        return [self._event("view", began_s + at_s, item=item) for item, at_s in seen_at_s.items()]
+
+    def _orders(self, first: list[str], later: str) -> list[Event]:
+        """One from some days ago, and one from just now."""
+        now_s = int(time.time())
+        then_s = now_s - self._random.randint(1, 14) * _DAY_S
         return [
-            {"user": f"shopper-{self._shoppers}", "item": item, "time": began_s + seconds}
-            for item, seconds in seen_at_s.items()
+            self._event("purchase", then_s, order=f"order-{self._shoppers}a", items=first),
+            self._event("purchase", now_s, order=f"order-{self._shoppers}b", items=[later]),
         ]
+
+    def _event(self, kind: str, at_s: int, **fields: object) -> Event:
+        """Of the latest shopper."""
+        ids = {"browser": f"browser-{self._shoppers}", "customer": f"customer-{self._shoppers}"}
+        return {"type": kind, **ids, **fields, "time": at_s}
 
     def _visits(self, count: int, launch_share: float = 0.0) -> list[Event]:
         events = []
         for _ in range(count):
-            launch = self._random.random() < launch_share
-            items = dict.fromkeys(self._launch_basket() if launch else self._basket())
-            seconds = itertools.accumulate(self._random.randint(*_GAPS_S) for _ in items)
-            events += self._visit(dict(zip(items, seconds, strict=True)))
+            is_launch = self._random.random() < launch_share
+            events += self._early_adopter() if is_launch else self._shopper()
         return events
 
     def scenes(self) -> list[Scene]:
         looks = (f"{at_s // 60}:{at_s % 60:02} {item}" for item, at_s in FIRST_VISIT.items())
         return [
-            Scene("The shop opens, and lists form from what shoppers see", self._visits(4000), 5),
+            Scene("The shop opens, and lists form from views and orders", self._visits(2400), 5),
             Scene(
                 f"A new product, the {LAUNCHED}, gets a list from its first visitor",
                 self._visit(FIRST_VISIT),
                 0,
                 "Swing would need two. Nearness ranks this visit's items by gaps in time:\n"
                 + ", ".join(looks),
+                LAUNCHED,
             ),
             Scene(
                 f"The {LAUNCHED} catches on with two crowds, and Swing takes over",
-                self._visits(700, launch_share=0.3),
+                self._visits(400, launch_share=0.3),
                 4,
             ),
             Scene(
@@ -124,17 +159,19 @@ class Shop:
                 0,
             ),
             Scene(
-                f"The catalog arrives: swing.same keeps each list within its {RULE}", _catalog(), 0
+                f'The catalog arrives: swing.same keeps "Also viewed" within its {RULE}',
+                _catalog(),
+                0,
             ),
         ]
 
     def endless(self) -> Iterator[list[Event]]:
-        """One visit after another. Old shoppers are deleted, so that the graph stays level."""
+        """One visit after another. Old customers are erased, so that the graphs stay level."""
         yield [{"op": "show_item", "item": RECALLED}]
         for visit in itertools.count():
             events = self._visits(1, launch_share=0.05)
             if (leaver := self._shoppers - _SHOPPERS_KEPT) > 0:
-                events.append({"op": "delete_user", "user": f"shopper-{leaver}"})
+                events.append({"op": "delete_user", "user": f"customer-{leaver}"})
             if visit % 200 == 0:  # gives the page a rejection to show
-                events.append({"user": "a-broken-till"})
+                events.append({"type": "view", "browser": "a-broken-browser"})
             yield events
