@@ -33,9 +33,9 @@ class IndexWatch:
         graphs = ownership.index.graph, ownership.index.graph.catalog_input
         fed = [(each, graph) for each in intakes for graph in each.counts if graph in graphs]
         self._sources = [intake.source for intake, _ in fed]
-        self._counts = [intake.counts[graph] for intake, graph in fed]
-        if not is_first:  # the catalog's records are counted once
-            del self._counts[1:]
+        counted = fed if is_first else fed[:1]  # the catalog's records are counted once
+        self._counts = [intake.counts[graph] for intake, graph in counted]
+        self._counted_graphs = [graph for _, graph in counted]
         self._lacks: list[str] | None = None  # known once it has been ready
         self._is_ready = False
 
@@ -45,7 +45,8 @@ class IndexWatch:
 
     def status(self, max_age_s: float) -> Status:
         index, sources, counts = self.ownership.index, self._sources, self._counts
-        tally, graph_sizes = index.graph.tally(), index.graph.sizes()
+        tallies = [graph.tally() for graph in self._counted_graphs]
+        graph_sizes = index.graph.sizes()
         sizes, work = index.sizes(), index.work()
         oldest_s = max(time.monotonic() - index.oldest_since_s(), 0.0)
         reasons = [reason for source in sources for reason in source.not_ready()]
@@ -59,8 +60,8 @@ class IndexWatch:
             lag=sum(lags) if len(lags) == len(sources) else None,
             held_up=[reason for source in sources for reason in source.held_up()],
             events={
-                "applied": tally["applied"],
-                "unchanged": tally["unchanged"],
+                "applied": sum(tally["applied"] for tally in tallies),
+                "unchanged": sum(tally["unchanged"] for tally in tallies),
                 "ignored": sum(each.ignored for each in counts),
                 "rejected": sum(each.rejected for each in counts),
             },

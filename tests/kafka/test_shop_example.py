@@ -8,7 +8,7 @@ from itertools import count
 import orjson
 
 from swingd.events import Op
-from tests.support.kafka import create_topic, produce
+from tests.support.kafka import create_topic, produce, wait_until
 from tests.support.processes import Topics, swingd
 from tests.support.reference import SECOND, rebuild, set_item
 from tests.support.shared import ROOT
@@ -75,6 +75,11 @@ def product(item, us=5):
     return item, {"name": item.title(), "category": CATEGORIES[item], "stock": stock}
 
 
+def events_taken(daemon):
+    events = daemon.status()["events"]
+    return events["applied"] + events["unchanged"]
+
+
 def held_on(name, flags):
     """The users with edges, and the linked ones, by the first index of each graph."""
     graphs = orjson.loads(swingd("user", name, "--json", *flags).stdout)["graphs"]
@@ -102,6 +107,9 @@ def test_the_widgets_follow_stock_and_erasure_and_gain_a_country(topics, daemons
     flags = ["--config", EXAMPLE, "--state", daemon.state, *names]
     settle(records)
     assert daemon.status()["events"]["rejected"] == 0
+    # A purchase's items go to two graphs. The catalog's records count once.
+    adds = sum(2 * len(record["items"]) if "items" in record else 1 for record in records)
+    wait_until(lambda: events_taken(daemon) == adds + len(CATEGORIES))
 
     produce(topics.address, catalog, [product("stove", us=0)])
     settle(records, sold_out="stove")
