@@ -1,6 +1,7 @@
 """Makes the output and dead-letter topics where they are missing, and reads their limits."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass
 
 from kafka import errors
@@ -15,6 +16,7 @@ log = logging.getLogger(__name__)
 MOST_RECORD_BYTES = 9 << 20  # the largest input record, with its key and our headers
 _DEFAULT_RECORD_BYTES = 1_000_000
 _HOSTED_RECORD_BYTES = 8 << 20  # the most that Confluent Cloud and MSK Serverless allow
+_APPEARS_MS = 1000
 _HOUR_MS = 3600 * 1000
 
 # Settings to create each topic with. Each is tried if the brokers refuse the one before, and the
@@ -78,6 +80,9 @@ def create(cluster: Cluster, settings: Settings, name: str, dry_run: bool = Fals
             instead = f" with {request['configs']}, as Kafka refused more: {refusal}"
             log.info("created the topic %s%s", name, instead if refusal else "")
             cluster.admin.wait_for_topics([name])
+        elif not dry_run:  # another index or worker has just made it, or else it is being deleted
+            with suppress(errors.KafkaTimeoutError):
+                cluster.admin.wait_for_topics([name], _APPEARS_MS)
         return
     raise SwingdError(
         f"Kafka refused to create the topic {name}: {refusal}. Change output.partitions or "

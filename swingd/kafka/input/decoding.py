@@ -133,11 +133,8 @@ class RecordReader:
         No event can have happened after it was sent. One that says so has a fast clock, and
         would outrank a deletion sent afterwards, so it gets its record's timestamp.
         """
-        decode, is_catalog, now_ns = (
-            way.decoder.decode,
-            way.decoder is self._catalog,
-            time.time_ns(),
-        )
+        decode, is_catalog = way.decoder.decode, way.decoder is self._catalog
+        now_ns = time.time_ns()
 
         def events_at(place: int) -> list[Event] | None:
             nonlocal now_ns
