@@ -2,10 +2,14 @@
 
 import argparse
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 from swingd.config import Settings
+from swingd.engine.arrangement import chosen_index
 from swingd.errors import UsageError
 from swingd.events.formats import configured_fields
+from swingd.events.identity import reading_settings
 from swingd.events.lists import PAI
 from swingd.events.streams import known_encoding
 from swingd.history import HistoryOptions
@@ -117,11 +121,75 @@ def history_options(args: argparse.Namespace, settings: Settings) -> HistoryOpti
         item_list=item_list,
         parts=args.parts,
         max_skipped=args.max_skipped,
-        insisted=_mapping_keys_in(args.overrides),
+        insisted=_mapping_keys_in(args.overrides, settings.index_name),
         among_others=len(getattr(args, "files", ())) > 1,
     )
 
 
-def _mapping_keys_in(overrides: list[str]) -> frozenset[str]:
-    pattern = re.compile(r"\s*input\.(format|user|item|time|op|type|types)\s*[.=]")
+def index_options(args: argparse.Namespace, settings: Settings, name: str) -> HistoryOptions:
+    """For one index. `settings` are the deployment's, whose other indexes limit what is guessed."""
+    index = settings.indexes[name]
+    options = history_options(args, index)
+    if len(_by_mapping(settings)) == 1:
+        return options
+    ids = [path for each in settings.indexes.values() for path in each.input.user or ()]
+    ids += index.input.owner or ()
+    others = tuple(path for path in ids if path not in configured_fields(index.input).user)
+    return replace(options, is_strict=True, other_ids=others)
+
+
+def options_by_indexes(
+    args: argparse.Namespace, settings: Settings
+) -> dict[tuple[str, ...], HistoryOptions]:
+    """For the index that --index names, or else for each set of indexes with the same input."""
+    groups = _by_mapping(settings)
+    if args.index is not None:
+        groups = [(chosen_index(settings.indexes, args.index),)]
+    if len(groups) == 1:
+        return {groups[0]: index_options(args, settings, groups[0][0])}
+    _refuse_flags_for_one(args, settings)
+    return {
+        names: replace(index_options(args, settings, names[0]), label=label_of(names))
+        for names in groups
+    }
+
+
+def label_of(names: Sequence[str]) -> str:
+    return f"{'indexes' if names[1:] else 'index'} {', '.join(names)}: "
+
+
+def _by_mapping(settings: Settings) -> list[tuple[str, ...]]:
+    """The indexes that get the same events from a file, whatever their topics and windows."""
+    groups: dict[object, list[str]] = {}
+    for name, index in settings.indexes.items():
+        reading = reading_settings(index) if settings.index_tables else {}
+        mapping = frozenset(each for each in reading.items() if each[0].startswith("input."))
+        groups.setdefault(mapping, []).append(name)
+    return list(map(tuple, groups.values()))
+
+
+def _refuse_flags_for_one(args: argparse.Namespace, settings: Settings) -> None:
+    """A flag serves all graphs only in the place of a setting on which they agree."""
+    first, *others = (configured_fields(index.input) for index in settings.indexes.values())
+    remedy = "pass --index NAME to import for one graph"
+    if args.only_positive:
+        raise UsageError(f"--only-positive would leave rows out of every graph; {remedy}")
+    replaced = [(f"--{key}", key) for key in ("user", "item", "time", "type") if getattr(args, key)]
+    if args.type and (
+        args.type.lower() == NO_COLUMN or not all(each.types for each in (first, *others))
+    ):
+        replaced.append((f"--type {args.type}", "types"))
+    if args.item_list in (BASKETS, REST_OF_ROW):
+        key = "user" if args.item_list == BASKETS else "item"
+        replaced.append((f"--item-list {args.item_list}", key))
+    for flag, key in replaced:
+        if any(getattr(each, key) != getattr(first, key) for each in others):
+            raise UsageError(
+                f"{flag} would apply to every graph, and they differ in input.{key}; {remedy}"
+            )
+
+
+def _mapping_keys_in(overrides: list[str], index: str | None) -> frozenset[str]:
+    table = rf"(?:index\.{index}\.)?" if index else ""
+    pattern = re.compile(rf"\s*{table}input\.(format|user|item|time|op|type|types|owner)\s*[.=]")
     return frozenset(found[1] for each in overrides if (found := pattern.match(each.lower())))

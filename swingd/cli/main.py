@@ -24,7 +24,7 @@ COMMANDS = {
     "similar": ("similar", "Print one item's list"),
     "user": ("user", "Show all that the state holds on a user or an owner"),
     "send": ("send", "Send one event to the control topic, such as a deletion"),
-    "export": ("export", "Print every current list as JSON Lines"),
+    "export": ("export", "Write every current list, or a graph's edges"),
     "verify": ("verify", "Compare a sample of stored lists with exact ones"),
     "backup": ("backup", "Copy the state consistently, also while the daemon runs"),
     "restore": ("restore", "Make a new state folder from a backup"),

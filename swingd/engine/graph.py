@@ -173,6 +173,10 @@ class InputGraph:
             self._dormant.wake([item for item in items if not self.native.has_item(item)])
         return list(map(self.native.wake_item, items))
 
+    def expect_links(self) -> None:
+        """From a file that has them, though the settings may name no owner."""
+        self._owners = self._owners or Owners(self.rows, self._has_expired)
+
     def begin_bulk_load(self) -> None:
         """Apply events faster, at the price that this engine can score nothing afterwards."""
         self.native.begin_bulk_load()

@@ -5,7 +5,15 @@ what. `table_files` and `record_files` join the two for one file, and `reader` f
 """
 
 from swingd.history.chunks import HistoryChunk, HistoryOptions
-from swingd.history.reader import read_history, source_bytes, source_name
+from swingd.history.reader import read_for_mappings, read_history, source_bytes, source_name
 from swingd.history.tally import Tally
 
-__all__ = ["HistoryChunk", "HistoryOptions", "Tally", "read_history", "source_bytes", "source_name"]
+__all__ = [
+    "HistoryChunk",
+    "HistoryOptions",
+    "Tally",
+    "read_for_mappings",
+    "read_history",
+    "source_bytes",
+    "source_name",
+]

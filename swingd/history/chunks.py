@@ -1,11 +1,13 @@
 """What goes into reading a history file, and what comes out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from swingd.config import InputSettings
+from swingd.events import Event
 from swingd.events.lists import PAI
 
 NO_COLUMN = "none"
@@ -41,6 +43,10 @@ class HistoryOptions:
     max_skipped: float | None = None  # the share of rows that may be unreadable
     insisted: frozenset[str] = frozenset()  # the keys of `input` that were given with --set
     among_others: bool = False  # whether the command has other files, which a flag may be for
+    # Where indexes differ in their mappings, a guess in the place of one may feed the wrong graph.
+    is_strict: bool = False
+    other_ids: tuple[str, ...] = ()  # fields that the settings give another meaning than the user's
+    label: str = ""  # what a message begins with, where a file is read by several mappings
 
     @property
     def lists_rest_of_row(self) -> bool:
@@ -64,3 +70,6 @@ class HistoryChunk:
     skipped: dict[str, int]  # this chunk's rows that were left out, by reason
     columns: str  # which columns were taken, in words
     notes: tuple[str, ...] = ()  # what the user should know about how the file is read
+    links: Sequence[Event] = ()  # each has its user's owner in the place of an item
+    lost_links: int = 0  # rows that may have had one, and could not be read
+    is_export: bool = False  # whether it is from `swingd export --edges`

@@ -1,15 +1,17 @@
 """Reads a file, a folder or an archive of history, each part by the reader for its kind."""
 
-from collections import Counter
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from swingd.errors import SwingdError, UsageError
 from swingd.events.streams import Blocks, open_source
 from swingd.history.chunks import IGNORED, NOT_POSITIVE, HistoryChunk, HistoryOptions
+from swingd.history.guessing.chooser import Unsuited
 from swingd.history.reading.contents import (
     ARCHIVES,
     Container,
@@ -21,12 +23,16 @@ from swingd.history.reading.contents import (
 )
 from swingd.history.reading.context import FileContext
 from swingd.history.reading.parts import partition_of, parts_in_archive, parts_in_folder
+from swingd.history.reading.sharing import SharedContent
 from swingd.history.record_files import read_avro, read_json_lines
 from swingd.history.table_files import read_columnar, read_delimited
+from swingd.history.tally import Tally
 
-Chunks = Iterator[HistoryChunk]
+Chunks = Iterator[tuple[int, HistoryChunk]]  # each with the place of its mapping
+Contexts = Sequence[FileContext]  # one for each mapping. They agree on how to unpack a file
 
 _BY_CHOICE = {IGNORED, NOT_POSITIVE}
+_FLAGS_FOR_ONE = "Flags for one graph go with --index"
 
 
 def source_name(source: str) -> str:
@@ -59,20 +65,53 @@ def read_history(
     `stream` is its content, if the caller has opened it. Raises UsageError where the file is
     ambiguous, and SwingdError where it is damaged or has rows of which none is usable.
     """
-    context = FileContext(options)
-    taken, skipped, columns = 0, Counter[str](), ""
+    return (chunk for _, chunk in read_for_mappings(source, [options], progress, stream))
+
+
+def read_for_mappings(
+    source: str,
+    mappings: Sequence[HistoryOptions],
+    progress: Progress = unreported,
+    stream: BinaryIO | None = None,
+) -> Chunks:
+    """As `read_history` for each of the mappings, in one reading.
+
+    A mapping may get nothing from the file or from a part of it, provided that another suits it.
+    """
+    contexts = [FileContext(options, is_shared=len(mappings) > 1) for options in mappings]
+    tallies = [Tally(source, options) for options in mappings]
     with _named(source_name(source)):
-        for chunk in _read_source(source, stream, context, progress):
-            taken += len(chunk.users)
-            skipped.update(chunk.skipped)
-            columns = chunk.columns
-            yield replace(chunk, notes=context.take_notes())
-        # A file may well have no row of the types that were asked for.
-        by_choice = (options.input.types or options.positive) and skipped.keys() <= _BY_CHOICE
-        if skipped and not taken and not by_choice:
-            reasons = "; ".join(f"{reason} ({count:,})" for reason, count in skipped.most_common(3))
-            hint = ". Compare input.types with its types" if IGNORED in skipped else ""
-            raise SwingdError(f"no row could be used, with {columns}: {reasons}{hint}")
+        for place, chunk in _read_source(source, stream, contexts, progress):
+            tallies[place].add(chunk)
+            yield place, replace(chunk, notes=contexts[place].take_notes())
+        if not any(tally.rows for tally in tallies):
+            for context, tally in zip(contexts, tallies, strict=True):
+                _refuse_unless_by_choice(context, tally)
+    for place, context in enumerate(contexts):
+        if context.passed_over:
+            yield place, _passed_over(context, tallies[place].columns)
+
+
+def _refuse_unless_by_choice(context: FileContext, tally: Tally) -> None:
+    """A file may well have no row of the types that were asked for."""
+    options, skipped = context.options, tally.skipped
+    if context.passed_over:
+        raise Unsuited(options.label + context.passed_over[0])
+    may_choose = options.input.types or options.positive or tally.links
+    if skipped and not (may_choose and skipped.keys() <= _BY_CHOICE):
+        reasons = "; ".join(f"{reason} ({count:,})" for reason, count in skipped.most_common(3))
+        hint = ". Compare input.types with its types" if IGNORED in skipped else ""
+        raise SwingdError(
+            f"{options.label}no row could be used, with {tally.columns}: {reasons}{hint}"
+        )
+
+
+def _passed_over(context: FileContext, columns: str) -> HistoryChunk:
+    """It has no rows, and a note that says why."""
+    first, count = context.passed_over[0], len(context.passed_over)
+    what = f"{count} of its parts; in the first," if context.in_parts else "it, as"
+    note = f"this mapping passes over {what} {first}. {_FLAGS_FOR_ONE}"
+    return HistoryChunk([], [], np.zeros(0, np.int64), None, {}, columns, (note,))
 
 
 @contextmanager
@@ -86,54 +125,91 @@ def _named(name: str) -> Iterator[None]:
 
 
 def _read_source(
-    source: str, stream: BinaryIO | None, context: FileContext, progress: Progress
+    source: str, stream: BinaryIO | None, contexts: Contexts, progress: Progress
 ) -> Chunks:
     if stream is not None or source == "-" or not Path(source).is_dir():
-        return _read_file(source, context, progress, stream)
-    names = parts_in_folder(Path(source), context.options.parts)
-    parts = ((name, _read_file(f"{source}/{name}", context, progress)) for name in names)
-    return _read_parts(parts, context)
+        return _read_file(source, contexts, progress, stream)
+    names = parts_in_folder(Path(source), contexts[0].options.parts)
+    parts = ((name, _read_file(f"{source}/{name}", contexts, progress)) for name in names)
+    return _read_parts(parts, contexts)
 
 
-def _read_parts(parts: Iterable[tuple[str, Chunks]], context: FileContext) -> Chunks:
-    outer, found = context.partition, False
-    context.in_parts = True
+def _read_parts(parts: Iterable[tuple[str, Chunks]], contexts: Contexts) -> Chunks:
+    outer, found = contexts[0].partition, False
     for name, chunks in parts:
-        context.partition, found = {**outer, **partition_of(name)}, True
+        found = True
+        _enter_part(contexts, {**outer, **partition_of(name)})
         try:
             with _named(name):
                 yield from chunks
         except UsageError as error:
             hint = "" if "--parts" in str(error) else ". To leave files out, pass --parts"
             raise UsageError(f"{error}{hint}") from None
-    context.partition = outer
+    _enter_part(contexts, outer)
     if not found:
-        pattern = context.options.parts
+        pattern = contexts[0].options.parts
         raise UsageError(f"no file in it fits --parts {pattern}" if pattern else "it has no files")
 
 
+def _enter_part(contexts: Contexts, partition: Mapping[str, str]) -> None:
+    for context in contexts:
+        context.in_parts = True
+        context.partition = partition
+
+
 def _read_file(
-    source: str, context: FileContext, progress: Progress, stream: BinaryIO | None = None
+    source: str, contexts: Contexts, progress: Progress, stream: BinaryIO | None = None
 ) -> Chunks:
     with (
         nullcontext(stream) if stream else open_source(source) as file,
-        file_content(file, context.options.encoding, progress) as content,
+        file_content(file, contexts[0].options.encoding, progress) as content,
     ):
-        yield from _read_content(content, context)
+        yield from _read_content(content, contexts)
 
 
-def _read_member(blocks: Blocks, context: FileContext) -> Chunks:
-    with content_of(blocks, context.options.encoding, in_archive=True) as content:
-        yield from _read_content(content, context)
+def _read_member(blocks: Blocks, contexts: Contexts) -> Chunks:
+    with content_of(blocks, contexts[0].options.encoding, in_archive=True) as content:
+        yield from _read_content(content, contexts)
 
 
-def _read_content(content: Container | Text, context: FileContext) -> Chunks:
+def _read_content(content: Container | Text, contexts: Contexts) -> Chunks:
+    first = contexts[0]
     if isinstance(content, Container) and content.kind in ARCHIVES:
-        members = parts_in_archive(content, context.options.parts)
-        parts = ((name, _read_member(blocks, context)) for name, blocks in members)
-        return _read_parts(parts, context)
-    if context.options.parts is not None and not context.in_parts:
-        context.refuse_flag("--parts applies only to a folder or an archive")
+        members = parts_in_archive(content, first.options.parts)
+        parts = ((name, _read_member(blocks, contexts)) for name, blocks in members)
+        return _read_parts(parts, contexts)
+    if first.options.parts is not None and not first.in_parts:
+        first.refuse_flag("--parts applies only to a folder or an archive")
+    if first.is_shared:
+        return _read_in_turns(content, contexts)
+    return ((0, chunk) for chunk in _read_rows(content, first))
+
+
+def _read_in_turns(content: Container | Text, contexts: Contexts) -> Chunks:
+    """Each reader gives a chunk for the same piece of the content, so none gets far ahead."""
+    shared = SharedContent(content, len(contexts))
+    readers = {at: _read_rows(shared.copy_for(at), each) for at, each in enumerate(contexts)}
+    unsuited = []
+    while readers:
+        for place, context in [(place, contexts[place]) for place in readers]:
+            chunk = None
+            try:
+                chunk = next(readers[place], None)
+            except Unsuited as error:
+                context.passed_over.append(str(error))
+                unsuited.append(f"{context.options.label}{error}")
+            except SwingdError as error:
+                raise type(error)(f"{context.options.label}{error}") from None
+            if chunk is None:
+                del readers[place]
+                shared.leave(place)
+            else:
+                yield place, chunk
+    if len(unsuited) == len(contexts):
+        raise Unsuited(f"it suits no graph. For {'. For '.join(unsuited)}. {_FLAGS_FOR_ONE}")
+
+
+def _read_rows(content: Container | Text, context: FileContext) -> Iterator[HistoryChunk]:
     if isinstance(content, Container):
         return (read_avro if content.kind == "Avro" else read_columnar)(content, context)
     if content.holds_records:

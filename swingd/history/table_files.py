@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from swingd.events.payload import Parsed
 from swingd.history.chunks import BASKETS, HistoryChunk, HistoryOptions
+from swingd.history.exported import MARK
 from swingd.history.guessing.chooser import ID_ROLES, Misfit
 from swingd.history.guessing.columns import Choice, Sample, choose_columns
 from swingd.history.guessing.layout import guess_layout
@@ -98,6 +99,8 @@ def read_columnar(content: Container, context: FileContext) -> Iterator[HistoryC
 def _flat_choice(first: Any, sample: Sample, context: FileContext) -> Choice | None:
     """None if the rows must be read as records, by paths."""
     names, options = first.schema.names, context.options
+    if MARK in names or _any_enters(options.input.owner or (), names):
+        return None
     is_nested = [pa.types.is_nested(column.type) for column in first.columns]
     if not any(is_nested) and not _enters_a_column(options, names):
         return choose_columns(sample, context, options)
@@ -119,6 +122,10 @@ def _enters_a_column(options: HistoryOptions, names: Sequence[str]) -> bool:
     roles = ("user", "item", "time", "type")
     paths = [getattr(options, role) or "" for role in roles]
     paths += [path for role in roles for path in getattr(options.input, role) or ()]
+    return _any_enters(paths, names)
+
+
+def _any_enters(paths: Sequence[str], names: Sequence[str]) -> bool:
     return any(path.startswith((f"{name}.", f"{name}[")) for path in paths for name in names)
 
 
@@ -128,7 +135,7 @@ def _read_as_records(
     records = choose_paths(list(map(Parsed, nested.documents(first))), context)
     names = first.schema.names
     if records.settings.format in ("swingd", "ga4"):  # the others look beyond their paths
-        starts = {str(path.parts[0]).lower() for path in records.fields.paths() if path.parts}
+        starts = {str(path.parts[0]).lower() for path in records.paths if path.parts}
         names = [name for name in names if name.lower() in starts]
     in_bulk = nested.BulkReader.of(records, first.schema)
     for batch in file.batches(_NESTED_BATCH_ROWS, names):

@@ -26,6 +26,8 @@ class Tally:
     def __init__(self, name: str, options: HistoryOptions) -> None:
         self.name = name
         self.rows = 0
+        self.links = 0
+        self.lost_links = 0
         self.skipped = Counter[str]()
         self.columns = "nothing"
         self.notes: list[str] = []
@@ -35,16 +37,21 @@ class Tally:
         """Raises SwingdError at the end if too many rows were bad, or sooner if most are."""
         for chunk in chunks:
             self.add(chunk)
-            if self._bad().total() > max(self.rows, _HOPELESS_ROWS):
-                self.judge()
+            self.judge_if_hopeless()
             yield chunk
         self.judge()
 
     def add(self, chunk: HistoryChunk) -> None:
         self.rows += len(chunk.users)
+        self.links += len(chunk.links)
+        self.lost_links += chunk.lost_links
         self.skipped.update(chunk.skipped)
         self.columns = chunk.columns
         self.notes += chunk.notes
+
+    def judge_if_hopeless(self) -> None:
+        if self._bad().total() > max(self.rows, _HOPELESS_ROWS):
+            self.judge()
 
     def judge(self) -> None:
         if fault := self.fault():

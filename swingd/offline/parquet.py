@@ -1,4 +1,4 @@
-"""Writes lists as Parquet, a row for each neighbor."""
+"""Writes Parquet: lists with a row for each neighbor, or a graph with a row for each edge."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
@@ -6,6 +6,9 @@ from typing import Any, BinaryIO
 import orjson
 import pyarrow as pa
 from pyarrow import parquet
+
+from swingd.history.exported import MARK
+from swingd.offline.edges import Row
 
 SCHEMA = pa.schema(
     [
@@ -17,13 +20,29 @@ SCHEMA = pa.schema(
         pa.field("updated_at", pa.timestamp("ms", "UTC"), nullable=False),
     ]
 )
+_GRAPH_SCHEMA = pa.schema(
+    [
+        *(pa.field(name, pa.string()) for name in Row._fields[:-1]),
+        pa.field("time", pa.timestamp("ns", "UTC")),
+        pa.field(MARK, pa.bool_(), nullable=False),
+    ]
+)
 _GROUP_ROWS = 200_000  # about 50 MB as Python objects
 
 
 def write_parquet(records: Iterable[bytes], file: BinaryIO) -> None:
-    writer = parquet.ParquetWriter(file, SCHEMA, compression="zstd")
-    for rows in _groups(records):
-        writer.write_batch(pa.record_batch(list(zip(*rows, strict=True)), schema=SCHEMA))
+    _write(_groups(records), SCHEMA, file)
+
+
+def write_graph_parquet(batches: Iterable[list[Row]], file: BinaryIO) -> None:
+    groups = ([(*row[:-1], row.time or None, True) for row in batch] for batch in batches)
+    _write(groups, _GRAPH_SCHEMA, file)
+
+
+def _write(groups: Iterable[list[tuple[Any, ...]]], schema: Any, file: BinaryIO) -> None:
+    writer = parquet.ParquetWriter(file, schema, compression="zstd")
+    for rows in groups:
+        writer.write_batch(pa.record_batch(list(zip(*rows, strict=True)), schema=schema))
     writer.close()
 
 

@@ -67,7 +67,7 @@ def advise(
         yield from islice(filter(None, map(_sign_advice, others)), _MOST_SIGN_NOTES)
     if "time" not in taken and options.time is None:
         yield from _time_advice(others)
-    if "user" in taken:
+    if "user" in taken and not options.is_strict:  # else rows with no user are for other graphs
         yield from _user_advice(taken["user"], others)
     for role in ("user", "item"):
         if role in taken:

@@ -2,7 +2,8 @@
 
 A settings file serves the topic too, and history often comes from another system. So a format or
 a whole mapping from there that fits no part of the file is set aside, with a note. Any other
-misfit is a mistake, as is one in a setting given with --set.
+misfit is a mistake, as is one in a setting given with --set. Nothing is set aside where the
+indexes have several mappings, since the file may be meant for another of them.
 """
 
 from abc import ABC, abstractmethod
@@ -13,6 +14,7 @@ from swingd.config import InputSettings
 from swingd.config.paths import Root, parse_path
 from swingd.errors import UsageError
 from swingd.events.mapping import OTHER_TYPES
+from swingd.events.names import plain_name
 from swingd.history.chunks import NO_COLUMN, HistoryOptions
 from swingd.history.guessing.advice import Field, type_fields
 from swingd.history.reading.context import FileContext
@@ -25,6 +27,10 @@ FLAGS["positive"] = "--only-positive"
 
 class Misfit(UsageError):
     """The file has no field for a role, or none by the name that was given."""
+
+
+class Unsuited(Misfit):
+    """It lacks the user, the item or the type, and so may be meant for another graph."""
 
 
 def is_plain(path: str) -> bool:
@@ -58,10 +64,10 @@ class Chooser(ABC):
         self._choose_time()
         if self._has_type_setting() and self._lacks("type"):
             remedy = f"correct that, or pass --type {NO_COLUMN} for every row to add an edge"
-            raise self._misfit("type", remedy)
+            raise Unsuited(self._misfit("type", remedy))
         self._take_remaining_ids()
         if not self._finds("op") and self._options.input.op and "op" in self._options.insisted:
-            raise self._misfit("op", "correct that")
+            raise Misfit(self._misfit("op", "correct that"))
         if self._options.type is None and self._lacks("type") and self._options.input.types:
             self._guess_type()
 
@@ -104,6 +110,9 @@ class Chooser(ABC):
             if (paths := getattr(self._options.input, role)) and not getattr(self._options, role)
         }
 
+    def _may_guess_as_user(self, name: str) -> bool:
+        return plain_name(name) not in map(plain_name, self._options.other_ids)
+
     def _has_type_setting(self) -> bool:
         options = self._options
         is_used = options.input.types or "type" in options.insisted
@@ -118,10 +127,11 @@ class Chooser(ABC):
         for_records = "format" in missing or len(given) == len(ID_ROLES)
         for_records |= not all(is_plain(path) for paths in given.values() for path in paths)
         fits_nowhere = given.keys() <= set(missing)
-        if not (for_records and fits_nowhere) or not options.insisted.isdisjoint(missing):
-            raise Misfit(f"{fault}: {self._listing}; correct that, or pass --user and --item")
+        must_fit = options.is_strict or not options.insisted.isdisjoint(missing)
+        if must_fit or not (for_records and fits_nowhere):
+            raise Unsuited(f"{fault}: {self._listing}; correct that, or pass --user and --item")
         kept = {key: getattr(options.input, key) for key in options.insisted - set(ID_ROLES)}
-        plain = replace(InputSettings(types=options.input.types), **kept)
+        plain = replace(InputSettings(types=options.input.types, owner=options.input.owner), **kept)
         self._options = replace(options, input=plain)
         self._is_mapping_aside = True
         self._notes.append(f"{fault}, so the settings' mapping is not used for this file")
@@ -133,7 +143,7 @@ class Chooser(ABC):
             if options.input.time:
                 if "time" in options.insisted or guess is not None:
                     remedy = f"name the time with --time, or pass --time {NO_COLUMN}"
-                    raise self._misfit("time", remedy)
+                    raise Misfit(self._misfit("time", remedy))
                 self._notes.append(self._nothing_fits("time"))
             elif guess is not None:
                 self._take("time", guess)
@@ -152,7 +162,7 @@ class Chooser(ABC):
             self._options = replace(self._options, input=replace(self._options.input, types=None))
             self._notes += ["it has no type for input.types to apply to, so every row adds an edge"]
         else:
-            raise Misfit(
+            raise Unsuited(
                 f"input.types is set, and it has no type: {self._listing}; name the type "
                 f"with --type, or pass --type {NO_COLUMN} for every row to add an edge"
             )
@@ -161,5 +171,5 @@ class Chooser(ABC):
         paths = getattr(self._options.input, role)
         return f"nothing in it fits input.{role} {shown(' | '.join(paths))}"
 
-    def _misfit(self, role: str, remedy: str) -> Misfit:
-        return Misfit(f"{self._nothing_fits(role)}: {self._listing}; {remedy}")
+    def _misfit(self, role: str, remedy: str) -> str:
+        return f"{self._nothing_fits(role)}: {self._listing}; {remedy}"

@@ -12,7 +12,7 @@ from swingd.events.names import plain_name, usual_among
 from swingd.history.chunks import NO_COLUMN, HistoryOptions
 from swingd.history.guessing import positions
 from swingd.history.guessing.advice import Field, advise, refuse_lists
-from swingd.history.guessing.chooser import FLAGS, ID_ROLES, Chooser, Misfit, is_plain
+from swingd.history.guessing.chooser import FLAGS, ID_ROLES, Chooser, Misfit, Unsuited, is_plain
 from swingd.history.guessing.values import like_excel_days, like_ratings, numbers_in, share_of_times
 from swingd.history.reading.context import FileContext
 from swingd.text import shown
@@ -86,6 +86,7 @@ class _ColumnChooser(Chooser):
 
     def choose(self) -> Choice:
         self._choose_roles()
+        self._take_owner()
         settings = self._options.input
         if not (settings.types or FORMATS[settings.format].fields.types):
             self._chosen.pop("type", None)  # with no table a type changes nothing, as advice says
@@ -98,10 +99,20 @@ class _ColumnChooser(Chooser):
                 self._judge_positions(taken)
             self._notes += advise(self._fields, taken, self._options)
         ids = self._describe(ID_ROLES)
-        others = self._describe(("time", "op", "type", "positive"))
+        others = self._describe(("time", "op", "type", "positive", "owner"))
         untimed = "" if "time" in taken or self._options.list_has_times else "no time"
         description = ", ".join(filter(None, (ids, others, untimed)))
         return Choice(self._chosen, self._options, ids, description, self._notes)
+
+    def _take_owner(self) -> None:
+        """Its column may have another role too."""
+        paths = self._options.input.owner
+        if found := self._find(paths or ()):
+            self._chosen["owner"] = found
+        elif paths and "owner" in self._options.insisted:
+            raise Misfit(self._misfit("owner", "correct that"))
+        elif paths:
+            self._notes.append(f"{self._nothing_fits('owner')}, so it links no user to an owner")
 
     def _describe(self, roles: Sequence[str]) -> str:
         return ", ".join(
@@ -227,11 +238,14 @@ class _ColumnChooser(Chooser):
         self._guessed = roles = [role for role in ID_ROLES if role not in self._chosen]
         unnamed = range(len(self._sample.columns) if self._sample.names is None else 0)
         for role in roles:
-            at = next(filter(self._is_free, [*usual_among(role, self._names), *unnamed]), None)
+            usual = usual_among(role, self._names)
+            if role == "user":
+                usual = [at for at in usual if self._may_guess_as_user(self._names[at])]
+            at = next(filter(self._is_free, [*usual, *unnamed]), None)
             if at is not None and not (at in unnamed and _has_fractions(self._fields[at].values)):
                 self._chosen[role] = [at]
         if lacking := [role for role in roles if role not in self._chosen]:
-            raise Misfit(
+            raise Unsuited(
                 f"cannot tell which column is the {' and which the '.join(lacking)}: "
                 f"{self._listing}; pass {' and '.join(map(FLAGS.__getitem__, lacking))} "
                 "with a name or a number"

@@ -12,6 +12,7 @@ from swingd.events import Event, Rejected
 from swingd.events.formats import FORMATS, MAPPING_KEYS, configured_fields
 from swingd.events.logical import Moment
 from swingd.events.mapping import OTHER_TYPES, FieldMap, Mapper, Record, parse_paths
+from swingd.events.names import usual_among
 from swingd.events.payload import Parsed
 from swingd.events.suggest import (
     Leaves,
@@ -22,6 +23,7 @@ from swingd.events.suggest import (
     time_path,
 )
 from swingd.events.times import read_time
+from swingd.history.exported import MARK
 from swingd.history.guessing.advice import (
     Field,
     advise,
@@ -29,14 +31,17 @@ from swingd.history.guessing.advice import (
     refuse_lists,
     unlisted_advice,
 )
-from swingd.history.guessing.chooser import FLAGS, ID_ROLES, Chooser, Misfit
+from swingd.history.guessing.chooser import FLAGS, ID_ROLES, Chooser, Misfit, Unsuited
 from swingd.history.guessing.values import like_ratings
 from swingd.history.reading.context import FileContext
 from swingd.history.reading.documents import Document, DocumentReader, with_partition
+from swingd.history.reading.exports import ExportReader
 from swingd.text import shown
 
 
 def choose_paths(sample: Sequence[Document], context: FileContext) -> DocumentReader:
+    if any(type(first) is dict and MARK in first for first in documents_in(sample[:1])):
+        return ExportReader(context)
     whole = [with_partition(value, context.partition) for value in sample]
     return _PathChooser(whole, context).choose()
 
@@ -73,10 +78,11 @@ class _PathChooser(Chooser):
         super().__init__(fields_of(self._leaves, len(sample)), listing, context, context.options)
         self._flags: dict[str, tuple[str, ...]] = {}
         self._settings = InputSettings()  # with no source of schemas, which files do not need
+        self._awaits_edges = False  # the first records give none, though later ones may
 
     def choose(self) -> DocumentReader:
         self._choose_roles()
-        settings = self._settings
+        settings = replace(self._settings, owner=self._options.input.owner)
         if self._flags.get("type") == ():
             every_type = None if settings.format == "swingd" else {OTHER_TYPES: "add"}
             settings = replace(settings, types=every_type)
@@ -101,6 +107,8 @@ class _PathChooser(Chooser):
             given = [words[at] for at, role in enumerate(roles) if getattr(settings, role)]
             words = [f"the {settings.format} format", *given]
         ids = words[0] if settings.format != "swingd" else ", ".join(words[:2])
+        if settings.owner:
+            words.append(f"owner from {shown(' | '.join(settings.owner))}")
         self._context.note(*self._notes)
         self._context.settle(ids, ", ".join(words))
         return DocumentReader(settings, fields, times, ", ".join(words), self._context)
@@ -123,14 +131,20 @@ class _PathChooser(Chooser):
             raise UsageError(f"{FLAGS[role]} {error}, not {shown(flag)}") from None
         return tuple(found)
 
-    def _values(self, settings: InputSettings, paths: Sequence[str]) -> list[Any]:
+    def _values(
+        self, settings: InputSettings, paths: Sequence[str], for_links: bool = False
+    ) -> list[Any]:
         form = FORMATS[settings.format]
-        finder = _Finder(replace(form.fields, user=tuple(paths)), paths)
+        finder = _Finder(replace(form.fields, user=tuple(paths), reads_links=for_links), paths)
         for value in self._sample:
             with suppress(Rejected):
                 document = value.document if isinstance(value, Parsed) else form.parse(value, False)
                 list(form.read(finder, Record(document, None, ())))
         return finder.found
+
+    def _owners(self, settings: InputSettings) -> list[Any]:
+        paths = self._options.input.owner
+        return self._values(settings, paths, for_links=True) if paths else []
 
     def _given(self) -> dict[str, Any]:
         """Flags beat the settings."""
@@ -145,10 +159,39 @@ class _PathChooser(Chooser):
         settings = InputSettings(format=self._options.input.format, **self._given())
         if settings.format != "swingd" or self._id_settings():
             if missing := self._misfits(settings):
+                if self._may_fit_later(settings, missing):
+                    self._awaits_edges = True
+                    return self._with_usual_item(settings)
                 self._set_aside(missing)
             elif settings.format != "swingd" or not self._lacking_ids(settings):
                 return settings  # they fit, so the file is read as the stream would be
-        return self._guessed()
+        guessed = self._guessed()
+        users = () if "user" in self._given() else guessed.user or ()
+        if not all(map(self._may_guess_as_user, users)):
+            raise self._unknown_ids()
+        return guessed
+
+    def _may_fit_later(self, settings: InputSettings, missing: list[str]) -> bool:
+        """The first records may all be for other graphs, or only say who a user is."""
+        fields = configured_fields(settings)
+        is_linked = self._owners(settings) and self._values(settings, fields.user, for_links=True)
+        if is_linked and not self._values(settings, fields.user):
+            return True
+        if not self._options.is_strict:
+            return False
+        if settings.format == "swingd":
+            return settings.user is not None
+        return "format" not in missing or bool(self._values(settings, fields.type))
+
+    def _with_usual_item(self, settings: InputSettings) -> InputSettings:
+        usual = usual_among("item", [each.name for each in self._fields])
+        if settings.format != "swingd" or settings.item or not usual:
+            return settings
+        return replace(settings, item=(self._fields[usual[0]].flag,))
+
+    def _lacks(self, role: str) -> bool:
+        is_mapped = self._settings.format != "swingd" or (role == "time" and self._settings.time)
+        return not (self._awaits_edges and is_mapped) and super()._lacks(role)
 
     def _misfits(self, settings: InputSettings) -> list[str]:
         if not self._leaves and settings.format == "swingd":
@@ -178,7 +221,10 @@ class _PathChooser(Chooser):
         if self._values(InputSettings(), ["op"]) and self._leaves.keys() & set(ID_ROLES):
             return InputSettings(**given)  # such as a list of users to delete
         self._check_flags(InputSettings(**given))
-        raise Misfit(
+        raise self._unknown_ids()
+
+    def _unknown_ids(self) -> Unsuited:
+        return Unsuited(
             f"cannot tell which fields are the user and the item: {self._listing}; "
             "pass --user and --item, or set input.format"
         )
@@ -231,6 +277,8 @@ class _PathChooser(Chooser):
             self._notes += advise(self._fields, taken, self._options)
         elif "type" in taken:
             self._notes += unlisted_advice(taken["type"], settings)
+        if settings.owner and not self._owners(settings):
+            self._notes.append(f"{self._nothing_fits('owner')}, in its first records at least")
         if settings.format == "debezium":
             for role in ID_ROLES & taken.keys():
                 self._notes += base64_advice(taken[role].present)

@@ -12,8 +12,10 @@ _BLANK_LINES_FOR_A_ROW = 10
 
 
 class FileContext:
-    def __init__(self, options: HistoryOptions) -> None:
+    def __init__(self, options: HistoryOptions, is_shared: bool = False) -> None:
         self.options = options
+        self.is_shared = is_shared  # whether other mappings read the file too
+        self.passed_over: list[str] = []  # why, for each part that this mapping does not suit
         self.clock = Clock(options.time_format)
         # The columns that the current part has in its path, as in dt=2025-11-01/part-0.parquet.
         self.partition: Mapping[str, str] = {}

@@ -16,7 +16,8 @@ import pyarrow.compute as pc
 from swingd.config import InputSettings
 from swingd.events import Decoder, Event, Op, Rejected
 from swingd.events.decoder import FormatMapper
-from swingd.events.mapping import FieldMap
+from swingd.events.formats import link_fields
+from swingd.events.mapping import FieldMap, parse_paths
 from swingd.events.native import native_reader, read_events
 from swingd.events.payload import Parsed, parse_payload
 from swingd.events.times import MAX_AHEAD_NS, SECOND_NS
@@ -32,7 +33,6 @@ Document = bytes | Parsed
 # Stands for the Kafka timestamp, which an event with no time of its own gets. No log has it.
 _NO_TIME_MS = 2
 _NO_TIME = _NO_TIME_MS * 10**6
-_PLACEHOLDERS = MISSING - {""}
 _USER_ALONE = InputSettings(time=(), op=(), type=(), types={"*": "delete_user"})  # needs no item
 _TRIED_LINES = 10
 _RUN_TOGETHER_DATES_END_NS = 21_000_000 * SECOND_NS  # the number 20240131, if taken for seconds
@@ -40,6 +40,8 @@ _RUN_TOGETHER_DATES_END_NS = 21_000_000 * SECOND_NS  # the number 20240131, if t
 
 class DocumentReader:
     """One for each file. `times` are those of its first records."""
+
+    _placeholders = MISSING - {""}
 
     def __init__(
         self,
@@ -51,18 +53,26 @@ class DocumentReader:
     ) -> None:
         self.settings, self.fields = settings, fields
         self._description, self._context = description, context
-        starts = {str(path.parts[0]) for path in fields.paths() if path.parts}
+        self.paths = [*fields.paths(), *parse_paths(settings.owner or ())]
+        starts = {str(path.parts[0]) for path in self.paths if path.parts}
         self._partition = {} if starts.isdisjoint(context.partition) else context.partition
-        mapper = FormatMapper(settings.format, fields, context.clock.read)
+        read_time = context.clock.read
+        mapper = FormatMapper(settings.format, fields, read_time)
         options = context.options
         only_for_files = options.positive or options.list_separator or options.time_format
         self._native = None if only_for_files or self._partition else native_reader(settings)
         self.is_flat = mapper.flat_names and not self._partition
         if mapper.flat_names and context.clock.has_numeric_dates(times):
-            mapper = FormatMapper(settings.format, fields, context.clock.read_as_text)
+            read_time = context.clock.read_as_text
+            mapper = FormatMapper(settings.format, fields, read_time)
             # Both short cuts would take these numbers for epochs.
             self._native = mapper.flat_names = None
         self._decoder = Decoder(settings, mapper)
+        self._link_decoder = self._native_links = None
+        if settings.owner:
+            links = FormatMapper(settings.format, link_fields(settings), read_time)
+            self._link_decoder = Decoder(settings, links)
+            self._native_links = self._native and native_reader(settings, links=True)
 
     def table_reader(self) -> TableReader:
         """For a short cut that gets the same fields as columns."""
@@ -71,16 +81,47 @@ class DocumentReader:
 
     def chunk(self, values: Iterable[Document | Rejected]) -> HistoryChunk:
         skipped, now_ns = Counter[str](), time.time_ns()
-        events = [event for value in values for event in self._events(value, now_ns, skipped)]
-        return self._chunk([[*map(itemgetter(at), events)] for at in range(4)], skipped)
+        events: list[Event] = []
+        links: list[Event] = []
+        lost = Counter[str]()
+        for value in values:
+            events += self._events(value, now_ns, skipped)
+            if self._link_decoder:
+                links += self._decoded(self._link_decoder, value, now_ns, lost) or ()
+        chunk = self._chunk([[*map(itemgetter(at), events)] for at in range(4)], skipped)
+        return self._with_links(chunk, links, lost)
 
     def chunk_of_lines(self, lines: Sequence[bytes]) -> HistoryChunk:
         """As `chunk`, but the native reader takes the lines that are plainly sound."""
         now_ns = time.time_ns()
+        chunk = self._edges_in_bulk(lines, now_ns)
+        if chunk is None:
+            return self.chunk(lines)
+        if (decoder := self._link_decoder) is None:
+            return chunk
+        records, links, lost = Records.of_values(lines, _NO_TIME_MS), EventBlock(), Counter[str]()
+
+        def decode(place: int) -> list[Event] | None:
+            return self._decoded(decoder, lines[place], now_ns, lost)
+
+        read_events(self._native_links, decode, records, links, now_ns)
+        return self._with_links(chunk, zip(*links.columns(), strict=True), lost)
+
+    def _with_links(
+        self, chunk: HistoryChunk, links: Iterable[Event], lost: Counter[str]
+    ) -> HistoryChunk:
+        kept = [
+            (op, user, owner, 0 if time_ns == _NO_TIME else time_ns)
+            for op, user, owner, time_ns in links
+            if user != owner and self._placeholders.isdisjoint((user, owner))
+        ]
+        return replace(chunk, links=kept, lost_links=lost.total())
+
+    def _edges_in_bulk(self, lines: Sequence[bytes], now_ns: int) -> HistoryChunk | None:
         if self._has_odd_times(lines, now_ns) and (chunk := self._times_apart(lines, now_ns)):
             return chunk
         if self._native is None:
-            return self.chunk(lines)
+            return None
         records, block = Records.of_values(lines, _NO_TIME_MS), EventBlock()
         skipped = Counter({IGNORED: 0})
 
@@ -120,16 +161,24 @@ class DocumentReader:
             return None
         return self._chunk([*edges.columns()[:3], times_ns], Counter())
 
-    def _events(
-        self, value: Document | Rejected, now_ns: int, skipped: Counter[str]
-    ) -> list[Event]:
+    def _decoded(
+        self, decoder: Decoder, value: Document | Rejected, now_ns: int, skipped: Counter[str]
+    ) -> list[Event] | None:
+        """None if it is rejected."""
         try:
             if isinstance(value, Rejected):
                 raise value
             whole = with_partition(value, self._partition) if self._partition else value
-            events = self._decoder.decode(whole, None, (), _NO_TIME, now_ns)
+            return decoder.decode(whole, None, (), _NO_TIME, now_ns)
         except Rejected as error:
             skipped[error.cause] += 1
+            return None
+
+    def _events(
+        self, value: Document | Rejected, now_ns: int, skipped: Counter[str]
+    ) -> list[Event]:
+        events = self._decoded(self._decoder, value, now_ns, skipped)
+        if events is None:
             return []
         if not events:
             only_by_sign = self.fields.positive and not self.fields.types
@@ -139,8 +188,8 @@ class DocumentReader:
     def _chunk(self, columns: Sequence[Any], skipped: Counter[str]) -> HistoryChunk:
         """`columns` has the events' ops, users, items and times."""
         for at, role in ((1, "user"), (2, "item")):
-            if not _PLACEHOLDERS.isdisjoint(columns[at]):
-                kept = [each not in _PLACEHOLDERS for each in columns[at]]
+            if not self._placeholders.isdisjoint(columns[at]):
+                kept = [each not in self._placeholders for each in columns[at]]
                 skipped[f"no {role}"] += kept.count(False)
                 columns = [list(compress(column, kept)) for column in columns]
         ops, users, items, times = columns

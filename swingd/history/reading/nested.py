@@ -88,6 +88,8 @@ class BulkReader:
         has_op = any(name.lower() == "op" for name in schema.names) or set(fields.op) - {"op"}
         if records.settings.format != "swingd" or has_op or not edges_only:
             return None
+        if records.settings.owner:
+            return None
         if fields.positive or fields.item_list or any(len(each) > 1 for each in by_role.values()):
             return None
         parsed = {role: parse_path(paths[0]) for role, paths in by_role.items() if paths}

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from swingd.events.event import (
     MAX_EXACT_FLOAT,
     MAX_ID_BYTES,
     MAX_RECORD_EDGES,
+    Event,
     Op,
     Rejected,
     too_many_edges,
@@ -79,6 +81,7 @@ class TableReader:
 
     def chunk(self, columns: Columns, skipped: Counter[str]) -> HistoryChunk:
         """`skipped` has the rows left out before, and gains those left out here."""
+        links, lost_links = self._links(columns) if "owner" in columns else ([], 0)
         if self._options.list_separator:
             columns = self._one_row_for_each_item(columns, skipped)
         rows = _Rows(len(columns["user"][0]), skipped)
@@ -102,7 +105,29 @@ class TableReader:
             ops if ops.any() else None,
             dict(+skipped),
             self._description,
+            links=links,
+            lost_links=lost_links,
         )
+
+    def _links(self, columns: Columns) -> tuple[list[Event], int]:
+        """From any row with both ids, by each of the user's columns; and how many are lost."""
+        links: list[Event] = []
+        lost = Counter[str]()
+        for column in columns["user"]:
+            rows = _Rows(len(column), lost)
+            owners = self._first_text(columns["owner"], "owner", rows)
+            users = self._text(column, "user", rows)
+            unlinked = pc.or_(_is_missing(users), _is_missing(owners))
+            rows.kept &= ~np.asarray(pc.or_(unlinked, pc.equal(users, owners)))
+            if self._header:
+                items = self._first_text(columns["item"], "item", _Rows(len(column), Counter()))
+                rows.kept &= np.asarray(pc.not_equal(items, self._header[1]))
+            for role, ids in (("user", users), ("owner", owners)):
+                _ids(ids, role, np.ones(len(column), bool), rows)
+            times_ns = self._times(columns.get("time", ()), rows)[rows.kept].tolist()
+            users, owners = (_strings(ids.filter(pa.array(rows.kept))) for ids in (users, owners))
+            links += zip(repeat(Op.ADD), users, owners, times_ns)
+        return links, lost.total()
 
     def _one_row_for_each_item(self, columns: Columns, skipped: Counter[str]) -> Columns:
         rows = _Rows(len(columns["item"][0]), skipped)
