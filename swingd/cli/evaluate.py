@@ -102,7 +102,7 @@ def _advise(
             "With nearness, a list can show what one person looked at. "
             "To prevent that, tune with --set swing.min_common_users=2."
         )
-    paste = report.settings_to_paste(tuned.best.changes)
+    paste = report.settings_to_paste(tuned.best.changes, tuned.settings.index_name)
     output.add(
         "\n".join(lines)
         + f"\n\nThe tuned settings, for recommend(..., pool={tuned.best.pool!r}):\n\n{paste}",

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
-from swingd.cli.common import add_settings_flags
+from swingd.cli.common import add_index_flag, add_settings_flags
 from swingd.cli.history_flags import add_history_flags
 from swingd.errors import UsageError
 from swingd.evaluation import baselines, report
@@ -77,6 +77,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=_at_least(0), default=0, metavar="N", help="of the split and sample (0)")
     add("--plot", type=Path, metavar="FILE", help="also draw the results, as PNG, SVG or PDF")
     add("--json", action="store_true", help="print JSON in place of the table")
+    add_index_flag(parser)
     add_history_flags(parser)
     add_settings_flags(parser)
 

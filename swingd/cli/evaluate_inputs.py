@@ -10,8 +10,9 @@ from tqdm import tqdm
 
 from swingd.attributes import TITLE
 from swingd.cli.common import settings_from
-from swingd.cli.history_flags import history_options
-from swingd.config import Settings
+from swingd.cli.history_flags import history_options, index_options
+from swingd.config import DEFAULT_INDEX, Settings
+from swingd.engine.arrangement import chosen_index
 from swingd.errors import SwingdError, UsageError
 from swingd.evaluation.catalog import Catalog, rules_in
 from swingd.evaluation.split import Adds, Numbering, Numbers, in_time_order, surviving_adds
@@ -29,7 +30,8 @@ def note(text: str) -> None:
     tqdm.write(printable(text), file=sys.stderr)
 
 
-def _variants(args: argparse.Namespace) -> dict[str, Settings]:
+def _variants(args: argparse.Namespace, index: str | None) -> dict[str, Settings]:
+    """`index` names the table that a trial goes over, if there is one."""
     variants = {}
     for trial in args.trials:
         overrides = _COMMA_OUTSIDE_A_LIST.split(trial)
@@ -37,8 +39,10 @@ def _variants(args: argparse.Namespace) -> dict[str, Settings]:
             raise UsageError(
                 f"--try takes swing.KEY=VALUE, nearness.KEY=VALUE or graph.KEY=VALUE, not {trial!r}"
             )
+        if index:
+            overrides = [f"index.{index}.{text.strip()}" for text in overrides]
         changed = argparse.Namespace(**vars(args) | {"overrides": args.overrides + overrides})
-        variants[trial] = settings_from(changed)
+        variants[trial] = settings_from(changed).of_index(index or DEFAULT_INDEX)
     return variants
 
 
@@ -83,11 +87,15 @@ def _catalog(args: argparse.Namespace, settings: Settings, names: Collection[str
 
 class Inputs:
     def __init__(self, args: argparse.Namespace) -> None:
-        self.settings = settings_from(args)
-        self.variants = _variants(args)  # by the text of each --try
+        of_all = settings_from(args)
+        index = chosen_index(of_all.indexes, args.index)
+        self.settings = of_all.indexes[index]
+        self.variants = _variants(args, self.settings.index_name)  # by the text of each --try
         self._all_settings = [self.settings, *self.variants.values()]
         self._args, self._numbering = args, Numbering()
-        self._options = history_options(args, self.settings)
+        options = index_options(args, of_all, index)
+        # Links change no score.
+        self._options = replace(options, input=replace(options.input, owner=None))
         names = {name for each in self._all_settings for name in rules_in(each).names}
         self.catalog = _catalog(args, self.settings, names)
 

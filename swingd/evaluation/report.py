@@ -65,7 +65,10 @@ def spelled(value: float | str | timedelta | None) -> str:
     return f"{value:g}" if isinstance(value, int | float) else f'"{value or "off"}"'
 
 
-def settings_to_paste(changes: Changes) -> str:
+def settings_to_paste(changes: Changes, index: str | None = None) -> str:
+    if index:
+        lines = (f"{name} = {spelled(value)}" for name, value in changes.items())
+        return "\n".join([f"[index.{index}]", *lines])
     sections: dict[str, list[str]] = {}
     for name, value in changes.items():
         section, _, key = name.partition(".")

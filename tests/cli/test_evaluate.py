@@ -285,3 +285,34 @@ def test_an_output_that_takes_only_ascii_gets_the_table(visits, monkeypatch):
     assert main(["evaluate", visits, "--replay", "--test-events", "5"]) == 0
     out.seek(0)
     assert "standard error  \\xb1" in out.read()
+
+
+INDEXES = """
+[index.short]
+swing.k = 1
+catalog.available = "stock"
+
+[index.orders]
+input.user = "order_id"
+"""
+
+
+def test_an_index_is_evaluated_by_its_own_table(history, catalog, tmp_path, capsys):
+    (tmp_path / "shop.toml").write_text(INDEXES)
+    words = [history, "--config", str(tmp_path / "shop.toml"), "--test-users", "50"]
+    for flags, said in ([], "name an index"), (["--index", "orders"], "input.user 'order_id'"):
+        assert main(["evaluate", *words, *flags]) == 2
+        assert said in capsys.readouterr().err
+    words += ["--index", "short", "--try", "swing.k=20"]
+    found = recalls(capsys, *words)
+    assert found["swing"] < 0.7 < 0.95 < found["swing.k=20"]
+    assert recalls(capsys, *words, "--catalog", catalog)["swing.k=20"] < 0.95
+
+
+def test_tuned_settings_are_printed_for_the_indexs_table(visits, capsys):
+    words = [visits, "--tune", "--replay", "--test-events", 60]
+    given = ["swing.alpha=1", "swing.user_alpha=0", "swing.user_beta=0", "graph.window=99d"]
+    words += [word for each in given for word in ("--set", f"index.next.{each}")]
+    table = evaluated(capsys, *words)["tuned"]["settings"]["index"]["next"]
+    assert table["nearness"]["weight"] > 0
+    assert "graph" not in table
