@@ -11,6 +11,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from swingd.config import Settings, load_settings
+from swingd.engine.arrangement import chosen_index
+from swingd.errors import UsageError
 from swingd.kafka.output import replacing
 from swingd.kernels._live import partition_of
 from swingd.spark.requirements import check_spark
@@ -24,15 +26,15 @@ def publish(
     topic: str | None = None,
     *,
     config: str | os.PathLike[str] | None = None,
+    index: str | None = None,
 ) -> int:
     """Makes the topic hold these lists and no others. Gives the number of records written.
 
     `config` names a settings file like the daemon's, of which `[kafka]` and `[output]` apply.
+    `index` chooses among its `[index]` tables, and is needed where it has several.
     """
     check_spark(lists)
-    given = {"kafka.brokers": brokers, "output.topic": topic}
-    overrides = [f"{key}={value}" for key, value in given.items() if value is not None]
-    settings = load_settings(None if config is None else Path(config), overrides)
+    settings = _settings(None if config is None else Path(config), index, brokers, topic)
     lists = lists.select("item", "neighbors", "exact")
     partitions = replacing.prepare(settings)
     now_ms = time.time_ns() // 10**6
@@ -45,6 +47,21 @@ def publish(
         .mapInArrow(lambda batches: _replace(batches, settings), "records long")
     )
     return sum(row.records for row in written.collect())
+
+
+def _settings(
+    config: Path | None, index: str | None, brokers: str | None, topic: str | None
+) -> Settings:
+    overrides = [] if brokers is None else [f"kafka.brokers={brokers}"]
+    settings = load_settings(config, overrides)
+    try:
+        name = chosen_index(settings.indexes, index)
+    except UsageError as error:
+        raise UsageError(str(error).replace("--index", "index=")) from None
+    if topic is not None:
+        table = f"index.{name}." if settings.index_tables else ""
+        settings = load_settings(config, [*overrides, f"{table}output.topic={topic}"])
+    return settings.indexes[name]
 
 
 def _encode(
