@@ -1,5 +1,6 @@
 # promtool test rules docker/alerts.test.yml
-# Each instance has one fault and must raise that alert alone; "well" and "catching-up" raise none.
+# Each instance has one fault and must raise that alert alone; "well", "catching-up" and
+# "paused" raise none.
 rule_files:
   - alerts.yml
 
@@ -15,6 +16,8 @@ tests:
       - {series: 'swingd_events_total{instance="well", outcome="applied"}', values: 0+1000x70}
       - {series: 'swingd_events_total{instance="well", outcome="rejected"}', values: 0+10x70}
       - {series: 'swingd_input_lag_records{instance="catching-up"}', values: 900000-9000x70}
+      - {series: 'swingd_events_total{instance="paused", outcome="applied"}', values: 0+9x25 225x44}
+      - {series: 'swingd_events_total{instance="paused", outcome="ignored"}', values: 0+90x70}
 
       - {series: 'up{job="swingd", instance="down"}', values: 0x70}
       - {series: 'swingd_healthy{instance="stuck"}', values: 0x70}
@@ -26,6 +29,8 @@ tests:
       - {series: 'swingd_events_total{instance="misread", outcome="rejected"}', values: 0+10x70}
       - {series: 'swingd_events_total{instance="silent", outcome="applied"}', values: 500x70}
       - {series: 'swingd_events_total{instance="silent", outcome="rejected"}', values: 0x70}
+      - {series: 'swingd_events_total{instance="deaf", outcome="applied"}', values: 0x70}
+      - {series: 'swingd_events_total{instance="deaf", outcome="ignored"}', values: 0+100x70}
     promql_expr_test:
       - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
         eval_time: 70m
@@ -38,3 +43,80 @@ tests:
           - {labels: '{alertname="SwingdWrongLists", instance="mended"}', value: 1}
           - {labels: '{alertname="SwingdRejectingEvents", instance="misread"}', value: 1}
           - {labels: '{alertname="SwingdNoEvents", instance="silent"}', value: 1}
+          - {labels: '{alertname="SwingdNothingApplied", instance="deaf"}', value: 1}
+    alert_rule_test:
+      - alertname: SwingdNotReady
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {instance: waiting, severity: critical}
+            exp_annotations:
+              summary: The daemon is not ready; /readyz says why.
+      - alertname: SwingdNothingApplied
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {instance: deaf, severity: warning}
+            exp_annotations:
+              summary: Events arrive, but none is applied.
+
+  # One daemon with [index] tables. The busy index "well" must hide no other's fault.
+  - interval: 1m
+    input_series:
+      - {series: 'swingd_ready{index="well"}', values: 1x65 0x4}
+      - {series: 'swingd_refresh_overdue{index="well"}', values: 0x70}
+      - {series: 'swingd_wrong_lists_total{index="well"}', values: 0x2 3x67}
+      - {series: 'swingd_input_lag_records{index="well"}', values: 40x70}
+      - {series: 'swingd_events_total{index="well", outcome="applied"}', values: 0+1000x70}
+      - {series: 'swingd_events_total{index="well", outcome="rejected"}', values: 0+10x70}
+      - {series: 'swingd_ready{index="waiting"}', values: 0x70}
+      - {series: 'swingd_input_lag_records{index="behind"}', values: 0+9000x70}
+      - {series: 'swingd_refresh_overdue{index="overdue"}', values: 1x70}
+      - {series: 'swingd_wrong_lists_total{index="mended"}', values: 0x40 1x29}
+      - {series: 'swingd_events_total{index="misread", outcome="applied"}', values: 0+100x70}
+      - {series: 'swingd_events_total{index="misread", outcome="rejected"}', values: 0+10x70}
+      - {series: 'swingd_events_total{index="silent", outcome="applied"}', values: 500x70}
+      - {series: 'swingd_events_total{index="silent", outcome="rejected"}', values: 0x70}
+      - {series: 'swingd_events_total{index="deaf", outcome="applied"}', values: 0x70}
+      - {series: 'swingd_events_total{index="deaf", outcome="ignored"}', values: 0+100x70}
+    alert_rule_test:
+      - alertname: SwingdNotReady
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {index: waiting, severity: critical}
+            exp_annotations:
+              summary: The daemon is not ready for the index waiting; /readyz says why.
+      - alertname: SwingdFallingBehind
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {index: behind, severity: warning}
+            exp_annotations:
+              summary: Input lag is large and not shrinking for the index behind.
+      - alertname: SwingdListsOverdue
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {index: overdue, severity: warning}
+            exp_annotations:
+              summary: Stale items wait longer than refresh.max_age for the index overdue.
+      - alertname: SwingdWrongLists
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {index: mended, severity: warning}
+            exp_annotations:
+              summary: The audit has found published lists that broke the guarantee for the index mended.
+      - alertname: SwingdRejectingEvents
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {index: misread, severity: warning}
+            exp_annotations:
+              summary: More than 5% of the input is rejected for the index misread.
+      - alertname: SwingdNothingApplied
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {index: deaf, severity: warning}
+            exp_annotations:
+              summary: Events arrive, but none is applied for the index deaf.
+      - alertname: SwingdNoEvents
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {index: silent, severity: warning}
+            exp_annotations:
+              summary: No event has arrived for the index silent for a long time.

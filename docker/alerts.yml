@@ -1,4 +1,5 @@
 # docs/monitoring.md says what to do about each.
+# With [index] tables most series have the label `index`, and those rules fire for each index.
 groups:
   - name: swingd
     rules:
@@ -21,7 +22,9 @@ groups:
         for: 10m
         labels: {severity: critical}
         annotations:
-          summary: The daemon is not ready; /readyz says why.
+          summary: >-
+            The daemon is not ready{{ with $labels.index }} for the index {{ . }}{{ end }};
+            /readyz says why.
 
       - alert: SwingdFallingBehind
         # A backlog that shrinks, as after a restart, needs no one.
@@ -29,20 +32,26 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: Input lag is large and not shrinking.
+          summary: >-
+            Input lag is large and not
+            shrinking{{ with $labels.index }} for the index {{ . }}{{ end }}.
 
       - alert: SwingdListsOverdue
         expr: swingd_refresh_overdue == 1
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: Stale items wait longer than refresh.max_age.
+          summary: >-
+            Stale items wait longer than
+            refresh.max_age{{ with $labels.index }} for the index {{ . }}{{ end }}.
 
       - alert: SwingdWrongLists
         expr: increase(swingd_wrong_lists_total[1h]) > 0
         labels: {severity: warning}
         annotations:
-          summary: The audit has found published lists that broke the guarantee.
+          summary: >-
+            The audit has found published lists that broke the
+            guarantee{{ with $labels.index }} for the index {{ . }}{{ end }}.
 
       - alert: SwingdRejectingEvents
         expr: >-
@@ -51,11 +60,26 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: More than 5% of the input is rejected.
+          summary: >-
+            More than 5% of the input is
+            rejected{{ with $labels.index }} for the index {{ . }}{{ end }}.
+
+      - alert: SwingdNothingApplied
+        expr: >-
+          sum without (outcome) (rate(swingd_events_total{outcome="applied"}[30m])) == 0
+          and sum without (outcome) (rate(swingd_events_total[30m])) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Events arrive, but none is
+            applied{{ with $labels.index }} for the index {{ . }}{{ end }}.
 
       - alert: SwingdNoEvents
         expr: sum without (outcome) (rate(swingd_events_total[30m])) == 0
         for: 30m
         labels: {severity: warning}
         annotations:
-          summary: No event has arrived for a long time.
+          summary: >-
+            No event has arrived{{ with $labels.index }} for the index {{ . }}{{ end }}
+            for a long time.

@@ -1,9 +1,10 @@
 import dataclasses
+import re
 
 import pytest
 
 from swingd.daemon.http import serve
-from swingd.daemon.status import Histogram, RecentRejection, Status
+from swingd.daemon.status import Histogram, RecentRejection, Status, of_all
 from tests.support.web import AWKWARD_ID, SetView, fetch, samples
 
 LISTS = {
@@ -167,3 +168,70 @@ def test_fill_tops_up_with_visible_items_and_says_where_each_came_from(address):
     assert sources("/v1/recommend", fill="true") == added[1:]
     assert fetch(address, "/v1/similar", item="A", fill="true").status == 400
     assert fetch(address, "/v1/recommend", item="A", fill="5").status == 400
+
+
+@pytest.fixture
+def two_indexes(view):
+    """On one graph. `bought` has lists of its own, and is not ready."""
+    view.indexes = {"viewed": view, "bought": SetView({"A": [("receipt", 1.0)]})}
+    shared = {"edges": 7, "events": {"applied": 5}, "query_time": {"dense": Histogram()}}
+    statuses = {
+        "viewed": Status(ready=True, lists_sent=3, **shared),
+        "bought": Status(not_ready=["no topic"], lists_sent=1, lacks=["9 records"], **shared),
+    }
+    view.now = of_all(statuses, ["viewed"])
+
+
+@pytest.mark.usefixtures("two_indexes")
+def test_readiness_and_status_are_of_all_indexes_or_of_the_one_named(address):
+    reply = fetch(address, "/readyz")
+    assert (reply.status, reply.json()["not_ready"]) == (503, ["index bought: no topic"])
+    probes = {name: fetch(address, "/readyz", index=name).status for name in ("viewed", "bought")}
+    assert probes == {"viewed": 200, "bought": 503}
+    whole = fetch(address, "/v1/status").json()
+    assert (whole["edges"], whole["lists_sent"], whole["lacks"]) == (7, 4, [])
+    bought = fetch(address, "/v1/status", index="bought").json()
+    assert bought == whole["indexes"]["bought"]
+    assert (bought["lists_sent"], bought["lacks"]) == (1, ["9 records"])
+    for route in ("/readyz", "/v1/status"):
+        assert fetch(address, route, index="sold").status == 404
+
+
+@pytest.mark.usefixtures("two_indexes")
+@pytest.mark.parametrize("route", ["/v1/similar", "/v1/explain", "/v1/recommend"])
+def test_a_look_up_must_name_one_of_several_indexes(address, route):
+    for index, best in (("viewed", "x"), ("bought", "receipt")):
+        assert fetch(address, route, item="A", index=index).json()["neighbors"][0]["item"] == best
+    for query, status in (({}, 400), ({"index": "sold"}, 404)):
+        reply = fetch(address, route, item="A", **query)
+        assert reply.status == status
+        assert "viewed, bought" in reply.json()["error"]
+
+
+def test_the_only_index_may_be_named(address):
+    assert fetch(address, "/v1/similar", item="A", index="default").status == 200
+    assert fetch(address, "/v1/status", index="default").json()["indexes"] == {}
+    assert fetch(address, "/v1/similar", item="A", index="viewed").status == 404
+
+
+def series_of(address):
+    return set(re.findall(r"^swingd_\S+", fetch(address, "/metrics").body.decode(), re.MULTILINE))
+
+
+@pytest.mark.usefixtures("two_indexes")
+def test_each_index_has_the_series_of_a_lone_one_under_its_label(view, address):
+    found, labeled = samples(address), series_of(address)
+    assert [found["swingd_lists_sent_total", name] for name in ("viewed", "bought")] == [3, 1]
+    assert found["swingd_events_total", "bought", "applied"] == 5
+    common = {each for each in labeled if "index=" not in each}
+    assert common == {"swingd_healthy", "swingd_store_bytes", 'swingd_worker_info{id=""}'}
+    view.now = view.now.indexes["viewed"]
+    for label in ('index="viewed"', 'index="bought"'):
+        own = {re.sub(f"{{{label}}}|{label},|,{label}", "", s) for s in labeled if label in s}
+        assert own | common == series_of(address)
+
+
+def test_series_have_no_index_label_without_tables(view, address):
+    view.now = Status(query_time={"dense": Histogram()})
+    labels = set(re.findall(r'(\w+)="', " ".join(series_of(address))))
+    assert labels == {"id", "outcome", "path", "direction", "arm", "le"}
