@@ -3,45 +3,28 @@
 import argparse
 import io
 import sys
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import replace
-from itertools import chain, islice
-from pathlib import Path
-from typing import BinaryIO
 
-from swingd.cli.common import add_settings_flags, settings_from
+from swingd.cli.check_failures import Failures
+from swingd.cli.check_file import opened_sample
+from swingd.cli.check_side_topics import preview_catalog, preview_control
+from swingd.cli.common import add_index_flag, add_settings_flags, settings_from
 from swingd.cli.history_flags import add_history_flags, has_import_flags, history_options
-from swingd.cli.preview import (
-    preview_catalog,
-    preview_import,
-    preview_import_of_records,
-    preview_records,
-)
-from swingd.config import Settings
-from swingd.errors import UsageError
+from swingd.cli.preview import Preview
+from swingd.config import InputSettings, Settings
+from swingd.engine.arrangement import chosen_index
+from swingd.errors import SwingdError, UsageError
 from swingd.events import Decoder
-from swingd.events.records import split_records
-from swingd.events.sample import Sampled
-from swingd.events.streams import (
-    CONTAINER_HEAD_BYTES,
-    Blocks,
-    as_file,
-    as_utf8,
-    bounded,
-    container_kind,
-    decompressed,
-    open_source,
-    peek,
-    read_blocks,
-)
-from swingd.history import HistoryOptions, Tally, read_history, source_name
-from swingd.history.reading.contents import holds_records
-from swingd.kafka.checking.inspection import inspect_cluster, sample_catalog
+from swingd.kafka.checking.inspection import Inspection, inspecting
+from swingd.kafka.checking.stored import StoredIndex, stored_indexes
 from swingd.kafka.client.clients import client_options
 
 EXAMPLE = """
 swingd check --brokers 127.0.0.1:9092 --set input.topic=clicks
 swingd check sample.jsonl --set input.format=segment
+swingd check --config shop.toml --index together
 """
 
 
@@ -56,13 +39,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--records", type=int, default=200, metavar="N", help="the sample's size (default: 200)"
     )
+    add_index_flag(parser, default="all")
+    parser.add_argument(
+        "--drop-index",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="check for a `swingd run` with this flag; nothing is dropped",
+    )
     add_settings_flags(parser)
     add_history_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
-    options = history_options(args, settings)
+    check = _Check(args, settings)
     client_options(settings.kafka, "consumer")  # checks the options and the TLS files
     if args.records < 1:
         raise UsageError("--records must be 1 or more")
@@ -71,72 +62,104 @@ def run(args: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # ids may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     print("settings: ok")
-    if args.file is None:
-        if has_import_flags(args) or args.encoding:
-            raise UsageError("the flags for reading history go with a FILE; for a topic, use --set")
-        _check_topic(settings, args.records)
-        return 0
-    if args.brokers:
-        inspect_cluster(settings, 0)
-    if has_import_flags(args) or (args.file != "-" and Path(args.file).is_dir()):
-        preview_import(read_history(args.file, options), Tally(source_name(args.file), options))
-    else:
-        with open_source(args.file) as stream:
-            _check_file(args.file, stream, options, args.records)
+    if args.file is None and (has_import_flags(args) or args.encoding):
+        raise UsageError("the flags for reading history go with a FILE; for a topic, use --set")
+    check.run()
     return 0
 
 
-def _check_topic(settings: Settings, count: int) -> None:
-    decoder = Decoder(settings.input)
-    if decoder.schemas:
-        print(f"schemas: {decoder.schemas.probe()}")
-    preview_records(inspect_cluster(settings, count), settings.input, decoder, from_topic=True)
-    if settings.catalog.topic:
-        preview_catalog(sample_catalog(settings, count), settings)
+class _Check:
+    """What indexes share comes first, then each index, and last the catalog and control records."""
+
+    def __init__(self, args: argparse.Namespace, settings: Settings) -> None:
+        self._args, self._settings = args, settings
+        names = [*settings.indexes] if args.index is None else [args.index]
+        self._indexes = {
+            name: settings.indexes[chosen_index(settings.indexes, name)] for name in names
+        }
+        self._options = {name: history_options(args, each) for name, each in self._indexes.items()}
+        self._has_tables = bool(settings.index_tables)
+        self._failures = Failures(go_on=self._has_tables)
+        self._misread: dict[str, SwingdError] = {}  # by the index whose sample was shown
+        self._stored: Mapping[str, StoredIndex] = {}
+
+    def run(self) -> None:
+        args, settings = self._args, self._settings
+        with ExitStack() as stack:
+            if args.file is None or args.brokers or self._has_tables:
+                reading = stored_indexes(settings, args.drop_index, self._failures.note)
+                self._stored = stack.enter_context(reading)
+            if args.file is None:
+                self._check_topics(stack)
+            else:
+                self._check_file(stack)
+        self._failures.raise_any()
+
+    def _check_topics(self, stack: ExitStack) -> None:
+        settings, count = self._settings, self._args.records
+        if not self._has_tables or settings.input.registry_urls:
+            with self._failures.noted():
+                _probe_schemas(settings.input)
+        kafka = self._connect(stack)
+
+        def show(name: str, preview: Preview) -> None:
+            index = self._indexes[name]
+            if self._has_tables and index.input.schema_file:
+                _probe_schemas(index.input)
+            preview.records(kafka.sample(index, index.input.topics, count), from_topic=True)
+
+        self._check_indexes(kafka, show)
+        if self._has_tables and (settings.catalog.topic or settings.control.topic):
+            print()
+        if topic := settings.catalog.topic:
+            with self._failures.noted():
+                preview_catalog(kafka.sample(settings, [topic], count), settings, self._indexes)
+        if topic := settings.control.topic:
+            with self._failures.noted():
+                preview_control(kafka.sample(settings, [topic], count))
+
+    def _check_file(self, stack: ExitStack) -> None:
+        args = self._args
+        count = 0 if has_import_flags(args) else args.records
+        readers = len({self._alike(name)[0] for name in self._indexes})
+        sample = stack.enter_context(opened_sample(args.file, args.encoding, count, readers))
+        kafka = self._connect(stack) if args.brokers else None
+        self._check_indexes(kafka, lambda name, preview: sample.show(preview, self._options[name]))
+
+    def _connect(self, stack: ExitStack) -> Inspection:
+        kafka = stack.enter_context(inspecting(self._settings))
+        if self._has_tables:
+            kafka.report_shared_topics(self._indexes.values())
+        return kafka
+
+    def _check_indexes(
+        self, kafka: Inspection | None, show: Callable[[str, Preview], None]
+    ) -> None:
+        for name, index in self._indexes.items():
+            if self._has_tables:
+                print(f"\nindex {name}:")
+            if kafka:
+                with self._failures.noted(index.label):
+                    kafka.check_index(index, self._stored[name])
+            first, *others = self._alike(name)
+            if name != first:
+                print(f"it reads the sample as the index {first} does")
+            else:
+                try:
+                    show(name, Preview(index, [first, *others] if self._has_tables else []))
+                except SwingdError as error:
+                    self._misread[name] = error
+            if first in self._misread:
+                self._failures.note(self._misread[first], index.label)
+
+    def _alike(self, name: str) -> list[str]:
+        """The indexes that have this one's sample and read it in the same way, itself included."""
+        inputs = {name: index.input for name, index in self._indexes.items()}
+        if self._args.file is not None:
+            inputs = {name: replace(each, topics=()) for name, each in inputs.items()}
+        return [other for other in inputs if inputs[other] == inputs[name]]
 
 
-def _check_file(source: str, stream: BinaryIO, options: HistoryOptions, count: int) -> None:
-    """Records are shown as `run` would read them, and everything as `import` would."""
-    start = stream.tell() if stream.seekable() else None
-    seen: list[bytes] = []
-    blocks = read_blocks(stream)
-    sample = _sample_records(_kept_in(seen, blocks), options.encoding, count)
-    if start is not None:
-        stream.seek(start)
-    elif sample is None:
-        stream = as_file(chain(seen, blocks))
-    else:  # a pipe of records may never end
-        lines = [each.value for each in sample if isinstance(each.value, bytes)]
-        stream = io.BytesIO(b"\n".join(lines))
-        options = replace(options, encoding=options.encoding and "utf-8")
-    chunks = read_history(source, options, stream=stream)
-    tally = Tally(source_name(source), options)
-    if sample is None:
-        preview_import(chunks, tally)
-        return
-    try:
-        preview_records(sample, options.input, Decoder(options.input))
-    finally:
-        misfit = preview_import_of_records(chunks, tally)
-    if misfit:
-        raise misfit
-
-
-def _kept_in(seen: list[bytes], blocks: Blocks) -> Blocks:
-    for block in blocks:
-        seen.append(block)
-        yield block
-
-
-def _sample_records(blocks: Blocks, encoding: str | None, count: int) -> list[Sampled] | None:
-    """None if the file is not one record a line, as `import` tells that."""
-    head, blocks = peek(decompressed(blocks), CONTAINER_HEAD_BYTES)
-    if container_kind(head):
-        return None
-    lines = islice(chain.from_iterable(split_records(bounded(as_utf8(blocks, encoding)))), count)
-    sample = [Sampled(f"line {number}", line) for number, line in lines]
-    text = b"\n".join(each.value for each in sample if isinstance(each.value, bytes))
-    with suppress(UsageError):  # it is JSON but not in lines, and the rejections will say so
-        if text and not holds_records(text):
-            return None
-    return sample
+def _probe_schemas(settings: InputSettings) -> None:
+    if schemas := Decoder(settings).schemas:
+        print(f"schemas: {schemas.probe()}")

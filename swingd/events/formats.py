@@ -8,7 +8,7 @@ from typing import Any
 
 from swingd.config import InputSettings
 from swingd.events.event import MAX_RECORD_EDGES, Event, InexactId, Op, Rejected
-from swingd.events.mapping import FieldMap, Mapper, Record
+from swingd.events.mapping import OTHER_TYPES, FieldMap, Mapper, Record
 from swingd.events.payload import as_object, embedded, parse_payload, plain_text
 from swingd.events.segment import plain_event, with_usual_properties
 from swingd.events.snowplow import parse_enriched
@@ -288,10 +288,23 @@ def link_fields(settings: InputSettings) -> FieldMap:
 
 
 def never_adding(settings: InputSettings) -> str:
-    """In words, why the table of types lets no typed record add an edge. Empty if one can."""
-    if not settings.types or "add" in settings.types.values():
+    """In words, why the table of types lets no typed record add an edge. Empty if one can.
+
+    A record with its own op and no type passes by the table. Only records can show that there are
+    any such, unless the mapping reads no type at all.
+    """
+    fields = configured_fields(settings)
+    actions = {name.casefold(): action for name, action in (settings.types or {}).items()}
+    if not actions or actions.get(OTHER_TYPES) == "add":
+        return ""
+    if not fields.type:
+        fault = "input.types lets no record add an edge, since no type is read. Set input.type"
+        return "" if fields.op else fault
+    if "add" in actions.values():
         return ""
     fault = "input.types has no type that adds an edge, so records of every other type are ignored"
+    if fields.op:
+        fault += ", and only a record with its own op and no type can add one"
     if FORMATS[settings.format].fields.types:
         fault += f". It replaces the whole table of the format {settings.format}"
     return f'{fault}. List the types that add, or add the entry "*" = "add"'

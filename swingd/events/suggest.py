@@ -82,14 +82,20 @@ def leaves_of(documents: Iterable[Any]) -> Leaves:
     return leaves
 
 
-def readable(settings: InputSettings, records: Sequence[RawRecord]) -> int:
-    """How many records are not rejected; 0 unless one of them gives an event."""
+def event_counts(settings: InputSettings, records: Sequence[RawRecord]) -> list[int]:
+    """For each record that is not rejected."""
     decoder, now_ns = Decoder(settings), time.time_ns()
-    sizes = []
+    counts = []
     for value, key, headers in records:
         with suppress(Rejected):
-            sizes.append(len(decoder.decode(value, key, headers, now_ns, now_ns)))
-    return len(sizes) if any(sizes) else 0
+            counts.append(len(decoder.decode(value, key, headers, now_ns, now_ns)))
+    return counts
+
+
+def readable(settings: InputSettings, records: Sequence[RawRecord]) -> int:
+    """How many records are not rejected; 0 unless one of them gives an event."""
+    counts = event_counts(settings, records)
+    return len(counts) if any(counts) else 0
 
 
 def suggest_mapping(

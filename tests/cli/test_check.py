@@ -1,35 +1,16 @@
 import re
-import shlex
 import socket
+import tomllib
 
-import orjson
 import pytest
 
-from swingd.cli.main import main
+from swingd.events.formats import FORMATS
+from tests.support.checking import setting_flags, suggested_flags
 from tests.support.kafka import admin_client, create_topic, produce
 from tests.support.records import AT_ISO, SAMPLES, debezium, sample_bytes
 from tests.support.shared import ROOT
 
 READ = f"add, user 'ann', item 'mug', {AT_ISO}"
-
-
-@pytest.fixture
-def swingd_check(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*words, lines=None):
-        if lines is not None:
-            encoded = [each if isinstance(each, bytes) else orjson.dumps(each) for each in lines]
-            (tmp_path / "sample").write_bytes(b"\n".join(encoded))
-            words = ("sample", *words)
-        code = main(["check", *words])
-        return code, "".join(capsys.readouterr())
-
-    return run
-
-
-def suggested_flags(output):
-    return shlex.split(re.search(r"or as flags: (.*)", output)[1])
 
 
 def test_each_record_is_shown_with_its_outcome(swingd_check, tmp_path):
@@ -146,3 +127,94 @@ def test_a_broker_that_is_down_fails_the_check(swingd_check, monkeypatch):
         code, output = swingd_check("--brokers", address)
     assert code == 1
     assert address in output
+
+
+def suggested_types(output):
+    return tomllib.loads(re.search(r"\[input\]\n(.+\n)+", output)[0])["input"]["types"]
+
+
+DELETED = {"event": "User Deleted", "userId": "bob", "timestamp": AT_ISO}
+
+
+@pytest.mark.parametrize("lines", [[], [DELETED], [SAMPLES["segment"], DELETED]], ids=len)
+def test_a_table_that_adds_nothing_fails_and_is_completed(swingd_check, lines):
+    words = setting_flags("input.format=segment", "input.types.User Deleted=delete_user")
+    words += setting_flags("input.user=userId")
+    code, output = swingd_check(*words, lines=lines)
+    assert code == 1
+    assert "replaces the whole table of the format segment" in output
+    usual = FORMATS["segment"].fields.types
+    assert suggested_types(output) == {**usual, "User Deleted": "delete_user"}
+    assert "input.user" not in output
+    assert swingd_check(*words, *suggested_flags(output), lines=lines)[0] == 0
+
+
+def test_an_own_entry_beats_the_format_s_in_any_spelling(swingd_check):
+    words = setting_flags("input.format=segment", "input.types.Viewed Product=ignore")
+    types = suggested_types(swingd_check(*words, lines=[])[1])
+    assert types["Viewed Product"] == "ignore"
+    assert "Product Viewed" not in types
+
+
+def test_a_table_that_adds_nothing_fails_for_rows_too(swingd_check):
+    lines = [b"user,item,type", b"ann,mug,view", b"ann,tea,return"]
+    code, output = swingd_check("--set", "input.types.return=remove", lines=lines)
+    assert code == 1
+    assert suggested_types(output) == {"*": "add", "return": "remove"}
+
+
+def test_records_with_their_own_op_need_no_type_that_adds(swingd_check):
+    words = setting_flags("input.types.closed=delete_user")
+    assert swingd_check(*words, lines=[{"user": "ann", "item": "mug", "op": "add"}])[0] == 0
+    assert swingd_check(*words, lines=[])[0] == 1
+    assert swingd_check(*words, "--set", "input.type=[]", lines=[])[0] == 0
+
+
+def test_a_table_with_no_type_to_apply_to_fails(swingd_check):
+    words = setting_flags("input.format=debezium", "input.types.sale=add")
+    code, output = swingd_check(*words, lines=[])
+    assert code == 1
+    assert "Set input.type" in output
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        SAMPLES["segment"],
+        SAMPLES["ga4"],
+        {**SAMPLES["metarank"], "type": "sale"},
+        {"who": "ann", "what": "mug", "when": AT_ISO},
+        {"who": "ann", "what": "mug", "when": AT_ISO, "did": "sale"},
+    ],
+    ids=lambda record: str(record)[-24:],
+)
+@pytest.mark.parametrize("sale", ["add", "ignore"])
+def test_no_suggestion_drops_an_own_type_or_the_owner(swingd_check, record, sale):
+    words = setting_flags("input.types.gone=delete_user", f"input.types.sale={sale}")
+    words += setting_flags("input.owner=customer")
+    flags = suggested_flags(output := swingd_check(*words, lines=[record])[1])
+    if "\ntypes = " in output:
+        assert suggested_types(output).items() >= {("gone", "delete_user"), ("sale", sale)}
+    assert "owner" not in " ".join(flags)
+    if sale == "add" or "sale" not in record.values():
+        assert READ in swingd_check(*words, *flags, lines=[record])[1]
+
+
+@pytest.mark.parametrize("mapping", ["input.format=segment", "input.format=ga4", "input.user=a.b"])
+def test_swingd_s_own_events_under_another_mapping_point_to_the_control_topic(
+    swingd_check, mapping
+):
+    code, output = swingd_check("--set", mapping, lines=[{"op": "delete_user", "user": "ann"}])
+    assert code == 1
+    assert "(delete_user). Set control.topic" in output
+    assert "[input]" not in output
+
+
+def test_links_are_shown_and_missing_or_unreadable_ones_warned_of(swingd_check):
+    owners = ["c1", "b", None, {"id": 1}]
+    lines = [{"user": "b", "item": "i", "customer": owner} for owner in owners]
+    code, output = swingd_check("--set", "input.owner=customer", lines=lines)
+    assert code == 0
+    assert "links, from 1 of 4 records:\n  line 1: user 'b' belongs to 'c1'" in output
+    assert "warning: the links of 1 of 4 records cannot be read" in output
+    assert "links no user" in swingd_check("--set", "input.owner=client", lines=lines)[1]

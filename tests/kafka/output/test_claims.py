@@ -100,7 +100,7 @@ def test_a_worker_that_reads_records_differently_is_refused(topics, daemons):
     first = daemons(*topics.flags("input.types.view=add")).start().ready()
     other = ("input.item=sku", "input.types.view=ignore", SHORT_SESSION)
     second = daemons(*topics.flags(*other))
-    for said in (topics.check(second.state, *other), second.drain(code=2)):
+    for said in (topics.check(second.state, *other, code=1), second.drain(code=2)):
         assert 'input.item is ["sku"] here and unset on worker' in said
         assert 'input.types is {"view":"ignore"} here and {"view":"add"} on worker' in said
     assert first.log.count("publishing to") == 1
