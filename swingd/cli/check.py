@@ -11,7 +11,7 @@ from swingd.cli.check_failures import Failures
 from swingd.cli.check_file import opened_sample
 from swingd.cli.check_side_topics import preview_catalog, preview_control
 from swingd.cli.common import add_index_flag, add_settings_flags, settings_from
-from swingd.cli.history_flags import add_history_flags, has_import_flags, history_options
+from swingd.cli.history_flags import add_history_flags, has_import_flags, index_options
 from swingd.cli.preview import Preview
 from swingd.config import InputSettings, Settings
 from swingd.engine.arrangement import chosen_index
@@ -77,7 +77,7 @@ class _Check:
         self._indexes = {
             name: settings.indexes[chosen_index(settings.indexes, name)] for name in names
         }
-        self._options = {name: history_options(args, each) for name, each in self._indexes.items()}
+        self._options = {name: index_options(args, settings, name) for name in self._indexes}
         self._has_tables = bool(settings.index_tables)
         self._failures = Failures(go_on=self._has_tables)
         self._misread: dict[str, SwingdError] = {}  # by the index whose sample was shown

@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 import orjson
 
 from swingd.config import InputSettings
-from swingd.events.formats import configured_fields, never_adding
+from swingd.events.formats import MAPPING_KEYS, configured_fields, never_adding
 from swingd.events.mapping import OTHER_TYPES
 from swingd.events.own_types import with_own_types, with_usual_types
 from swingd.events.suggest import (
@@ -83,7 +83,7 @@ def _changes(current: InputSettings, wanted: InputSettings) -> dict[str, str]:
     """The keys to lay over the current settings, with their values in TOML."""
     have = asdict(configured_fields(replace(current, format=wanted.format)))
     want = asdict(configured_fields(wanted))
-    changes = {key: _toml(want[key]) for key in want if want[key] != have[key]}
+    changes = {key: _toml(want[key]) for key in MAPPING_KEYS if want[key] != have[key]}
     return (
         changes if wanted.format == current.format else {"format": _toml(wanted.format), **changes}
     )

@@ -111,6 +111,10 @@ class Preview:
 
     def _suggest(self, records: Sequence[RawRecord], outcomes: Sequence[Outcome]) -> None:
         counts = Counter(each.kind for each in outcomes)
+        if self._tables and self._input.types and counts.keys() == {"ignored"}:
+            # Purchases are rare among views, so their index may well be right.
+            print("note: no record of the sample has a type that this index takes")
+            return
         unread = counts["rejected"] > len(outcomes) / 2 or not counts["read"]
         if unread or not any(each.is_timed for each in outcomes):
             suggest_reading(records, self._mapping, self._tables, unread)

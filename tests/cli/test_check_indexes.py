@@ -63,6 +63,13 @@ def test_a_failure_hides_no_other_index_and_is_mended_in_its_own_tables(swingd_c
     assert swingd_check(*words, lines=[SALE])[0] == 0
 
 
+def test_an_index_is_not_told_to_take_the_types_of_another(swingd_check):
+    flags = setting_flags("index.bought.input.types.buy=add")
+    code, output = swingd_check(*flags, lines=[{"type": "view", "user": "u", "item": "i"}])
+    assert (code, "with these settings" in output) == (0, False)
+    assert "no record of the sample has a type that this index takes" in output
+
+
 def test_one_index_is_checked_by_name(swingd_check):
     words = [*FLAGS, "--set", "index.viewed.input.types.gone=delete_user"]
     code, output = swingd_check(*words, lines=[SALE])
@@ -168,4 +175,4 @@ def test_each_index_is_rehearsed_on_its_own_graph(swingd_check, daemons, topics,
     code, output = swingd_check(*words)
     assert code == 3
     for index in ("viewed", "together"):
-        assert f"index {index}: the input topic {catalog} was deleted and recreated" in output
+        assert f"index {index}: the catalog topic {catalog} was deleted and recreated" in output

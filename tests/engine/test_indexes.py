@@ -12,6 +12,7 @@ from tests.support import reference
 from tests.support.reference import EPOCH, SECOND, adds, assert_same_lists, rebuild, set_item
 
 PAIR = adds({"u": "AB", "v": "AB"})
+ITEMS = [f"i{n}" for n in range(400)]
 
 
 def tables(**indexes):
@@ -176,3 +177,21 @@ def test_a_new_index_finds_its_stock_among_the_attributes_or_says_that_it_has_no
     assert [each.getMessage()[:9] for each in caplog.records if "--catalog" in each.message] == [
         "index it:"
     ]
+
+
+def test_a_costly_index_gets_no_more_of_the_threads_than_a_cheap_one_that_waits(rig):
+    """In counts of queries, which a busy machine does not change as it would times."""
+    rng = random.Random(0)
+    rig.start(*tables(costly=["swing.method=exact"], cheap=["input.topic=small"]), threads=1)
+    costly, cheap = rig.engine.indexes
+    costly.graph.apply(adds({f"u{n}": rng.sample(ITEMS, 40) for n in range(4000)}))
+    cheap.graph.apply(adds({f"u{n}": [f"a{n // 2}", f"b{n // 2}"] for n in range(2000)}))
+    rig.engine.threads.start()
+    try:
+        while cheap.work().lists_queried < 2000:
+            rig.engine.wait(0.01)
+            for index in rig.engine.indexes:
+                index.collect()
+    finally:
+        rig.engine.threads.stop()
+    assert 0 < costly.work().lists_queried < len(ITEMS) / 2

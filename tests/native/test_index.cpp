@@ -235,15 +235,10 @@ TEST(so_do_the_lists_of_three_indexes_on_one_graph) {
     check_against_stored_rows({weighted(), near_and_discounted(), limited}, 20);
 }
 
-TEST(a_hub_on_the_only_thread_holds_up_no_small_item) {
-    LiveGraph live({});
-    check_small_items_get_lists(live, busy_with_a_hub(live));
-}
-
-TEST(nor_does_it_hold_up_the_index_of_another_graph) {
+TEST(a_hub_on_the_only_thread_holds_up_no_small_item_of_any_graph) {
     const auto threads = std::make_shared<ScoringThreads>(1);
     LiveGraph costly({});
-    busy_with_a_hub(costly, threads);
+    check_small_items_get_lists(costly, busy_with_a_hub(costly, threads));
     LiveGraph cheap({});
     check_small_items_get_lists(cheap, add_index(cheap, {}, threads));
 }

@@ -17,6 +17,11 @@ log = logging.getLogger(__name__)
 
 Topics = Mapping[str, Topic]
 
+_REMEDIES = {
+    "input": "Load any such events with `swingd import`",
+    "catalog": "Send the whole catalog to it",
+    "control": "Send any such events again",
+}
 _NO_IDS = ("", "None")  # a stored position may spell it either way
 
 
@@ -112,12 +117,13 @@ def _in_topic(
 ) -> TopicPosition:
     partitions = topic.each_partition()
     if stored and _is_recreated(stored, topic):
+        role = settings.role_of(topic.name)
         ids = f" (its id is {topic.id}, not {stored.id})" if topic.id else ""
         problem = (
-            f"the input topic {topic.name} was deleted and recreated{ids}, "
+            f"the {role} topic {topic.name} was deleted and recreated{ids}, "
             "and may have held events that were never read"
         )
-        stop_at_gap(problem, "Load any such events with `swingd import`", settings)
+        stop_at_gap(problem, _REMEDIES[role], settings)
     if stored is None or _is_recreated(stored, topic):
         offsets = tuple(logs.starts[at] for at in partitions)
         bookmarks = tuple(Bookmark(first_end=logs.stable[at]) for at in partitions)
