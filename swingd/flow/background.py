@@ -7,24 +7,46 @@ must not keep the process from stopping.
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
-from queue import Full, Queue
+from functools import partial
+from queue import Full, Queue, SimpleQueue
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
 
+def _settle(future: Future[T], work: Callable[[], T], wake: Callable[[], None]) -> None:
+    try:
+        future.set_result(work())
+    except BaseException as error:
+        future.set_exception(error)
+    wake()
+
+
 def spawn(name: str, work: Callable[[], T], wake: Callable[[], None] = lambda: None) -> Future[T]:
     future: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-        wake()
-
-    threading.Thread(target=run, name=name, daemon=True).start()
+    threading.Thread(target=_settle, args=(future, work, wake), name=name, daemon=True).start()
     return future
+
+
+class Errands:
+    """One thread for frequent work. Starting one each time would wait for it to get a core."""
+
+    def __init__(self, name: str, wake: Callable[[], None]) -> None:
+        self._wake = wake
+        self._waiting: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        spawn(name, self._run)
+
+    def _run(self) -> None:
+        while errand := self._waiting.get():
+            errand()
+
+    def submit(self, work: Callable[[], T]) -> Future[T]:
+        future: Future[T] = Future()
+        self._waiting.put(partial(_settle, future, work, self._wake))
+        return future
+
+    def close(self) -> None:
+        self._waiting.put(None)
 
 
 class Feed(Generic[T]):

@@ -6,7 +6,7 @@ from typing import Generic
 
 from swingd.engine.engine import Engine
 from swingd.engine.ownership import Ownership
-from swingd.flow.background import spawn
+from swingd.flow.background import Errands
 from swingd.flow.protocols import Ends, Packer, Publisher, S, Sink
 from swingd.kernels.live_types import OutgoingList
 
@@ -28,6 +28,7 @@ class PublishingLoop(Publisher, Generic[S]):
     ) -> None:
         self._engine, self._ownership = engine, ownership
         self._packer, self._sink = packer, sink
+        self._writer = Errands("publish", engine.wake)
         self._on_its_way: tuple[list[OutgoingList], S, Future[Ends]] | None = None
 
     def publish(self) -> None:
@@ -38,7 +39,7 @@ class PublishingLoop(Publisher, Generic[S]):
 
     def _send(self, lists: list[OutgoingList]) -> None:
         if shipment := self._packer.pack(lists):
-            receipt = spawn("publish", lambda: self._sink.write(shipment), self._engine.wake)
+            receipt = self._writer.submit(lambda: self._sink.write(shipment))
             self._on_its_way = lists, shipment, receipt
 
     def take_receipt(self) -> bool:
@@ -64,6 +65,9 @@ class PublishingLoop(Publisher, Generic[S]):
             self._send([])
         if self._await_receipt(deadline_s):
             self._ownership.index.review_resending()
+
+    def close(self) -> None:
+        self._writer.close()
 
     def _await_receipt(self, deadline_s: float) -> bool:
         if self._on_its_way:

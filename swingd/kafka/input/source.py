@@ -39,6 +39,9 @@ _SILENT_S = 3.0  # no broker restarts in less
 _GATHER_S = 0.02
 _GATHER_A_RECORD_S = 0.005
 _MOST_GATHER_S = 0.06
+# Each index has transactions of its own, so several wait up to this many times as long. With four,
+# more saved no further CPU (`python -m benchmarks.indexes four`).
+_MOST_GATHERS = 2.0
 _BACKLOG_RECORDS = 5000
 _LOG_HOLES_S = 600.0
 _STOCKS = "stocks"  # the indexes' catalog.available that the whole catalog topic was read with
@@ -69,6 +72,7 @@ class KafkaSource:
         self._seen_s = 0.0  # when the log was last known to hold what was read
         self._log_holes_at_s = 0.0
         self._unread = 0
+        self._gathers = min(math.sqrt(len(engine.indexes)), _MOST_GATHERS)
         self._ends = 0, -math.inf  # the sum of all partitions', and when Kafka last confirmed it
         self._stocks = [list(paths) for paths in settings.stocks] if settings.catalog.topic else []
         known = [*(engine.store.common.fact(_STOCKS) or ()), list(settings.catalog.available or ())]
@@ -233,6 +237,7 @@ class KafkaSource:
             yield batch
             if reached == goal and not batch.behind:
                 gather_s = min(_GATHER_S + _GATHER_A_RECORD_S * batch.records, _MOST_GATHER_S)
+                gather_s *= self._gathers
                 self._stopping.wait(batch.read_at_s + gather_s - time.monotonic())
 
     def _pass_over(self, passed: list[BatchTooLarge], batch: BatchTooLarge) -> None:

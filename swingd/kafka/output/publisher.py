@@ -185,6 +185,7 @@ class KafkaPublisher(Publisher):
             self._session.packer.close()
             self._session.reconciler.stop()
             self._session.sink.close()
+            self._session.loop.close()
 
     def _end_session(self) -> None:
         self._stop_writing()
