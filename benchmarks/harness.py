@@ -228,10 +228,10 @@ def await_quiet(received: list[Received], quiet_s: float = 1.5) -> None:
 
 
 def timed_import(
-    file: Path | str, state: Path, stdin: bytes = b"", settings: Sequence[str] = ()
+    file: Path | str, state: Path, stdin: bytes = b"", flags: Sequence[str] = ()
 ) -> float:
     began_s = time.monotonic()
-    command = [*SWINGD, "import", file, "--state", state, *flags_of(settings)]
+    command = [*SWINGD, "import", file, "--state", state, *flags]
     subprocess.run(command, input=stdin, capture_output=True, check=True)
     return time.monotonic() - began_s
 

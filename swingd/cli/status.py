@@ -71,7 +71,7 @@ def _index_report(store: Store, place: Place) -> dict[str, Any]:
         "users": users,
         "items": items,
         "edges": edges,
-        "lacks": lacking_history(graph_rows, graph.input),
+        "lacks": lacking_history(graph_rows, graph.input, graph.origins),
         "lists": sum(1 for _ in rows.scan_lists()),
         "stale_items": rows.stale_count(),
         "offsets": {name: at.offsets for name, at in topics.items()},

@@ -8,7 +8,6 @@ from swingd.daemon.auditing import Auditing
 from swingd.daemon.intake import Intake
 from swingd.daemon.status import Histogram, Status
 from swingd.engine.facts import EngineFacts
-from swingd.engine.graph import lacking_history
 from swingd.engine.index import PartitionState
 from swingd.engine.ownership import Ownership
 from swingd.engine.view import IndexView
@@ -95,7 +94,7 @@ class IndexWatch:
     def _lacking(self) -> list[str]:
         index = self.ownership.index
         if self._lacks is None and self._is_ready and index.label:
-            self._lacks = lacking_history(index.graph.rows, index.graph.positions)
+            self._lacks = index.graph.lacks()
             if self._lacks:
                 log.warning(
                     "%sits graph lacks %s. To load that history, stop this worker and run "

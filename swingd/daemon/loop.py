@@ -115,8 +115,11 @@ class Loop:
         )
 
     def _advance(self, tick: Callable[[], None]) -> None:
-        commits_due = [intake.advance() for intake in self._intakes]
-        self._serve(tick, any(commits_due))
+        """One graph's lists leave before the next graph's batch is applied."""
+        for intake in self._intakes:
+            commit = intake.advance()
+            if commit or intake is self._intakes[-1] or self._engine.store.must_sync:
+                self._serve(tick, commit)
 
     def _serve(self, tick: Callable[[], None], commit: bool) -> None:
         """Commit, publish and tick, as each is due."""

@@ -56,6 +56,8 @@ def run_daemon(
     with ExitStack() as stack:
         store = stack.enter_context(folder.writing(create=True))
         plans, worker = arrange(store, settings, dropped), folder.worker()
+        if len(plans) > 1:
+            store.table.expect_indexes(len(plans))
         monitor = Monitor(folder, worker, settings)
         stack.callback(folder.status_file.unlink, missing_ok=True)
         if http:

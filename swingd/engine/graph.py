@@ -57,16 +57,18 @@ class Surroundings:
     checkpoint: Callable[[int, str], None]  # called before most of a graph expires; it may raise
 
 
-def lacking_history(rows: GraphRows, positions: Positions) -> list[str]:
-    """In words, the events that were there before a graph, and that it never got."""
+def lacking_history(rows: GraphRows, positions: Positions, origins: Origins) -> list[str]:
+    """In words, the events that a graph never got. An import is taken to make up for them."""
+    if any(source.startswith("import:") for source in origins):
+        return []
     lacks = [
         f"{position.missed} records that had left the topic {name} before it was first read"
         for name, position in positions.topics.items()
         if position.missed > 0
     ]
-    return lacks + (
-        ["the files that were loaded into older graphs"] if rows.fact(_UNIMPORTED) else []
-    )
+    if rows.fact(_UNIMPORTED):
+        lacks.append("the files that were loaded into older graphs")
+    return lacks
 
 
 class InputGraph:
@@ -211,7 +213,6 @@ class InputGraph:
     def note_import(self, digest: str) -> None:
         """Part or all of a file has been imported. Workers compare the digests."""
         self._meta.origins[f"import:{digest}"] = 0
-        self.rows.stage_fact(_UNIMPORTED, None)
 
     def note_elders(self, elders: Iterable["InputGraph"]) -> None:
         """It is new, and these graphs were there before it."""
@@ -286,6 +287,9 @@ class InputGraph:
     def deleted_at_ms(self) -> int:
         """Of the first deleted user whose old rows may remain in the store's files, or 0."""
         return self._meta.deleted_at_ms
+
+    def lacks(self) -> list[str]:
+        return lacking_history(self.rows, self.positions, self._meta.origins)
 
     def items(self) -> list[bytes]:
         return self.native.ids()

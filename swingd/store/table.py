@@ -18,6 +18,13 @@ _Chunk = tuple[list[bytes], list[bytes]]
 MIB = 1 << 20
 _FEW_ROWS = 16  # read ahead of a reader who may stop, since one row can take a megabyte
 _NO_ROOM = ("No space left", "Disk quota exceeded", "File too large")
+# RocksDB's defaults: at so many new files it compacts, slows writes down, and stops them.
+_NEW_FILES = {
+    "level0_file_num_compaction_trigger": 4,
+    "level0_slowdown_writes_trigger": 20,
+    "level0_stop_writes_trigger": 36,
+}
+_MOST_INDEXES_EXPECTED = 4  # a read may have to look into every new file
 _WRAPPER_FILE = "rocksdict-config.json"
 _SCRATCH_PLACES = (None, "/dev/shm")  # the usual one may be on the disk that is full
 
@@ -152,6 +159,15 @@ class Table:
         options.sync = sync
         with self._explained():
             self._db.write(batch, options)
+
+    def expect_indexes(self, count: int) -> None:
+        """Each index writes lists, and each compaction rewrites the rows of all. So fewer run.
+
+        With four indexes, compacting took a tenth of a core (`python -m benchmarks.indexes equal`).
+        """
+        factor = min(count, _MOST_INDEXES_EXPECTED)
+        with self._explained():
+            self._db.set_options({name: str(n * factor) for name, n in _NEW_FILES.items()})
 
     def flush(self) -> None:
         """Move the log's rows into table files."""

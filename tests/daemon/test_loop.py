@@ -77,4 +77,5 @@ def test_a_backlog_of_one_graph_holds_up_no_other(rig, monkeypatch):
         for behind in (True, False)
     ]
     new, live = run_loop(engine, batches, stop=lambda: True)
-    assert (new.published_after, live.published_after) == ([1], [1, 2, 3, 4])
+    assert new.published_after == [1]
+    assert set(live.published_after) >= {1, 2, 3, 4}

@@ -221,6 +221,28 @@ def test_a_missing_acl_stops_it_with_the_cause(setup, secured, lacking, message)
 
 
 @pytest.mark.slow
+def test_prefixed_acls_cover_further_indexes_and_a_refused_input_holds_up_no_other(setup):
+    name, prefixed = setup.name, ACLResourcePatternType.PREFIXED
+    further = [
+        (operation, ResourcePattern(on.resource_type, on.resource_name.rstrip("-") + ".", prefixed))
+        for operation, on in documented_acls("daemon", name)
+        if on.resource_name in (name, f"{name}-", f"{name}-similar-items")
+    ]
+    control = ResourcePattern(ResourceType.TOPIC, f"{name}-control", ACLResourcePatternType.LITERAL)
+    further += [(ACLOperation.READ, control), (ACLOperation.CREATE, control)]
+    grant(setup, "limited", [*documented_acls("daemon", name), *further])
+    setup.configure("SASLTCP", "SASL_PLAINTEXT", "PLAIN", user="limited")
+    setup.environ |= {
+        "SWINGD_CONTROL__TOPIC": f"{name}-control",
+        "SWINGD_INDEX__OPEN__SWING__K": "1",
+        "SWINGD_INDEX__SHUT__INPUT__TOPIC": f"{name}-private",
+    }
+    listen = f"127.0.0.1:{free_ports(1)[0]}"
+    with setup.running(listen):
+        wait_until(lambda: len(read_topic(setup.open_address, f"{name}-similar-items.open")) == 2)
+        wait_until(lambda: "index shut: Kafka refused" in str(get(listen, "/v1/status")))
+
+
 def test_the_guards_hold_under_the_documented_acls(setup, secured, tmp_path):
     """The second deployment may not see the first's group or input."""
     setup.configure("SASLTCP", "SASL_PLAINTEXT", "PLAIN")

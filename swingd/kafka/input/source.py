@@ -39,9 +39,10 @@ _SILENT_S = 3.0  # no broker restarts in less
 _GATHER_S = 0.02
 _GATHER_A_RECORD_S = 0.005
 _MOST_GATHER_S = 0.06
-# Each index has transactions of its own, so several wait up to this many times as long. With four,
-# more saved no further CPU (`python -m benchmarks.indexes four`).
-_MOST_GATHERS = 2.0
+# Each index has transactions of its own. So with several, even a quiet graph's batches wait this
+# long for each, up to a limit past which that adds mostly delay (`python -m benchmarks.indexes`).
+_GATHER_AN_INDEX_S = 0.03
+_MOST_GATHER_FOR_INDEXES_S = 0.12
 _BACKLOG_RECORDS = 5000
 _LOG_HOLES_S = 600.0
 _STOCKS = "stocks"  # the indexes' catalog.available that the whole catalog topic was read with
@@ -72,7 +73,9 @@ class KafkaSource:
         self._seen_s = 0.0  # when the log was last known to hold what was read
         self._log_holes_at_s = 0.0
         self._unread = 0
-        self._gathers = min(math.sqrt(len(engine.indexes)), _MOST_GATHERS)
+        for_indexes_s = min(_GATHER_AN_INDEX_S * len(engine.indexes), _MOST_GATHER_FOR_INDEXES_S)
+        self._least_gather_s = for_indexes_s if engine.indexes[1:] else 0.0
+        self._waits_out_refusals = len(engine.graphs) > 1 and not drain
         self._ends = 0, -math.inf  # the sum of all partitions', and when Kafka last confirmed it
         self._stocks = [list(paths) for paths in settings.stocks] if settings.catalog.topic else []
         known = [*(engine.store.common.fact(_STOCKS) or ()), list(settings.catalog.available or ())]
@@ -133,6 +136,7 @@ class KafkaSource:
 
     def _batches(self) -> Iterator[Batch]:
         while not self._stopping.is_set():
+            cluster = None
             try:
                 with classified(), Cluster.connected(self._settings.kafka) as cluster:
                     topics, first = self._locate(cluster)
@@ -140,9 +144,15 @@ class KafkaSource:
                     with log_reader(self._settings.kafka) as consumer, suppress(Stopped):
                         self._trouble.clear()
                         yield from self._follow(cluster, consumer, topics)
-            except TransientError as problem:
+            except (TransientError, SwingdError) as problem:
+                if isinstance(problem, SwingdError) and not (cluster and self._outlasts(problem)):
+                    raise
                 self._trouble.note(problem)
                 self._stopping.wait(RETRY_S)
+
+    def _outlasts(self, refusal: SwingdError) -> bool:
+        """A topic that one graph may not read must not stop the others. A gap stops them all."""
+        return self._waits_out_refusals and refusal.exit_code == SwingdError.exit_code
 
     def _topics(self, cluster: Cluster) -> dict[str, Topic]:
         self._asking_since_s = time.monotonic()
@@ -237,7 +247,7 @@ class KafkaSource:
             yield batch
             if reached == goal and not batch.behind:
                 gather_s = min(_GATHER_S + _GATHER_A_RECORD_S * batch.records, _MOST_GATHER_S)
-                gather_s *= self._gathers
+                gather_s = max(gather_s, self._least_gather_s)
                 self._stopping.wait(batch.read_at_s + gather_s - time.monotonic())
 
     def _pass_over(self, passed: list[BatchTooLarge], batch: BatchTooLarge) -> None:

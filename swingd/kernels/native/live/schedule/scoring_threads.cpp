@@ -22,6 +22,11 @@ constexpr double kGatherS = 0.005;
 constexpr double kSliceS = 0.002;  // of a slow query, and then of quick ones
 // Waking a thread on a busy machine can take about this long, so shorter rounds are not shared.
 constexpr double kWorthSharingS = 0.002;
+// The transactions of so many indexes fill a core. If that leaves none, a helper is often put off
+// its core in the middle of a task, so only long rounds are shared. With four indexes on two cores,
+// that saves a seventh of the CPU (`python -m benchmarks.indexes equal`).
+constexpr size_t kIndexesACore = 4;
+constexpr double kWorthCrowdingS = 0.05;
 constexpr double kLongestSleepS = 3600;
 
 void yield_to_ingest() {
@@ -231,7 +236,8 @@ double ScoringThreads::run_all(size_t count, double expected_s, const Task& task
     Round round{task, count};
     const double began_s = thread_cpu_seconds();
     Lock hold(mutex_);
-    if (count > 1 && expected_s > kWorthSharingS) {
+    const bool has_spare_core = count_ > 1 + queues_.size() / kIndexesACore;
+    if (count > 1 && expected_s > (has_spare_core ? kWorthSharingS : kWorthCrowdingS)) {
         round_ = &round;
         work_.notify_all();
     }
