@@ -8,6 +8,7 @@ import threading
 import tracemalloc
 import zipfile
 
+import fastavro
 import pyarrow as pa
 import pytest
 
@@ -58,7 +59,7 @@ def as_avro(rows):
     fields = [{"name": name, "type": ["null", "string", "long"]} for name in NAMES]
     file = io.BytesIO()
     schema = {"type": "record", "name": "row", "fields": fields}
-    pytest.importorskip("fastavro").writer(file, schema, records(rows))
+    fastavro.writer(file, schema, records(rows))
     return file.getvalue()
 
 

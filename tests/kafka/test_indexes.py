@@ -133,7 +133,7 @@ def test_added_indexes_get_the_history_and_the_stock_that_there_is(topics, daemo
     sent = len(of_index(topics, "recent").records())
     log = daemon.drain(*flags)
     assert log.count(" again\n") == 1
-    assert f"index recent: reading 4 offsets of {topics.input} again" in log
+    assert "index recent: reading 4 offsets of the input again" in log
     assert len(of_index(topics, "recent").records()) == sent + 2
     assert listed(topics, "de") == {"A": "C", "B": "C"}
     assert set(topics.lists()["B"][0]) >= {"A"}

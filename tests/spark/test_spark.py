@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from swingd import Graph, Subscriber
-from swingd.errors import StateError, SwingdError
+from swingd.errors import StateError, SwingdError, UsageError
 from swingd.events import Op
 from tests.release.versions import LATEST, released_files
 from tests.support.kafka import create_topic, produce, read_topic
@@ -210,6 +210,19 @@ def test_subscribers_read_what_is_published_and_old_lists_go(api, spark, broker,
         with Subscriber(broker, name) as index:
             held = {item: index.similar(item) for item in index}
         assert held == {item: ranking for item, (ranking, _) in expected(edges).items()}
+
+
+def test_an_index_is_published_to_its_own_topic(api, spark, broker, name, tmp_path):
+    config = tmp_path / "shop.toml"
+    config.write_text(f'output.topic = "{name}"\n[index.viewed]\n[index.together]\n')
+    lists = api.build_lists(frame(spark, [(user, item) for user in "uv" for item in "ab"]))
+    with pytest.raises(UsageError, match="name an index with index=; the indexes are viewed"):
+        api.publish(lists, broker, config=config)
+    api.publish(lists, broker, config=config, index="viewed")
+    api.publish(lists, broker, f"{name}-batch", config=config, index="together")
+    for topic in f"{name}.viewed", f"{name}-batch":
+        with Subscriber(broker, topic) as index:
+            assert sorted(index) == ["a", "b"]
 
 
 def test_a_daemons_topic_is_refused(api, spark, broker, name, tmp_path):

@@ -176,7 +176,8 @@ def replayed(
         starts = cluster.offsets_at(offsets, from_ms)
     earlier = {at: start for at, start in starts.items() if start < offsets[at]}
     count = sum(offsets[at] - start for at, start in earlier.items())
-    log.info("%sreading %d offsets of %s again", settings.label, count, ", ".join(topics))
+    what = "the catalog" if list(topics) == [settings.catalog.topic] else "the input"
+    log.info("%sreading %d offsets of %s again", settings.label, count, what)
     return _moved_to(positions, earlier, cluster, settings)
 
 
