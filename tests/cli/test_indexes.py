@@ -93,6 +93,23 @@ def test_status_and_reorder_cover_every_index(command):
         assert "0 wrong" in command("verify", "--index", name)
 
 
+def test_one_backup_holds_every_index(command, tmp_path):
+    command("backup", str(tmp_path / "backup"))
+    swingd("restore", tmp_path / "backup", "--state", tmp_path / "restored")
+    for name, expected in EXPECTED.items():
+        done = swingd("export", "--index", name, "--state", tmp_path / "restored")
+        assert_same_lists(lists_of(done.stdout.splitlines()), expected)
+
+
+def test_a_start_warns_of_the_index_whose_types_add_nothing(tmp_path):
+    settings = ["input.format=segment", "index.well={}"]
+    settings += ["index.deaf.input.types.User Deleted=delete_user"]
+    flags = [word for each in settings for word in ("--set", each)]
+    log = swingd("run", "--input", "-", "--state", tmp_path / "state", *flags).stderr
+    assert "index deaf: input.types has no type that adds an edge" in log
+    assert log.count("no type that adds") == 1
+
+
 def test_a_start_without_the_tables_says_how_to_drop_them(ran):
     done = swingd("run", "--input", "-", "--state", ran[0], code=2)
     assert "--drop-index short --drop-index together" in done.stderr

@@ -124,6 +124,7 @@ def test_added_indexes_get_the_history_and_the_stock_that_there_is(topics, daemo
     assert "index recent: its graph lacks 4 records that had left the topic" in log
     assert "index de: its graph lacks" not in log
     assert "mapping has changed" not in log
+    assert "reading 2 offsets of the catalog again" in log
     status = orjson.loads(swingd("status", "--state", daemon.state, "--json").stdout)["indexes"]
     assert [len(status[name]["lacks"]) for name in ("default", "de", "recent")] == [0, 0, 2]
 
@@ -142,6 +143,24 @@ def test_added_indexes_get_the_history_and_the_stock_that_there_is(topics, daemo
 
 def viewed(browser, item):
     return {"event": "Product Viewed", "anonymousId": browser, "properties": {"product_id": item}}
+
+
+def test_no_route_names_a_user_or_an_owner(topics, daemons):
+    topics.create_input()
+    calls = [viewed(f"secret-browser-{number}", item) for number in (1, 2) for item in "AB"]
+    calls += [{"type": "identify", "userId": "secret-owner", "anonymousId": "secret-browser-1"}]
+    produce(topics.address, topics.input, calls)
+    address = f"127.0.0.1:{free_ports(1)[0]}"
+    flags = topics.flags("input.format=segment", "input.owner=userId", f"http.listen={address}")
+    daemon = daemons(*flags).start().ready()
+    wait_until(lambda: fetch(address, "/v1/similar", item="A").status == 200)
+    lookups = "/v1/similar", "/v1/explain", "/v1/recommend"
+    for route in ("/", "/healthz", "/readyz", "/metrics", "/v1/status", *lookups):
+        reply = fetch(address, route, item="A")
+        assert reply.status == 200
+        assert b"secret" not in reply.body
+    assert b"secret-browser-1" in swingd("user", "secret-owner", "--state", daemon.state).stdout
+    daemon.stop()
 
 
 def test_control_events_act_under_any_format_and_reach_an_owners_browsers(topics, daemons):

@@ -214,7 +214,12 @@ def test_subscribers_read_what_is_published_and_old_lists_go(api, spark, broker,
 
 def test_an_index_is_published_to_its_own_topic(api, spark, broker, name, tmp_path):
     config = tmp_path / "shop.toml"
-    config.write_text(f'output.topic = "{name}"\n[index.viewed]\n[index.together]\n')
+    config.write_text(
+        f'output.topic = "{name}"\n'
+        'index.viewed.output.compression = "gzip"\n'
+        'index.together.output.topic = "baskets"\n'
+    )
+    assert api.publishing._settings(config, "viewed", None, None).output.compression == "gzip"
     lists = api.build_lists(frame(spark, [(user, item) for user in "uv" for item in "ab"]))
     with pytest.raises(UsageError, match="name an index with index=; the indexes are viewed"):
         api.publish(lists, broker, config=config)
