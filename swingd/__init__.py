@@ -7,8 +7,8 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from swingd.recommending import fallback, neighbor, ranking
-from swingd.recommending.neighbor import Neighbor
+from swingd import neighbor
+from swingd.neighbor import Neighbor
 
 if TYPE_CHECKING:
     from swingd.graph import Graph
@@ -18,10 +18,8 @@ __all__ = ["Graph", "Neighbor", "Subscriber"]
 
 _MODULES = {"Graph": "swingd.graph", "Subscriber": "swingd.subscriber"}
 
-# Lists that users have pickled name their classes by these paths.
-sys.modules.update(
-    {"swingd.fallback": fallback, "swingd.neighbor": neighbor, "swingd.ranking": ranking}
-)
+# Topped-up lists that users have pickled name their classes by this path.
+sys.modules["swingd.fallback"] = neighbor
 
 if not TYPE_CHECKING:  # a checker that saw this would accept any name
 

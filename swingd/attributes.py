@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 Attributes = Mapping[str, list[str]]  # no list is empty
+Category = tuple[str, str]  # an attribute, and one of its values
 
 TITLE = "title"
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from swingd.kernels._scoring import Cancel, NativeGraph
 from swingd.kernels.checks import QueryOptions, check_integer, checked_options
-from swingd.recommending.ranking import Ranking
+from swingd.ranking import Ranking
 
 Id = str | int | np.integer[Any]
 Time = str | float | date | np.number[Any] | np.datetime64 | None

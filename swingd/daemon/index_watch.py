@@ -12,7 +12,7 @@ from swingd.engine.index import PartitionState
 from swingd.engine.ownership import Ownership
 from swingd.engine.view import IndexView
 from swingd.flow.protocols import Publisher
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from swingd.engine.facts import EngineFacts
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 
 
 @dataclass(frozen=True)

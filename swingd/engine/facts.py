@@ -4,10 +4,9 @@ import threading
 import time
 from collections.abc import Sequence
 
-from swingd.attributes import Attributes, Rules
+from swingd.attributes import Attributes, Category, Rules
 from swingd.engine.catalog import attributes_of, rule_value
 from swingd.kernels._live import EVERY_ITEM, Inquiries
-from swingd.recommending.fallback import Category
 from swingd.store import CatalogRows
 
 # Enough for a page of results, after the rules and a user's own items have taken their share.

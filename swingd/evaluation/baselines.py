@@ -14,7 +14,7 @@ from swingd.evaluation.measure import Method
 from swingd.evaluation.methods import from_lists
 from swingd.evaluation.similarities import Scores, Similarity
 from swingd.evaluation.split import Adds, Mask, Numbers, Split
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 
 _SIMILARITIES: dict[str, Similarity] = {
     "jaccard": similarities.jaccard,

@@ -8,7 +8,7 @@ from swingd.attributes import TITLE, Attributes, Rules
 from swingd.config import Settings
 from swingd.events import Event
 from swingd.events.item_details import read_details
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 
 _DEEPER = 4  # a list that falls short is made again from so many times the candidates
 _VERDICTS_KEPT = 1 << 18

@@ -14,7 +14,7 @@ from swingd.evaluation.catalog import Catalog, rules_in
 from swingd.evaluation.split import Adds, Numbers
 from swingd.graph import Graph
 from swingd.kernels.checks import QueryOptions
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 from swingd.weights import usual_common_users
 
 Changes = Mapping[str, Any]  # values, by the setting's key

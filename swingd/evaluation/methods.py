@@ -14,8 +14,8 @@ from swingd.evaluation.lists import Lister, graph_of
 from swingd.evaluation.measure import Method
 from swingd.evaluation.split import Adds, Split
 from swingd.graph import Graph
+from swingd.neighbor import Neighbor
 from swingd.recommending import pooling
-from swingd.recommending.neighbor import Neighbor
 
 Lists = Mapping[str, Sequence[Neighbor]]
 

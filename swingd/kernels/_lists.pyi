@@ -1,7 +1,7 @@
 from typing import Any
 
 from swingd.kernels._records import Records
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 
 class ParsedLists:
     """The output topic's records, parsed without the GIL."""

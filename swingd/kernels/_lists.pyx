@@ -13,7 +13,7 @@ from libcpp.vector cimport vector
 
 from swingd.kernels._records cimport NativeRecord, Records, view
 
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 
 
 cdef extern from "lists/list_table.hpp" namespace "swingd":

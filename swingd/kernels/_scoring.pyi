@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from swingd.recommending.ranking import Ranking
+from swingd.ranking import Ranking
 
 ALL_SCORES: int
 

@@ -23,8 +23,8 @@ import threading
 
 import numpy as np
 
-from swingd.recommending.neighbor import Neighbor
-from swingd.recommending.ranking import Ranking
+from swingd.neighbor import Neighbor
+from swingd.ranking import Ranking
 
 
 cdef extern from "Python.h":

@@ -8,11 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, zip_longest
 from typing import Protocol
 
-from swingd.attributes import Attributes, Rules
+from swingd.attributes import Attributes, Category, Rules
+from swingd.neighbor import Indirect, Neighbor, Popular
 from swingd.recommending import pooling
-from swingd.recommending.neighbor import Neighbor
-
-Category = tuple[str, str]  # an attribute that a `same` rule looks at, and one of its values
 
 # These bound the work for one result, however many items a user or a list has.
 _MOST_SOURCES = 20
@@ -30,22 +28,6 @@ class Facts(Protocol):
 
     def popular(self, category: Category | None) -> Sequence[str]:
         """Visible items, the one with the most users first. None is for all categories."""
-
-
-class Indirect(Neighbor):
-    __slots__ = ()
-
-    @property
-    def source(self) -> str:
-        return "indirect"
-
-
-class Popular(Neighbor):
-    __slots__ = ()
-
-    @property
-    def source(self) -> str:
-        return "popular"
 
 
 def topped_up(

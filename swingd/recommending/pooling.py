@@ -4,7 +4,7 @@ import heapq
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 
 POOLS = ("sum", "mean", "max")
 

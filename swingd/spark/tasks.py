@@ -13,7 +13,7 @@ import pyarrow as pa
 from swingd.errors import SwingdError
 from swingd.kernels._scoring import NativeGraph
 from swingd.kernels.checks import checked_options
-from swingd.recommending.ranking import Ranking
+from swingd.ranking import Ranking
 from swingd.spark.plan import NO_TASK, Plan
 
 PARCELS = "task int, rows binary"

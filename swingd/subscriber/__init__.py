@@ -8,9 +8,9 @@ from swingd.config import fallback_topic, values
 from swingd.errors import UsageError
 from swingd.kafka.following.fallback_records import FallbackMirror
 from swingd.kafka.following.follower import Follower
+from swingd.neighbor import Neighbor
 from swingd.recommending import pooling
 from swingd.recommending.fallback import Facts, topped_up
-from swingd.recommending.neighbor import Neighbor
 from swingd.subscriber.mirror import Mirror, OnChange
 
 __all__ = ["Subscriber"]

@@ -8,7 +8,7 @@ import orjson
 
 from swingd.kernels._lists import ListTable, ParsedLists
 from swingd.kernels._records import Records
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 from swingd.text import shown
 
 log = logging.getLogger(__name__)

@@ -17,7 +17,7 @@ from swingd.dev.demo.screen import Screen
 from swingd.dev.demo.shop import LAUNCHED, PRODUCTS, RECALLED, Shop
 from swingd.dev.demo.widgets import CONFIG, TITLES
 from swingd.errors import SwingdError
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 from tests.support.kafka import wait_until
 from tests.support.shared import ROOT
 

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from benchmarks.datasets import generated_hub
 from swingd.graph import Graph
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 from tests.support.swing import METHODS
 
 USERS, ITEMS = [0, 0, 0, 1, 1, 1, 2, 2], [7, 8, 9, 7, 8, 9, 7, 8]

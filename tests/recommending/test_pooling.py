@@ -1,7 +1,7 @@
 import pytest
 
+from swingd.neighbor import Neighbor
 from swingd.recommending import pooling
-from swingd.recommending.neighbor import Neighbor
 
 LISTS = {
     "hub": [Neighbor("x", 600.0), Neighbor("rare", 200.0), Neighbor("y", 200.0)],

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from swingd.kernels._lists import ListTable
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 
 
 def put(table, item, pairs, time_ms=0, partition=0):

@@ -15,9 +15,9 @@ from prometheus_client import generate_latest
 
 from swingd.daemon.http.metrics import registry_of
 from swingd.daemon.status import DaemonView, ListsView, Status
+from swingd.neighbor import Neighbor
 from swingd.recommending import pooling
 from swingd.recommending.fallback import topped_up
-from swingd.recommending.neighbor import Neighbor
 
 MAX_ITEMS = 1000  # each item is a read of the store, on time taken from the daemon
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"

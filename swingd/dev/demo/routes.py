@@ -19,7 +19,7 @@ from swingd.dev.demo.widgets import CONFIG, SETTINGS, Widgets
 from swingd.dev.tether import Child
 from swingd.errors import SwingdError
 from swingd.kafka.client.clients import client_options, connect, connect_admin
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 from swingd.subscriber import Subscriber
 
 START_TIMEOUT_S = 60

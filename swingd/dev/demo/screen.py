@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Mapping, Sequence
 from typing import TextIO
 
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 
 ROWS = 5
 _NAME_WIDTH = 17

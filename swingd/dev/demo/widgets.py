@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from swingd.config import load_settings
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 
 Lists = Mapping[str, Sequence[Neighbor]]  # by item
 Widgets = Mapping[str, Lists]  # by index

@@ -11,9 +11,8 @@ from typing import Any
 
 import orjson
 
-from swingd.attributes import Attributes, Rules
+from swingd.attributes import Attributes, Category, Rules
 from swingd.kernels._records import Records
-from swingd.recommending.fallback import Category
 
 RULES_KEY = orjson.dumps(["rules"])
 

@@ -1,6 +1,6 @@
 """A list, with how it was computed."""
 
-from swingd.recommending.neighbor import Neighbor
+from swingd.neighbor import Neighbor
 
 
 class Ranking(list[Neighbor]):
