@@ -34,7 +34,7 @@ def load_plain(address, topic, lists):
             record = next(consumer)
             entries = orjson.loads(record.value)["neighbors"]
             found[record.key.decode()] = [Neighbor(e["item"], e["score"]) for e in entries]
-    return found.get, lambda items: pooling.best_of(found.get, pooling.weighted(items), 10, "sum")
+    return found.get, lambda items: pooling.best_of(found, pooling.weighted(items), 10, "sum")
 
 
 def peak_mb():

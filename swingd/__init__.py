@@ -1,6 +1,6 @@
 """Fresh item-to-item Swing recommendations.
 
-`Graph` and `Subscriber` are imported on first use, so a program pays only for what it needs.
+All but `Neighbor` are imported on first use, so a program pays only for what it needs.
 """
 
 import sys
@@ -12,11 +12,15 @@ from swingd.neighbor import Neighbor
 
 if TYPE_CHECKING:
     from swingd.graph import Graph
-    from swingd.subscriber import Subscriber
+    from swingd.subscriber import Blend, Subscriber
 
-__all__ = ["Graph", "Neighbor", "Subscriber"]
+__all__ = ["Blend", "Graph", "Neighbor", "Subscriber"]
 
-_MODULES = {"Graph": "swingd.graph", "Subscriber": "swingd.subscriber"}
+_MODULES = {
+    "Blend": "swingd.subscriber",
+    "Graph": "swingd.graph",
+    "Subscriber": "swingd.subscriber",
+}
 
 # Topped-up lists that users have pickled name their classes by this path.
 sys.modules["swingd.fallback"] = neighbor

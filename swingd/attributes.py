@@ -1,6 +1,6 @@
 """Items' attributes, and the rules that choose neighbors by them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 Attributes = Mapping[str, list[str]]  # no list is empty
@@ -19,6 +19,13 @@ class Rules(NamedTuple):
     def names(self) -> tuple[str, ...]:
         return self.same + self.different
 
+    def with_names(self, others: Iterable[str]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.names, *others)))
+
+    def conditions(self, ours: Attributes) -> list[tuple[str, list[str], bool]]:
+        """On the neighbors of an item with `ours`: an attribute, values, and if one is needed."""
+        return [(name, ours[name], name in self.same) for name in self.names if name in ours]
+
     def part_of(self, attributes: Attributes) -> Attributes:
         """The attributes that the rules look at."""
         return {name: attributes[name] for name in self.names if name in attributes}
@@ -26,7 +33,6 @@ class Rules(NamedTuple):
     def allow(self, ours: Attributes, theirs: Attributes) -> bool:
         """Whether an item with `theirs` may be in the list of an item with `ours`."""
         return all(
-            set(ours[name]).isdisjoint(theirs.get(name, ())) == (name in self.different)
-            for name in self.names
-            if name in ours
+            set(values).isdisjoint(theirs.get(name, ())) != is_needed
+            for name, values, is_needed in self.conditions(ours)
         )

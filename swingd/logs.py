@@ -93,4 +93,3 @@ def configure_logging(format: str, level: str) -> None:
     # Never DEBUG: there kafka-python prints its configuration, passwords included.
     # Nor ERROR: it calls every closed connection one, and swingd reports what matters of them.
     logging.getLogger("kafka").setLevel(logging.INFO if debugging else logging.CRITICAL)
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # warns whenever a request waits

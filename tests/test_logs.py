@@ -49,11 +49,11 @@ def test_a_library_is_quiet_and_does_not_repeat_itself():
     lines = logged(
         "for _ in range(3):\n"
         "    getLogger('kafka.net').error('connection closed')\n"
-        "    getLogger('waitress').info('serving')\n"
-        "    getLogger('waitress').warning('too many')\n"
+        "    getLogger('uvicorn').info('serving')\n"
+        "    getLogger('uvicorn').warning('too many')\n"
         "    log.info('ours')"
     )
-    assert [line.split(maxsplit=2)[2] for line in lines] == ["waitress: too many", *["ours"] * 3]
+    assert [line.split(maxsplit=2)[2] for line in lines] == ["uvicorn: too many", *["ours"] * 3]
 
 
 @pytest.mark.parametrize("format", ["text", "json"])

@@ -10,9 +10,10 @@ from swingd.config import Settings, load_settings
 from swingd.errors import UsageError
 from swingd.events.event import MAX_ID_BYTES, Rejected
 from swingd.events.times import read_time
+from swingd.text import shown
 
 
-def add_settings_flags(parser: argparse.ArgumentParser) -> None:
+def add_settings_flags(parser: argparse.ArgumentParser, has_state: bool = True) -> None:
     flags = parser.add_argument_group(
         "settings", "Flags beat SWINGD_SECTION__KEY variables, which beat the file."
     )
@@ -25,12 +26,36 @@ def add_settings_flags(parser: argparse.ArgumentParser) -> None:
         metavar="SECTION.KEY=VALUE",
         help="one setting, as a TOML value or bare text; repeatable",
     )
-    flags.add_argument("--state", metavar="DIR", help="the state folder (store.path)")
+    if has_state:
+        flags.add_argument("--state", metavar="DIR", help="the state folder (store.path)")
+    else:
+        parser.set_defaults(state=None)
     flags.add_argument("--brokers", metavar="HOST:PORT,...", help="Kafka (kafka.brokers)")
 
 
 def add_index_flag(parser: argparse.ArgumentParser, default: str = "the only one") -> None:
     parser.add_argument("--index", metavar="NAME", help=f"the index (default: {default})")
+
+
+def add_reader_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--index",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="follow only this index of the settings; repeatable (default: all)",
+    )
+    add_settings_flags(parser, has_state=False)
+
+
+def indexes_to_follow(settings: Settings, given: list[str]) -> list[str]:
+    for name in given:
+        if name not in settings.indexes:
+            raise UsageError(
+                f"the settings have no index {shown(name)}, only {', '.join(settings.indexes)}; "
+                "give the daemon's own file with --config"
+            )
+    return [name for name in settings.indexes if name in given or not given]
 
 
 def id_from(argument: str) -> str:

@@ -5,7 +5,6 @@ import sys
 import time
 from contextlib import ExitStack, suppress
 
-from swingd.cli.signals import interrupt_on_signal
 from swingd.dev.broker import start_broker
 from swingd.dev.demo.routes import Route, file_route, kafka_route
 from swingd.dev.demo.screen import Screen
@@ -16,6 +15,7 @@ from swingd.dev.ports import LOOPBACK, free_ports, require_free
 from swingd.dev.tether import scratch_folder
 from swingd.errors import SwingdError, UsageError
 from swingd.logs import configure_logging
+from swingd.signals import interrupt_on_signal
 
 EXAMPLE = """
 swingd demo

@@ -4,9 +4,9 @@ import argparse
 import logging
 import time
 
-from swingd.cli.signals import interrupt_on_signal
 from swingd.dev.broker import start_broker
 from swingd.errors import SwingdError, UsageError
+from swingd.signals import interrupt_on_signal
 
 EXAMPLE = """
 swingd dev-broker --port 19092 &

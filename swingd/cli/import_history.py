@@ -20,7 +20,6 @@ from swingd.cli.history_flags import (
     options_by_indexes,
     refuse_all_but,
 )
-from swingd.cli.signals import stop_on_signal
 from swingd.config import Settings
 from swingd.engine.arrangement import arrange
 from swingd.engine.engine import Engine
@@ -39,6 +38,7 @@ from swingd.history import (
 from swingd.history.catalog_file import read_catalog
 from swingd.logs import configure_logging, printable
 from swingd.offline.importer import Importer
+from swingd.signals import stop_on_signal
 from swingd.store import Folder, Store
 from swingd.store.checkpoints import Checkpoints
 from swingd.store.requests import serve_checkpoints

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import BinaryIO, Literal
 
 from swingd.cli.common import add_settings_flags, settings_from
-from swingd.cli.signals import stop_on_signal
 from swingd.cli.streams import require_open
 from swingd.config import Settings
 from swingd.daemon.run import run_daemon
@@ -20,6 +19,7 @@ from swingd.files.sink import mend_last_line
 from swingd.files.source import FileSource
 from swingd.flow.protocols import Publisher, Source
 from swingd.logs import configure_logging
+from swingd.signals import stop_on_signal
 
 EXAMPLE = """
 swingd run --brokers 127.0.0.1:9092 --set input.topic=clicks --state swingd-state

@@ -1,5 +1,6 @@
 """Refuses settings that are each sound, but do not go together."""
 
+import re
 from collections.abc import Iterator
 
 from swingd.config import values
@@ -10,6 +11,7 @@ from swingd.weights import fault_in_weights
 
 def check(settings: Settings) -> None:
     _check_security(settings)
+    _check_token(settings)
     for index in settings.indexes.values():
         try:
             _check_lists(index)
@@ -115,6 +117,12 @@ def _check_security(settings: Settings) -> None:
         raise UsageError("kafka.ssl_key_file needs kafka.ssl_cert_file")
 
 
+def _check_token(settings: Settings) -> None:
+    token = settings.http.token
+    if token and not re.fullmatch("[!-~]+", token.reveal()):
+        raise UsageError("http.token goes in a header, so it must be ASCII with no spaces")
+
+
 def _check_catalog(settings: Settings) -> None:
     catalog, output = settings.catalog, settings.output
     others = (*settings.input.topics, output.topic, output.dead_letter_topic)
@@ -125,6 +133,10 @@ def _check_catalog(settings: Settings) -> None:
         raise UsageError("catalog.item must name at least one path")
     if both := set(settings.swing.same) & set(settings.swing.different):
         raise UsageError(f"swing.same and swing.different both have {', '.join(sorted(both))}")
+    if output.attributes and not output.fallback:
+        raise UsageError(
+            "output.attributes go to the fallback topic, so output.fallback cannot be false"
+        )
     if output.fallback and fallback in (*others, catalog.topic):
         raise UsageError(
             f"output.fallback writes to the topic {fallback}, which another setting names"

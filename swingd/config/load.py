@@ -86,7 +86,11 @@ def load_settings(
 
 def _built(given: Mapping[str, Any], implied: Mapping[str, Any] = {}) -> Settings:
     least = usual_common_users(given.get("nearness.weight", 0))
-    chosen = {"swing.min_common_users": least, **given, **implied}
+    usual = {
+        "swing.min_common_users": least,
+        "output.fallback": bool(given.get("output.attributes")),
+    }
+    chosen = {**usual, **given, **implied}
     sections: dict[str, Any] = {
         section: kind(
             **{KEYS[name].attribute: chosen[name] for name in chosen if KEYS[name][0] == section}

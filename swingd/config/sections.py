@@ -140,6 +140,7 @@ class OutputSettings:
     compression: Annotated[str, choice("none", "gzip", "snappy", "lz4", "zstd")] = "none"
     max_lists_per_second: Annotated[int | None, integer(20)] = None
     fallback: Annotated[bool, values.boolean] = False
+    attributes: Annotated[tuple[str, ...], values.attribute_names] = ()
 
     def __post_init__(self) -> None:
         if not self.dead_letter_topic:
@@ -200,6 +201,15 @@ class RefreshSettings:
 @dataclass(frozen=True)
 class HttpSettings:
     listen: Annotated[str, values.listen] = "127.0.0.1:8642"
+    token: Annotated[Secret | None, values.secret] = None
+    token_file: _File = None
+    cors_origins: Annotated[tuple[str, ...], values.origins] = ()
+
+
+@dataclass(frozen=True)
+class ServeSettings:
+    processes: Annotated[int, integer(1, 256)] = 1
+    drain: Annotated[timedelta, values.duration] = timedelta(seconds=2)
 
 
 @dataclass(frozen=True)
@@ -223,6 +233,7 @@ class Settings:
     nearness: NearnessSettings = field(default_factory=NearnessSettings)
     refresh: RefreshSettings = field(default_factory=RefreshSettings)
     http: HttpSettings = field(default_factory=HttpSettings)
+    serve: ServeSettings = field(default_factory=ServeSettings)
     log: LogSettings = field(default_factory=LogSettings)
     given_keys: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
     index_name: str | None = None  # in the settings of an [index] table

@@ -216,6 +216,19 @@ def listen(value: object) -> str:
     return str(value)
 
 
+def origins(value: object) -> tuple[str, ...]:
+    """As a browser spells them in its Origin header."""
+    found = []
+    for given in () if value in ([], "") else _several(value, ","):
+        origin = re.sub("^(http:.*):80$|^(https:.*):443$", r"\1\2", given.lower().removesuffix("/"))
+        if not re.fullmatch(rf"\*|[a-z][a-z+.-]*://{_ADDRESS.pattern}", origin, re.ASCII):
+            raise ValueError(
+                f'must be "*", or origins such as https://shop.example, not {shown(given)}'
+            )
+        found.append(origin)
+    return tuple(found)
+
+
 def field_paths(value: object) -> tuple[str, ...]:
     """Paths to try in turn. An empty list turns off a format's own."""
     paths = () if value == [] else _several(value, "|")

@@ -118,10 +118,11 @@ def run_daemon(
 
 
 def _serve_http(stack: ExitStack, settings: Settings, monitor: Monitor) -> None:
-    from swingd.daemon.http import AddressInUse, serve  # slow to import, and often not wanted
+    from swingd.api.server import AddressInUse  # slow to import, and often not wanted
+    from swingd.daemon.http import serve
 
     try:
-        address = stack.enter_context(serve(settings.http.listen, monitor))
+        address = stack.enter_context(serve(settings.http.listen, monitor, settings.http))
     except AddressInUse as error:
         if settings.given("http.listen"):
             raise

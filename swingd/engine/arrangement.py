@@ -32,6 +32,7 @@ class IndexPlan:
     stock: str | None = None  # see `IndexRules`
     has_owners: bool = False  # its input gives links
     label: str = ""  # what a message about it begins with
+    attributes: tuple[str, ...] = ()  # those that requests may filter by
 
 
 def _input_of(index: Settings) -> dict[str, str]:
@@ -128,8 +129,9 @@ def arrange(
         if is_import:
             list_settings = list_settings_over(meta.list_settings, index)
         stock = _stock_of(index, settings, meta.stock)
+        has_owners, published = bool(index.input.owner), index.output.attributes
         plans.append(
-            IndexPlan(list_settings, name, place, stock, bool(index.input.owner), index.label)
+            IndexPlan(list_settings, name, place, stock, has_owners, index.label, published)
         )
     return plans
 

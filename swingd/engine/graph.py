@@ -13,7 +13,7 @@ from swingd.engine.owners import Owners, has_expired
 from swingd.engine.removal_sweep import RemovalSweep
 from swingd.events import Event, Op
 from swingd.kernels._events import EventBlock
-from swingd.kernels._live import LiveGraph
+from swingd.kernels._live import LiveGraph, stored_item
 from swingd.kernels.live_types import GraphSizes, Limits, Spans
 from swingd.store import GraphRows, Numbered, Positions, Store, TopicPosition
 from swingd.store.link_rows import Link
@@ -81,6 +81,8 @@ class InputGraph:
         self._window = timedelta(microseconds=spans.window_ns // 1000)
         self.native = LiveGraph(spans, self.limits)  # for making indexes
         self.index_rules: list[IndexRules] = []  # each index adds its own
+        # Told of each item that may have come or gone.
+        self.item_listeners: list[Callable[[bytes], None]] = []
         self.catalog_input: InputGraph | None = None  # if another reads the catalog topic for it
         self._dormant = DormantItems(rows, self.catalog.rows, self.native, self.index_rules)
         has_owners = has_owners or any(rows.links.scan_links())
@@ -259,6 +261,8 @@ class InputGraph:
             self._meta.deleted_at_ms = self._meta.deleted_at_ms or self.clock() // 10**6
         self._meta.clocks = self.native.clocks()
         changes = self.native.take_changes(piece_bytes)
+        if self.item_listeners and changes.items:
+            self._announce(changes.items)
         self.rows.stage_numbered(Numbered.ITEM, changes.items)
         self.rows.stage_numbered(Numbered.USER, changes.users)
         self.rows.stage_numbered(Numbered.PART, changes.parts)
@@ -269,6 +273,13 @@ class InputGraph:
         if self._owners:
             self._owners.note_commit()
         return changes.more
+
+    def _announce(self, item_rows: Sequence[tuple[int, bytes | None]]) -> None:
+        """A number's old row names the item that has gone, and its new row the one that came."""
+        numbers, rows = zip(*item_rows, strict=True)
+        for row in filter(None, {*self.rows.item_rows(numbers), *rows}):
+            for listener in self.item_listeners:
+                listener(stored_item(row)[0])
 
     def reorder(self, seed: int) -> tuple[int, int]:
         """Renumber the items by LightGRO. Gives the rows' BSR blocks before and after."""
@@ -293,6 +304,10 @@ class InputGraph:
 
     def items(self) -> list[bytes]:
         return self.native.ids()
+
+    def stored_items(self) -> Iterator[bytes]:
+        """As last committed. Any thread may ask."""
+        return (stored_item(row)[0] for _, row in self.rows.numbered(Numbered.ITEM))
 
     def stream_time_ns(self) -> int:
         return self.native.stream_time(self.clock())

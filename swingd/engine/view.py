@@ -1,5 +1,6 @@
 """What readers may know of an index. Any thread may ask, and nothing here changes it."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from swingd.engine.catalog import titles_of
@@ -16,10 +17,11 @@ class IndexView:
         catalog: CatalogRows,
         sent: IndexRows,
         list_settings: ListSettings,
+        attributes: Sequence[str],
     ) -> None:
         self._inquiries = inquiries
         self.list_settings = dict(list_settings)
-        self.facts = EngineFacts(inquiries, catalog, rules_of(list_settings))
+        self.facts = EngineFacts(inquiries, catalog, rules_of(list_settings), attributes)
         self.titles = partial(titles_of, catalog)
         self.sent_lists = sent.lists
         self.shared_users = inquiries.shared_users

@@ -21,7 +21,7 @@ Lists = Mapping[str, Sequence[Neighbor]]
 
 
 def _pooled(lists: Lists, pool: str, own_items: frozenset[str], n: int) -> list[str]:
-    best = pooling.best_of(lambda item: lists.get(item, ()), pooling.weighted(own_items), n, pool)
+    best = pooling.best_of(lists, pooling.weighted(own_items), n, pool)
     return [neighbor.item for neighbor in best]
 
 

@@ -143,7 +143,7 @@ class Replay:
                 if has_moved:
                     lists.cache_clear()
                 for depth, found in zip(depths, by_depth, strict=True):
-                    found.append(_recommended(lists, has, depth, n, pool))
+                    found.append(_recommended(pooling.Asking(lists), has, depth, n, pool))
                 on_event()
         return answers
 
@@ -209,7 +209,7 @@ class Replay:
 def _recommended(
     lists: pooling.Lists, has: dict[str, None], depth: int, n: int, pool: str
 ) -> list[str]:
-    latest = islice(reversed(has), depth)
-    weights = {item: _OLDER_ITEM_WEIGHT**age for age, item in enumerate(latest)}
+    latest = list(islice(reversed(has), depth))
+    weights = pooling.weighted(reversed(latest), decay=_OLDER_ITEM_WEIGHT)
     best = pooling.best_of(lists, weights, n, pool, lambda item: item not in has)
     return [sys.intern(neighbor.item) for neighbor in best]  # every answer is kept

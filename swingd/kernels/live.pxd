@@ -137,6 +137,7 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
         string query(string_view id, Method method, uint32_t k) except +
         uint32_t shared_users(string_view a, string_view b)
         double nearness_part(string_view item, string_view target, double score) except +
+        bool holds(string_view id)
         bool is_withheld(string_view id)
         map[uint64_t, vector[string]] popular_items(size_t of_all, size_t of_a_value) except +
         vector[pair[uint32_t, string]] begin_audit(uint32_t first, bool hubs, size_t count) except +

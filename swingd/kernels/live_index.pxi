@@ -206,6 +206,13 @@ cdef class Inquiries:
             score = self.inquiries.nearness_part(first, second, score)
         return score
 
+    def holds(self, bytes item not None):
+        cdef string_view key = view(item)
+        cdef bool found
+        with nogil:
+            found = self.inquiries.holds(key)
+        return found
+
     def is_withheld(self, bytes item not None):
         cdef string_view key = view(item)
         cdef bool hidden

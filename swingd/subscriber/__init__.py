@@ -1,22 +1,19 @@
 """Follows the output topic into memory, for services that need lists without a network call."""
 
-import operator
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
-from swingd.config import fallback_topic, values
+from swingd.config import values
 from swingd.errors import UsageError
-from swingd.kafka.following.fallback_records import FallbackMirror
-from swingd.kafka.following.follower import Follower
-from swingd.neighbor import Neighbor
-from swingd.recommending import pooling
-from swingd.recommending.fallback import Facts, topped_up
+from swingd.recommending.sources import blended
+from swingd.subscriber.followed import FollowedIndex
 from swingd.subscriber.mirror import Mirror, OnChange
+from swingd.subscriber.reading import Reading
 
-__all__ = ["Subscriber"]
+__all__ = ["Blend", "Subscriber"]
 
 
-class Subscriber:
+class Subscriber(Reading):
     """Every published list, kept current by a background thread. Any thread may read it.
 
     The constructor returns once the lists that were in the topic are loaded. From then on a fault
@@ -29,7 +26,8 @@ class Subscriber:
             the first load. It runs on the background thread, so a slow one delays later lists.
         timeout: seconds to wait for the broker, the topic or the next record before the first
             load gives up; None waits for ever.
-        fallback: also follow what `fill` needs. The daemon must have `output.fallback` set.
+        fallback: also follow what `fill` and filters need. The daemon must have `output.fallback`
+            or `output.attributes` set.
         options: kafka-python's client options, such as those for TLS and SASL.
 
     Raises:
@@ -58,84 +56,35 @@ class Subscriber:
             topic = values.topic(topic)
         except ValueError as error:
             raise UsageError(f"topic {error}") from None
-        self._mirror = Mirror(on_change)
         options = {"client_id": "swingd-subscriber", **options, "bootstrap_servers": [*addresses]}
-        self._facts = FallbackMirror() if fallback else None
-        self._followers = [Follower(topic, self._mirror, options)]
-        if self._facts:
-            self._followers.append(Follower(fallback_topic(topic), self._facts, options))
+        remedy = "Subscriber(..., fallback=True)"
+        self._index = FollowedIndex(topic, Mirror(on_change), options, fallback, remedy)
+        self._sources = [(self._index, 1.0)]
         try:
-            for follower in self._followers:
+            for follower in self._index.followers:
                 follower.start(timeout)
         except BaseException:
             self.close()
             raise
 
-    def similar(self, item: str | int, *, fill: int = 0) -> list[Neighbor]:
-        """The item's list, best first; [] if it has none.
-
-        A list shorter than `fill` is topped up to that length. See `Neighbor.source`.
-        """
-        item, lists = _as_id(item), self._mirror.served.get
-        if isinstance(fill, bool) or operator.index(fill) < 0:
-            raise ValueError(f"fill is the length to top the list up to, and cannot be {fill}")
-        if not fill:
-            return lists(item)
-        return topped_up(lists(item), fill, {item: 1.0}, lists, self._followed_facts())
-
-    def recommend(
-        self,
-        history: Iterable[str | int],
-        n: int = 10,
-        pool: str = "sum",
-        *,
-        weights: Iterable[float] | None = None,
-        exclude: Iterable[str | int] = (),
-        keep: Callable[[str], object] | None = None,
-        fill: bool = False,
-    ) -> list[Neighbor]:
-        """The `n` best items for a user who has `history`, which is itself left out.
-
-        Each item's list is scaled to sum to its entry of `weights`, or to 1, and they are pooled
-        by "sum", "mean" or "max". Items in `exclude`, and those that `keep` is false for, are
-        dropped before the cut. With `fill`, a result shorter than `n` is topped up.
-        """
-        if keep is not None and not callable(keep):
-            raise TypeError("keep must be a function of an item id")
-        weighted = pooling.weighted(_as_ids("history", history), weights)
-        excluded, lists = set(_as_ids("exclude", exclude)), self._mirror.served.get
-
-        def is_wanted(item: str) -> object:
-            return item not in excluded and (keep is None or keep(item))
-
-        wanted = is_wanted if excluded or keep is not None else None
-        best = pooling.best_of(lists, weighted, n, pool, wanted)
-        return topped_up(best, n, weighted, lists, self._followed_facts(), wanted) if fill else best
-
-    def _followed_facts(self) -> Facts:
-        if self._facts is None:
-            raise UsageError("fill needs Subscriber(..., fallback=True)")
-        return self._facts
-
     @property
     def problem(self) -> str | None:
         """Why the lists are not being kept current just now, or None if they are."""
-        return next(filter(None, (follower.problem for follower in self._followers)), None)
+        return self._index.problem
 
     def __len__(self) -> int:
-        return len(self._mirror.served)
+        return len(self._index.lists)
 
     def __iter__(self) -> Iterator[str]:
         """The items that have a list now."""
-        return iter(self._mirror.served.items())
+        return iter(self._index.lists.items())
 
     def __contains__(self, item: str | int) -> bool:
         return bool(self.similar(item))
 
     def close(self) -> None:
         """Stop following. The last lists stay readable."""
-        for follower in self._followers:
-            follower.stop()
+        self._index.close()
 
     def __enter__(self) -> Self:
         return self
@@ -144,17 +93,15 @@ class Subscriber:
         self.close()
 
 
-def _as_ids(name: str, items: Iterable[str | int]) -> Iterator[str]:
-    if isinstance(items, str | bytes):
-        raise TypeError(f"{name} is a collection of item ids; put a single id in a list")
-    return map(_as_id, items)
+class Blend(Reading):
+    """Several indexes read as one, as in `Blend({viewed: 1, bought: 3})`.
 
+    Each list is scaled to sum to its subscriber's weight. Filters and topping up go by the
+    attributes, rules and popular items of the heaviest subscriber. The subscribers stay yours to
+    close.
+    """
 
-def _as_id(item: str | int) -> str:
-    """As in events, 7 and "7" are one id."""
-    if isinstance(item, str):
-        return item
-    try:
-        return str(operator.index(item))
-    except TypeError:
-        raise TypeError(f"an item id is text or an integer, not {type(item).__name__}") from None
+    def __init__(self, weights: Mapping[Subscriber, float]) -> None:
+        if not (isinstance(weights, Mapping) and all(isinstance(s, Subscriber) for s in weights)):
+            raise TypeError("a Blend takes a dict from each Subscriber to its weight")
+        self._sources = blended((each._index, weight) for each, weight in weights.items())

@@ -14,12 +14,24 @@ from swingd.text import shown
 log = logging.getLogger(__name__)
 
 OnChange = Callable[[str, list[Neighbor]], object]
+OnRecords = Callable[[Records], None]
 
 
 class Mirror:
     """Readers use `served`. A load fills another table, which replaces it once it is complete."""
 
-    def __init__(self, on_change: OnChange | None = None) -> None:
+    def __init__(
+        self,
+        on_change: OnChange | None = None,
+        for_giving_back: bool = False,
+        on_records: OnRecords | None = None,
+    ) -> None:
+        """With `for_giving_back`, the table gives each record as it came, to the byte.
+
+        `on_records` hears of records once `served` has them, unless they are part of a load.
+        """
+        self.records = 0  # read so far
+        self._for_giving_back, self._on_records = for_giving_back, on_records
         self.served = ListTable()
         self._written = self.served
         self._on_change = on_change
@@ -42,7 +54,7 @@ class Mirror:
         self._loaded_before = True
 
     def apply(self, records: Records) -> None:
-        table, lists = self._written, ParsedLists(records)
+        table, lists = self._written, ParsedLists(records, self._for_giving_back)
         announcing = self._on_change is not None and table is self.served
         for place in range(len(records)):
             if lists.is_plain(place):
@@ -51,12 +63,16 @@ class Mirror:
                 changed = self._put_unusual(records[place])
             if changed and announcing:
                 self._announce((records[place].key or b"").decode())
+        self.records += len(records)
+        if self._on_records and table is self.served:
+            self._on_records(records)
 
     def _put_unusual(self, record: Any) -> bool:
         try:
             item = record.key.decode()
             neighbors = [] if record.value is None else orjson.loads(record.value)["neighbors"]
-            return self._written.put(item, neighbors, record.timestamp, record.partition)
+            whole = (record.value or b"") if self._for_giving_back else b""
+            return self._written.put(item, neighbors, record.timestamp, record.partition, whole)
         except (AttributeError, KeyError, TypeError, ValueError):
             self._skip(record)
             return False

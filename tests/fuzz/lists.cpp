@@ -22,7 +22,7 @@ bool parse(std::string_view input) {
         record.value = input.substr(colon + 1);
     }
     ListReader reader;
-    reader.read({record, record});
+    reader.read({record, record}, true);
     if (!reader.is_plain(0)) {
         return false;
     }
@@ -31,6 +31,7 @@ bool parse(std::string_view input) {
     table.sweep();
     const bool has_list = !table.get(std::string(*record.key)).empty();
     CHECK(record.value || !has_list);
+    CHECK(table.record(*record.key) == (has_list ? *record.value : ""));
     return has_list;
 }
 
@@ -40,6 +41,7 @@ Target lists_target() {
     return {
         "lists",
         {R"(a:{"item":"a","neighbors":[{"item":"b","score":1.5},{"item":"c","score":2}]})",
+         R"(b:{"item":"b","neighbors":[{"item":"a","score":0.25}],"exact":true,"updated_at":7})",
          R"(é:{"neighbors":[{"score":1e-7,"item":"\u00e9\n"}],"item":"é","exact":true})"},
         json_words,
         parse,

@@ -49,7 +49,8 @@ def overflow_on_a_phone(page):
 
 
 def set_indexes(view, **indexes):
-    view.indexes = indexes
+    view.indexes.clear()
+    view.indexes.update(indexes)
     view.now = of_all({name: index.now for name, index in indexes.items()}, list(indexes))
 
 

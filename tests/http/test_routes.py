@@ -141,6 +141,8 @@ def test_a_wrong_request_is_told_why(address, path, status, hint):
 @pytest.mark.parametrize("method", ["POST", "PUT", "PATCH", "DELETE"])
 def test_only_reading_is_allowed(address, method):
     reply = fetch(address, "/v1/similar", method, item="A")
+    assert (reply.status, reply.headers["Allow"]) == (405, "GET, HEAD, POST")
+    reply = fetch(address, "/v1/status", method, b"{}")
     assert (reply.status, reply.headers["Allow"]) == (405, "GET, HEAD")
 
 

@@ -3,7 +3,8 @@ import threading
 
 import pytest
 
-from swingd.daemon.http import AddressInUse, serve
+from swingd.api.server import AddressInUse
+from swingd.daemon.http import serve
 from swingd.errors import UsageError
 from tests.support.web import SetView, fetch
 

@@ -1,7 +1,9 @@
 import pickle
+from types import SimpleNamespace
 
 from swingd import Neighbor
-from swingd.recommending.fallback import topped_up
+from swingd.recommending import results
+from swingd.recommending.wishes import Wishes
 from tests.support.web import SetFacts
 
 LISTS = {
@@ -14,10 +16,14 @@ ATTRIBUTES = {item: {"kind": [kind]} for item, kind in KINDS.items()}
 POPULAR = {None: ["tent", "yurt", "gas", "mug"], ("kind", "shelter"): ["tent", "yurt", "tarp"]}
 
 
+def alone(lists, facts):
+    return [(SimpleNamespace(lists=lists, facts=lambda: facts), 1.0)]
+
+
 def fill(item, n, keep=None, **rules):
     facts = SetFacts(POPULAR, ATTRIBUTES, **rules)
     found = LISTS.get(item, [])
-    result = topped_up(found, n, {item: 1.0}, lambda each: LISTS.get(each, []), facts, keep)
+    result = results.similar(alone(LISTS, facts), item, fill=n, wishes=Wishes(keep=keep))
     assert result[: len(found)] == found
     return [f"{each.item} {each.source}" for each in result[len(found) :]]
 
@@ -34,11 +40,11 @@ def test_added_items_obey_the_rules_and_the_filter():
     assert fill("tent", 9, same=("kind",)) == ["tarp indirect", "yurt popular"]
     assert fill("new", 2, same=("kind",)) == ["tent popular", "yurt popular"]
     assert fill("tent", 9, different=("kind",)) == ["gas indirect", "pump indirect", "mug popular"]
-    assert fill("tent", 3, keep=lambda item: item.startswith("m")) == ["mug popular"]
+    assert fill("tent", 3, keep=lambda item: item.startswith(("m", "s"))) == ["mug popular"]
 
 
 def test_an_added_item_is_still_a_pair():
-    [added] = topped_up([], 1, {}, lambda item: [], SetFacts(POPULAR))
+    [added] = results.recommend(alone({}, SetFacts(POPULAR)), {}, 1, fill=True)
     assert tuple(added) == ("tent", 0)
     assert pickle.loads(pickle.dumps(added)).source == "popular"
 

@@ -9,12 +9,8 @@ LISTS = {
 }
 
 
-def lists(item):
-    return LISTS.get(item, [])
-
-
 def recommend(own_items, n=10, pool="sum"):
-    return pooling.best_of(lists, pooling.weighted(own_items), n, pool)
+    return pooling.best_of(LISTS, pooling.weighted(own_items), n, pool)
 
 
 @pytest.mark.parametrize(
@@ -56,10 +52,10 @@ def test_wrong_arguments_are_named():
 def test_weights_scale_each_lists_share_and_a_repeat_counts_at_its_greatest():
     lists = {"A": [Neighbor("x", 3.0), Neighbor("y", 1.0)], "B": [Neighbor("y", 9.0)]}
     own_items = pooling.weighted(["A", "B", "A"], [4, 1, 2])
-    assert pooling.best_of(lists.get, own_items, 9, "sum") == [("x", 3), ("y", 2)]
-    assert pooling.best_of(lists.get, own_items, 9, "mean") == [("x", 0.6), ("y", 0.4)]
-    assert pooling.best_of(lists.get, own_items, 1, "max", lambda item: item != "x") == [("y", 1)]
-    assert pooling.best_of(lists.get, {"A": 0, "B": 1}, 9, "sum") == [("y", 1)]
+    assert pooling.best_of(lists, own_items, 9, "sum") == [("x", 3), ("y", 2)]
+    assert pooling.best_of(lists, own_items, 9, "mean") == [("x", 0.6), ("y", 0.4)]
+    assert pooling.best_of(lists, own_items, 1, "max", lambda item: item != "x") == [("y", 1)]
+    assert pooling.best_of(lists, {"A": 0, "B": 1}, 9, "sum") == [("y", 1)]
 
 
 @pytest.mark.parametrize("weights", [[1], [1, 2, 3], [1, -1], [1, float("nan")], [1, float("inf")]])

@@ -15,12 +15,13 @@ AWKWARD_ID = '<b id="x">a&b=c</b> \'+%41#?/\n茶🍵'
 
 
 class SetFacts:
-    def __init__(self, popular, attributes=(), hidden=(), **rules):
+    def __init__(self, popular, attributes=(), hidden=(), published=(), **rules):
         self.rules = Rules(**rules)
-        self._popular, self._attributes, self._hidden = popular, dict(attributes), hidden
+        self.published = self.rules.with_names(published)
+        self._popular, self.attribute_table, self._hidden = popular, dict(attributes), hidden
 
-    def attributes(self, item):
-        return self._attributes.get(item, {})
+    def knows(self, item):
+        return item in self.attribute_table
 
     def popular(self, category):
         return self._popular.get(category, [])
@@ -36,6 +37,7 @@ class SetView:
         self.known_titles = {}
         self.nearness_share = None  # of each score
         self.now = Status(**status)
+        self.known_facts = SetFacts({None: ["top", "hidden", "second"]}, hidden={"hidden"})
 
     def status(self):
         return self.now
@@ -58,7 +60,7 @@ class SetView:
         return [self.known_titles.get(item) for item in items]
 
     def facts(self):
-        return SetFacts(popular={None: ["top", "hidden", "second"]}, hidden={"hidden"})
+        return self.known_facts
 
 
 class Reply(NamedTuple):
@@ -70,14 +72,19 @@ class Reply(NamedTuple):
         return json.loads(self.body)
 
 
-def fetch(address, path, method="GET", **query):
+def fetch(address, path, method="GET", body=None, headers=(), **query):
     connection = http.client.HTTPConnection(address, timeout=10)
     try:
-        connection.request(method, f"{path}?{urlencode(query, doseq=True)}" if query else path)
+        target = f"{path}?{urlencode(query, doseq=True)}" if query else path
+        connection.request(method, target, body, dict(headers))
         response = connection.getresponse()
         return Reply(response.status, response.headers, response.read())
     finally:
         connection.close()
+
+
+def post(address, path, **fields):
+    return fetch(address, path, "POST", json.dumps(fields), {"Content-Type": "application/json"})
 
 
 def samples(address):

@@ -81,7 +81,7 @@ class Show:
 
     def _show_cart(self) -> None:
         lists = self._route.widgets()["together"]
-        suggested = best_of(lambda item: lists.get(item, []), weighted(BEST_SELLERS), 3, "sum")
+        suggested = best_of(lists, weighted(BEST_SELLERS), 3, "sum")
         self._screen.heading(f"For a shopper whose cart has the {' and the '.join(BEST_SELLERS)}")
         self._screen.say("   " + ", ".join(neighbor.item for neighbor in suggested))
 

@@ -105,18 +105,35 @@ class Follower:
     def lacks_topic(self) -> bool:
         return isinstance(self._fault, _NoTopic)
 
+    @property
+    def is_loaded(self) -> bool:
+        return self._ready.is_set()
+
+    @property
+    def is_alive(self) -> bool:
+        return self._thread.is_alive()
+
+    def begin(self) -> None:
+        """Returns at once. Call `check` until it `is_loaded`."""
+        self._progress_at = time.monotonic()
+        self._thread.start()
+
+    def check(self) -> None:
+        """Raises a fault that keeps the first load from ever ending, such as a wrong password."""
+        fault = self._fault
+        if isinstance(fault, Refused | UsageError) and not self.is_loaded:
+            raise fault
+
     def start(self, timeout_s: float | None) -> None:
         """Returns once caught up. Gives up after the timeout without progress."""
         if timeout_s is not None:
             self._connect_s = min(CONNECT_S, timeout_s * 0.8)  # so that its cause is known in time
-        self._thread.start()
+        self.begin()
         try:
             while not self._ready.wait(0.02):
-                fault = self._fault
-                if isinstance(fault, Refused | UsageError):
-                    raise fault
+                self.check()
                 if timeout_s is not None and time.monotonic() - self._progress_at > timeout_s:
-                    cause = fault or f"no records came from the topic {self._topic}"
+                    cause = self._fault or f"no records came from the topic {self._topic}"
                     raise Unreachable(f"gave up after {timeout_s:g} s: {cause}")
         except BaseException:
             self.stop()

@@ -59,6 +59,7 @@ def shared_settings(list_settings: Mapping[str, Any], settings: Settings) -> dic
         "swing.method": method,
         "input.topic": sorted(settings.topics_read),
         "output.fallback": settings.output.fallback,
+        "output.attributes": list(settings.output.attributes),
         "output.dead_letter_topic": settings.output.dead_letter_topic,
     }
 

@@ -29,6 +29,7 @@ from swingd.kafka.following.fallback_records import (
     item_in,
     item_key,
     popular_key,
+    rules_value,
 )
 from swingd.kafka.following.follower import Follower
 
@@ -42,6 +43,7 @@ class _Version(NamedTuple):
     urgent: int  # changes that may make a popular item one that must not be shown
     events: int
     edges: int
+    items: int  # that have come, gone or changed
 
 
 class FallbackWriter:
@@ -54,10 +56,12 @@ class FallbackWriter:
         self._stopping = threading.Event()
         self._in_doubt: SimpleQueue[bytes] = SimpleQueue()  # keys
         self._wanted: dict[bytes, bytes] = {}  # all but the items' records
+        self._items_noted = 0
         self._version = self._engine_version()
         self._written: _Version | None = None
         self.trouble = Trouble(settings.label)
         engine.catalog.listeners.append(self._note_item)
+        self._graph.item_listeners.append(self._note_item)
         self._work = spawn("fallback", self._run, engine.wake)
 
     def note_changes(self) -> None:
@@ -74,16 +78,17 @@ class FallbackWriter:
         """Gives what to wait for, until its thread has ended."""
         self._stopping.set()
         self._engine.catalog.listeners.remove(self._note_item)
+        self._graph.item_listeners.remove(self._note_item)
         return self._work
 
     def _engine_version(self) -> _Version:
         tally = self._graph.tally()
         urgent = tally["withdrawals"] + self._engine.catalog.changes
-        return _Version(urgent, tally["applied"], self._graph.sizes().edges)
+        return _Version(urgent, tally["applied"], self._graph.sizes().edges, self._items_noted)
 
     def _note_item(self, item: bytes) -> None:
-        if self._facts.rules.names:
-            self._in_doubt.put(item_key(item.decode()))
+        self._in_doubt.put(item_key(item.decode()))
+        self._items_noted += 1
 
     def _run(self) -> None:
         while not self._stopping.is_set():
@@ -141,22 +146,26 @@ class FallbackWriter:
     def _find_popular(self) -> Iterable[bytes]:
         """Gives the keys that may have changed."""
         facts, before = self._facts, self._wanted
-        self._wanted = {RULES_KEY: orjson.dumps(facts.rules._asdict())}
+        self._wanted = {RULES_KEY: rules_value(facts.rules, self._settings.output.attributes)}
         for category, items in facts.all_popular().items():
             self._wanted[popular_key(category)] = orjson.dumps(items)
         return {**self._wanted, **before}
 
     def _every_key(self, mirror: FallbackMirror) -> Iterator[bytes]:
         there = mirror.values.copy()
-        entries = self._engine.catalog.rows.scan_entries() if self._facts.rules.names else ()
-        keys = chain(self._wanted, (item_key(item.decode()) for item, _ in entries))
+        listed = (item for item, _ in self._engine.catalog.rows.scan_entries())
+        items = dict.fromkeys(chain(listed, self._graph.stored_items()))
+        keys = chain(self._wanted, (item_key(item.decode()) for item in items))
         return chain(there, (key for key in keys if key not in there))
 
     def _value_for(self, key: bytes) -> bytes | None:
         if (item := item_in(key)) is None:
             return self._wanted.get(key)
-        attributes = self._facts.rules.part_of(self._facts.attributes(item))
-        return orjson.dumps(attributes) if attributes else None
+        if not self._facts.knows(item):
+            return None
+        names = self._facts.published
+        found = self._facts.attributes(item) if names else {}
+        return orjson.dumps({name: found[name] for name in names if name in found})
 
     def _write(self, keys: Iterable[bytes], mirror: FallbackMirror, producer: Any) -> None:
         remaining = iter(keys)

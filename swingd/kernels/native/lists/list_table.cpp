@@ -41,7 +41,7 @@ void ListTable::warm(const std::vector<Given>& neighbors) const {
 }
 
 bool ListTable::put(std::string_view item, const std::vector<Given>& neighbors, int64_t time_ms,
-                    int32_t partition) {
+                    int32_t partition, const Rest& rest) {
     check_id(item);
     for (const Given& neighbor : neighbors) check_id(neighbor.item);
     warm(neighbors);
@@ -67,6 +67,11 @@ bool ListTable::put(std::string_view item, const std::vector<Given>& neighbors, 
     slot.length = length;
     slot.time_ms = time_ms;
     slot.partition = partition;
+    slot.exact = rest.exact;
+    slot.updated_at_ms = rest.updated_at_ms;
+    whole_records_.erase(number);
+    if (length > 0 && !rest.whole.empty()) whole_records_.emplace(number, rest.whole);
+    longest_ = std::max(longest_, length);
     queue_if_unused(number);
     return changed;
 }
@@ -82,22 +87,50 @@ void ListTable::sweep() {
     sweepable_.clear();
 }
 
-std::vector<ListTable::Entry> ListTable::get(const std::string& item) const {
-    std::vector<Entry> found;
-    const uint32_t number = ids_.find(item);
-    if (number == kNone) return found;
+void ListTable::view(uint32_t number, std::vector<Named>& neighbors) const {
+    neighbors.clear();
+    if (number == kNone) return;
     const Slot& slot = slots_[number];
-    found.reserve(slot.length);
+    neighbors.resize(slot.length);
     for (uint32_t at = 0; at < slot.length; ++at) {
-        found.push_back({std::string(ids_.text(slot.links[at].number)), slot.links[at].score});
+        neighbors[at] = {ids_.text(slot.links[at].number), slot.links[at].score};
+        __builtin_prefetch(neighbors[at].item.data());
     }
+}
+
+void ListTable::view(std::string_view item, std::vector<Named>& neighbors) const {
+    view(ids_.find(item), neighbors);
+}
+
+std::vector<ListTable::Entry> ListTable::get(const std::string& item) const {
+    std::vector<Named> neighbors;
+    view(item, neighbors);
+    std::vector<Entry> found;
+    found.reserve(neighbors.size());
+    for (const Named& each : neighbors) found.push_back({std::string(each.item), each.score});
     return found;
 }
 
-std::vector<std::string> ListTable::items() const {
+std::string ListTable::record(std::string_view item) const {
+    const uint32_t number = ids_.find(item);
+    if (number == kNone) return {};
+    const auto whole = whole_records_.find(number);
+    if (whole != whole_records_.end()) return whole->second;
+    std::vector<Named> neighbors;
+    view(number, neighbors);
+    return list_text::encode(item, neighbors, slots_[number].exact, slots_[number].updated_at_ms);
+}
+
+bool ListTable::names(std::string_view item) const {
+    const uint32_t number = ids_.find(item);
+    return number != kNone && (slots_[number].length > 0 || slots_[number].uses > 0);
+}
+
+std::vector<std::string> ListTable::items(uint32_t first, uint32_t end) const {
     std::vector<std::string> found;
-    found.reserve(lists_);
-    for (uint32_t number = 0; number < slots_.size(); ++number) {
+    end = std::min(end, limit());
+    found.reserve(first < end ? std::min<size_t>(lists_, end - first) : 0);
+    for (uint32_t number = first; number < end; ++number) {
         if (slots_[number].length > 0) found.emplace_back(ids_.text(number));
     }
     return found;

@@ -96,6 +96,11 @@ double Inquiries::nearness_part(std::string_view item_id, std::string_view targe
     return counted < 2 ? score : std::min(round_score(sum), score);
 }
 
+bool Inquiries::holds(std::string_view id) const {
+    const std::shared_lock<Gate> reading(graph_.gate);
+    return graph_.items().find(id) != kNone;
+}
+
 bool Inquiries::is_withheld(std::string_view id) const {
     const std::shared_lock<Gate> reading(graph_.gate);
     const ItemId item = graph_.items().find(id);

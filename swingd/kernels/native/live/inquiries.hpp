@@ -24,6 +24,7 @@ public:
     uint32_t shared_users(std::string_view a, std::string_view b) const;
     // How much of the target's listed score is nearness. The rest is Swing.
     double nearness_part(std::string_view item, std::string_view target, double score) const;
+    bool holds(std::string_view id) const;
     bool is_withheld(std::string_view id) const;
     PopularItems popular_items(size_t of_all, size_t of_a_value) const {
         return find_popular_items(graph_, of_all, of_a_value);

@@ -1,46 +1,15 @@
 #include "live/encoding/record.hpp"
 
-#include <algorithm>
 #include <charconv>
 #include <cmath>
 #include <cstring>
 
+#include "lists/list_text.hpp"
+
 namespace swingd {
 namespace {
 
-constexpr std::string_view kItem = "{\"item\":";
-constexpr std::string_view kNeighbors = ",\"neighbors\":[";
-constexpr std::string_view kScore = ",\"score\":";
-constexpr std::string_view kExact = "],\"exact\":";
-constexpr std::string_view kUpdatedAt = ",\"updated_at\":";
-constexpr int kScoreDigits = 9;
-
-void append_text(std::string& out, std::string_view text) {
-    out += '"';
-    for (const char letter : text) {
-        if (static_cast<uint8_t>(letter) < 0x20) {
-            out += letter < 0x10 ? "\\u000" : "\\u001";
-            out += "0123456789abcdef"[letter & 15];
-            continue;
-        }
-        if (letter == '"' || letter == '\\') {
-            out += '\\';
-        }
-        out += letter;
-    }
-    out += '"';
-}
-
-void append_score(std::string& out, double score) {
-    char digits[32];
-    char* end =
-        std::to_chars(digits, std::end(digits), score, std::chars_format::general, kScoreDigits)
-            .ptr;
-    out.append(digits, end);
-    if (std::none_of(digits, end, [](char c) { return c == '.' || c == 'e'; })) {
-        out += ".0";
-    }
-}
+using namespace list_text;
 
 // Each of these takes its part from the front of `text`.
 
@@ -58,7 +27,7 @@ double take_score(std::string_view& text) {
     return score;
 }
 
-// Undoes `append_text`. Empty, which no id is, if there is no such text.
+// An id, as `encode` writes it. Empty, which no id is, if there is no such text.
 std::string take_text(std::string_view& text) {
     std::string id;
     if (!take(text, "\"")) {
@@ -87,23 +56,12 @@ std::string take_text(std::string_view& text) {
 
 std::string encode_record(const Graph& graph, ItemId item, const List& list,
                           int64_t updated_at_ms) {
-    std::string out;
-    if (list.neighbors.empty()) {
-        return out;
-    }
-    const std::string_view id = graph.items().text(item);
-    out.reserve(80 + list.neighbors.size() * (32 + id.size()));
-    append_text(out.append(kItem), id);
-    out.append(kNeighbors);
+    std::vector<Named> neighbors;
+    neighbors.reserve(list.neighbors.size());
     for (const Neighbor& neighbor : list.neighbors) {
-        append_text(out.append(kItem), graph.items().text(neighbor.item));
-        append_score(out.append(kScore), neighbor.score);
-        out += "},";
+        neighbors.push_back({graph.items().text(neighbor.item), neighbor.score});
     }
-    out.pop_back();
-    out.append(kExact).append(list.exact ? "true" : "false");
-    out.append(kUpdatedAt).append(std::to_string(updated_at_ms)).append("}");
-    return out;
+    return encode(graph.items().text(item), neighbors, list.exact, updated_at_ms);
 }
 
 std::optional<List> decode_record(const Graph& graph, ItemId item, std::string_view record) {

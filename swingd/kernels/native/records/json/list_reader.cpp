@@ -17,21 +17,29 @@ std::optional<double> score_of(Node node) {
 
 }  // namespace
 
-void ListReader::read(const std::vector<Record>& records) {
+void ListReader::read(const std::vector<Record>& records, bool for_giving_back) {
     for (const Record& record : records) {
-        const size_t first = neighbors_.size();
-        const bool is_plain = read_list(record);
-        lists_.push_back({is_plain, first, neighbors_.size()});
+        List& list = lists_.emplace_back();
+        list.first = neighbors_.size();
+        list.is_plain = read_list(record, list.rest);
+        list.end = neighbors_.size();
+        if (for_giving_back && list.is_plain && record.value &&
+            *record.value != list_text::encode(*record.key, neighbors_of(list), list.rest.exact,
+                                               list.rest.updated_at_ms)) {
+            list.rest.whole = *record.value;
+        }
     }
 }
 
-bool ListReader::read_list(const Record& record) {
+bool ListReader::read_list(const Record& record, ListTable::Rest& rest) {
     const std::string_view key = record.key.value_or("");
     if (!is_id(key) || !record.value) {
         return is_id(key) && is_ascii(key);
     }
     Node root = parser_.parse(*record.value);
     Node neighbors = member(root, "neighbors");
+    rest.exact = yyjson_is_true(member(root, "exact"));
+    rest.updated_at_ms = yyjson_get_sint(member(root, "updated_at"));
     const bool is_utf8 = is_ascii(key) || key == text_of(member(root, "item"));
     bool is_plain = is_utf8 && yyjson_is_arr(neighbors);
     for_each_element(neighbors, [&](Node neighbor) {
@@ -46,14 +54,19 @@ bool ListReader::read_list(const Record& record) {
     return is_plain;
 }
 
-bool ListReader::put(size_t place, const Record& record, int32_t partition, ListTable& table) {
+const std::vector<Named>& ListReader::neighbors_of(const List& list) {
     const std::string_view text = text_;
     given_.clear();
-    for (size_t at = lists_[place].first; at < lists_[place].end; ++at) {
+    for (size_t at = list.first; at < list.end; ++at) {
         const Neighbor& neighbor = neighbors_[at];
         given_.push_back({text.substr(neighbor.text_at, neighbor.bytes), neighbor.score});
     }
-    return table.put(*record.key, given_, record.timestamp_ms, partition);
+    return given_;
+}
+
+bool ListReader::put(size_t place, const Record& record, int32_t partition, ListTable& table) {
+    const List& list = lists_[place];
+    return table.put(*record.key, neighbors_of(list), record.timestamp_ms, partition, list.rest);
 }
 
 }  // namespace swingd::records

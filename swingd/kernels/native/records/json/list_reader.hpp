@@ -11,8 +11,9 @@ namespace swingd::records {
 
 class ListReader {
 public:
-    // Call it once. It touches no table, so it needs no lock.
-    void read(const std::vector<Record>& records);
+    // Call it once. It touches no table, so it needs no lock. Only with `for_giving_back` will the
+    // table give each record back byte for byte.
+    void read(const std::vector<Record>& records, bool for_giving_back);
 
     // If not, Python must judge the record at that place.
     bool is_plain(size_t place) const { return lists_[place].is_plain; }
@@ -21,9 +22,10 @@ public:
 
 private:
     struct List {
-        bool is_plain;
-        size_t first;  // in `neighbors_`
-        size_t end;
+        bool is_plain = false;
+        size_t first = 0;  // in `neighbors_`
+        size_t end = 0;
+        ListTable::Rest rest{};
     };
     struct Neighbor {
         size_t text_at;
@@ -31,13 +33,14 @@ private:
         double score;
     };
 
-    bool read_list(const Record& record);
+    bool read_list(const Record& record, ListTable::Rest& rest);
+    const std::vector<Named>& neighbors_of(const List& list);  // until the next call
 
     JsonParser parser_;
     std::vector<List> lists_;
     std::vector<Neighbor> neighbors_;
     std::string text_;
-    std::vector<ListTable::Given> given_;
+    std::vector<Named> given_;
 };
 
 }  // namespace swingd::records

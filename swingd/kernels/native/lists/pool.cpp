@@ -1,0 +1,59 @@
+#include "lists/pool.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace swingd {
+namespace {
+
+bool counts(double score) { return score > 0 && std::isfinite(score); }
+
+}  // namespace
+
+void Pool::leave_out(std::string_view item) {
+    if (!item.empty() && item.size() <= IdTable::kMaxBytes) {
+        ids_.intern(item);
+        left_out_ = ids_.limit();
+    }
+}
+
+void Pool::add(const std::vector<Named>& list, double weight) {
+    double total = 0;
+    for (const Named& neighbor : list) {
+        total += counts(neighbor.score) ? neighbor.score : 0;
+    }
+    weight_ += list.empty() ? 0 : weight;
+    for (const Named& neighbor : list) {
+        if (!counts(neighbor.score)) {
+            continue;
+        }
+        const uint32_t number = ids_.intern(neighbor.item);
+        if (number < left_out_) {
+            continue;
+        }
+        if (number - left_out_ == ranked_.size()) {
+            ranked_.push_back({0, number});
+        }
+        double& pooled = ranked_[number - left_out_].score;
+        const double share = neighbor.score / total * weight;
+        pooled = by_greatest_ ? std::max(pooled, share) : pooled + share;
+    }
+}
+
+void Pool::take(size_t count, std::vector<Named>& taken) {
+    const auto is_worse = [&](const Ranked& a, const Ranked& b) {
+        return a.score != b.score ? a.score < b.score : ids_.text(a.number) > ids_.text(b.number);
+    };
+    if (!is_heap_) {
+        std::make_heap(ranked_.begin(), ranked_.end(), is_worse);
+        is_heap_ = true;
+    }
+    taken.clear();
+    while (taken.size() < count && !ranked_.empty()) {
+        std::pop_heap(ranked_.begin(), ranked_.end(), is_worse);
+        taken.push_back({ids_.text(ranked_.back().number), ranked_.back().score});
+        ranked_.pop_back();
+    }
+}
+
+}  // namespace swingd

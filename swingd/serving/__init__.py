@@ -1,0 +1,1 @@
+"""`swingd serve` and `swingd sink`: they follow the output topics, and have no state."""
