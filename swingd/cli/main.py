@@ -19,6 +19,7 @@ from swingd.errors import SwingdError
 COMMANDS = {
     "run": ("run", "Consume events and keep the published lists fresh"),
     "serve": ("serve", "Answer look-ups over HTTP, from the published lists"),
+    "sink": ("sink", "Keep Redis or Valkey equal to the published lists"),
     "import": ("import_history", "Bulk-load history files into the state folder"),
     "check": ("check", "Validate settings and connections, and show how records would be read"),
     "status": ("status", "Describe a state folder and the daemon that holds it"),

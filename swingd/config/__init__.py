@@ -10,6 +10,7 @@ from swingd.config.sections import (
     KafkaSettings,
     NearnessSettings,
     Settings,
+    SinkSettings,
     SwingSettings,
     fallback_topic,
 )
@@ -23,6 +24,7 @@ __all__ = [
     "KafkaSettings",
     "NearnessSettings",
     "Settings",
+    "SinkSettings",
     "SwingSettings",
     "fallback_topic",
     "load_settings",

@@ -11,7 +11,7 @@ from swingd.weights import fault_in_weights
 
 def check(settings: Settings) -> None:
     _check_security(settings)
-    _check_token(settings)
+    _check_readers(settings)
     for index in settings.indexes.values():
         try:
             _check_lists(index)
@@ -117,8 +117,14 @@ def _check_security(settings: Settings) -> None:
         raise UsageError("kafka.ssl_key_file needs kafka.ssl_cert_file")
 
 
-def _check_token(settings: Settings) -> None:
-    token = settings.http.token
+def _check_readers(settings: Settings) -> None:
+    token, sink = settings.http.token, settings.sink
+    if sink.username and not sink.password:
+        raise UsageError(
+            "sink.username needs sink.password (as SWINGD_SINK__PASSWORD) or sink.password_file"
+        )
+    if (sink.ssl_key_file or sink.ssl_key_password) and not sink.ssl_cert_file:
+        raise UsageError("sink.ssl_key_file and its password need sink.ssl_cert_file")
     if token and not re.fullmatch("[!-~]+", token.reveal()):
         raise UsageError("http.token goes in a header, so it must be ASCII with no spaces")
 

@@ -213,6 +213,20 @@ class ServeSettings:
 
 
 @dataclass(frozen=True)
+class SinkSettings:
+    fill: Annotated[int | None, integer(1, 1000)] = None
+    username: Annotated[str | None, values.text] = None
+    password: Annotated[Secret | None, values.secret] = None
+    password_file: _File = None
+    ssl_ca_file: _File = None
+    ssl_cert_file: _File = None
+    ssl_key_file: _File = None
+    ssl_key_password: Annotated[Secret | None, values.secret] = None
+    ssl_key_password_file: _File = None
+    ssl_check_hostname: Annotated[bool, values.boolean] = True
+
+
+@dataclass(frozen=True)
 class LogSettings:
     format: Annotated[str, choice("text", "json")] = "text"
     level: Annotated[str, choice("debug", "info", "warning", "error")] = "info"
@@ -234,6 +248,7 @@ class Settings:
     refresh: RefreshSettings = field(default_factory=RefreshSettings)
     http: HttpSettings = field(default_factory=HttpSettings)
     serve: ServeSettings = field(default_factory=ServeSettings)
+    sink: SinkSettings = field(default_factory=SinkSettings)
     log: LogSettings = field(default_factory=LogSettings)
     given_keys: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
     index_name: str | None = None  # in the settings of an [index] table

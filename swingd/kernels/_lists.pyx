@@ -36,8 +36,9 @@ cdef extern from "lists/list_table.hpp" namespace "swingd":
         void sweep() except +
         vector[Entry] get(const string&) except +
         void view(string_view, vector[Named]&) except +
+        void warm_lists(const vector[Named]&)
         string record(string_view) except +
-        cbool names(string_view)
+        cbool has_list(string_view)
         vector[string] items(uint32_t, uint32_t) except +
         uint32_t limit()
         uint32_t longest()
@@ -116,6 +117,9 @@ cdef class ListTable:
     def __len__(self):
         return self._table.size()
 
+    def __contains__(self, str item not None):
+        return self._table.has_list(asked(item))
+
     @property
     def id_count(self):
         return self._table.ids()
@@ -170,9 +174,6 @@ cdef class ListTable:
 
     def record(self, str item not None):
         return <bytes>self._table.record(asked(item)) or None
-
-    def names(self, str item not None):
-        return self._table.names(asked(item))
 
     def items(self, uint32_t first=0, uint32_t end=UINT32_MAX):
         return all_decoded(self._table.items(first, end))

@@ -5,15 +5,6 @@ from libc.stdint cimport SIZE_MAX
 from itertools import islice
 
 
-cdef extern from "lists/pool.hpp" namespace "swingd":
-    cdef cppclass NativePool "swingd::Pool":
-        NativePool(cbool) except +
-        void leave_out(string_view) except +
-        void add(const vector[Named]&, double) except +
-        void take(size_t, vector[Named]&) except +
-        double weight()
-
-
 cdef extern from "lists/sieve.hpp" namespace "swingd":
     const size_t AT_ONCE "swingd::IdTable::kMostWarmed"
 
@@ -29,6 +20,17 @@ cdef extern from "lists/sieve.hpp" namespace "swingd":
         cbool reads_attributes()
         cbool passes(string_view, string_view)
         void note_taken(string_view, string_view) except +
+
+
+cdef extern from "lists/pool.hpp" namespace "swingd":
+    cdef cppclass NativePool "swingd::Pool":
+        NativePool(cbool) except +
+        void leave_out(string_view) except +
+        void add(const vector[Named]&, double) except +
+        void take(size_t, vector[Named]&) except +
+        void sift(const NativeAttributes&, const Sieve&) except +
+        size_t size()
+        double weight()
 
 
 cdef list view_all(pairs, vector[Named]& neighbors):
@@ -48,23 +50,28 @@ cdef class Pool:
     cdef double divisor
 
     def __cinit__(self, sources, own_items, str pool):
-        cdef vector[Named] neighbors
-        cdef double source_weight, weight
+        cdef vector[Named] own, neighbors
+        cdef double source_weight
+        cdef size_t at
         self.native = new NativePool(pool == "max")
         # One order of summing, so that the order of the items cannot decide a near tie.
         cdef list items = sorted(own_items)
-        for item in items:
-            self.native.leave_out(asked(item))
+        own.resize(len(items))
+        for at in range(own.size()):
+            own[at].item = asked(items[at])
+            own[at].score = own_items[items[at]]
+            self.native.leave_out(own[at].item)
         for lists, source_weight in sources:
-            for item in items:
-                weight = own_items[item]
-                if weight == 0:
+            if isinstance(lists, ListTable):
+                (<ListTable>lists)._table.warm_lists(own)
+            for at in range(own.size()):
+                if own[at].score == 0:
                     continue
                 if isinstance(lists, ListTable):
-                    (<ListTable>lists)._table.view(asked(item), neighbors)
+                    (<ListTable>lists)._table.view(own[at].item, neighbors)
                 else:
-                    _kept_alive = view_all(lists.get(item) or (), neighbors)
-                self.native.add(neighbors, source_weight * weight)
+                    _kept_alive = view_all(lists.get(items[at]) or (), neighbors)
+                self.native.add(neighbors, source_weight * own[at].score)
         self.divisor = (self.native.weight() or 1) if pool == "mean" else 1
 
     def __dealloc__(self):
@@ -116,6 +123,8 @@ cdef class Picker:
         cdef vector[string] described
         cdef string_view item, description
         remaining = iter(candidates) if pool is None else None
+        may_sift = pool is not None and isinstance(attributes, AttributeTable)
+        may_sift = may_sift and self._sieve.reads_attributes() and pool.native.size() <= most_offered
         while room and most_offered:
             count = AT_ONCE if self._sieve.reads_attributes() else min(room, AT_ONCE)
             count = min(count, most_offered)
@@ -136,6 +145,9 @@ cdef class Picker:
                     score = offered[at].score / divisor if kind is Neighbor else 0.0
                     self.picked.append(new_tuple(kind, (name, score)))
                     room -= 1
+            if may_sift and room:  # the sieve has proved narrow
+                pool.native.sift((<AttributeTable>attributes)._table, self._sieve)
+                may_sift = False
         return self.picked
 
     cdef void _describe(self, vector[Named]& offered, vector[string]& described, attributes):

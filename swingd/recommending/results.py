@@ -62,9 +62,7 @@ def _picked(
 
 def knows(sources: Sources, item: str) -> bool:
     """Whether the item has a list, an edge, or an entry in the catalog."""
-    if sources[0][0].facts().knows(item):
-        return True
-    return any(source.lists.get(item) for source, _ in sources)
+    return sources[0][0].facts().knows(item) or any(each.record(item) for each, _ in sources)
 
 
 def as_entries(neighbors: Iterable[Neighbor], with_source: bool) -> list[dict[str, Any]]:

@@ -19,8 +19,8 @@ from swingd.config import Settings
 from swingd.errors import SwingdError
 from swingd.logs import configure_logging
 from swingd.serving.counts import RequestCounts, bytes_needed
-from swingd.serving.readers import Readers, ReaderStatus
-from swingd.serving.server import FINISH_S, TURN_S, Front, LoadLog, await_load
+from swingd.serving.readers import LoadLog, Readers, ReaderStatus
+from swingd.serving.server import FINISH_S, TURN_S, Front, await_load
 from swingd.signals import stop_on_signal
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def _run_child(
     with stop_on_signal() as stopping, suppress(BrokenPipeError):
         threading.Thread(target=_stop_with_parent, args=[stopping], daemon=True).start()
         try:
-            with Readers({name: settings.indexes[name] for name in names}) as readers:
+            with Readers(settings, names) as readers:
                 if not await_load(readers, stopping, parent.send):
                     return
                 counts = RequestCounts(memory, place)

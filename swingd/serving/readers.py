@@ -1,5 +1,6 @@
 """The indexes that one server or sink follows, and how that is going."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +14,8 @@ from swingd.config import Settings
 from swingd.kafka.client.clients import client_options
 from swingd.subscriber.followed import FollowedIndex
 from swingd.subscriber.mirror import Mirror
+
+log = logging.getLogger(__name__)
 
 _REMEDY = "output.fallback=true, in the settings of both the daemon and the server"
 
@@ -35,26 +38,26 @@ class ReaderStatus:
     indexes: dict[str, IndexStatus] = field(default_factory=dict)
 
 
-def _plain_mirror(_: str) -> Mirror:
-    return Mirror(for_giving_back=True)
-
-
 class Readers:
     """Entering it begins the loads, and waits for none. Any thread may ask."""
 
     def __init__(
-        self, indexes: Mapping[str, Settings], mirror_for: Callable[[str], Mirror] = _plain_mirror
+        self,
+        settings: Settings,
+        names: Sequence[str],
+        mirrors: Mapping[str, Mirror] = {},
+        fallback: bool | None = None,
     ) -> None:
-        """An index's fallback topic is followed too if its settings have output.fallback."""
+        """By default a fallback topic is followed for each index that is set to have one."""
+        options = client_options(settings.kafka, "admin")
+        options |= client_options(settings.kafka, "consumer")
         self.indexes: dict[str, FollowedIndex] = {}
-        self._labels = {name: settings.label for name, settings in indexes.items()}
-        for name, settings in indexes.items():
-            output = settings.output
-            options = client_options(settings.kafka, "admin")
-            options |= client_options(settings.kafka, "consumer")
-            self.indexes[name] = FollowedIndex(
-                output.topic, mirror_for(name), options, output.fallback, _REMEDY
-            )
+        for name in names:
+            output = settings.indexes[name].output
+            mirror = mirrors.get(name) or Mirror(for_giving_back=True)
+            has_facts = output.fallback if fallback is None else fallback
+            self.indexes[name] = FollowedIndex(output.topic, mirror, options, has_facts, _REMEDY)
+        self._labels = {name: settings.indexes[name].label for name in names}
         self._followers = [each for index in self.indexes.values() for each in index.followers]
         self._began_s = time.monotonic()
 
@@ -76,7 +79,7 @@ class Readers:
         not_ready, stale, indexes = [], [], {}
         for name, index in self.indexes.items():
             problem, label = index.problem, self._labels[name]
-            is_loaded = all(follower.is_loaded for follower in index.followers)
+            is_loaded = index.is_loaded
             if not is_loaded:
                 not_ready.append(label + (problem or f"loading the topic {index.topic}"))
             elif problem:
@@ -88,6 +91,22 @@ class Readers:
         healthy = all(follower.is_alive for follower in self._followers)
         uptime_s = time.monotonic() - self._began_s
         return ReaderStatus(uptime_s, healthy, not not_ready, not_ready, stale, indexes)
+
+
+class LoadLog:
+    """Says why a load waits, whenever that changes."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def note(self, status: ReaderStatus) -> None:
+        for reason in status.not_ready:
+            if reason not in self._said:
+                log.info("not ready: %s", reason)
+        self._said = set(status.not_ready)
+        if status.ready:
+            lists = sum(index.lists for index in status.indexes.values())
+            log.info("ready, with %d lists after %.1f s", lists, status.uptime_s)
 
 
 class ReaderMetrics(Collector):

@@ -1,7 +1,6 @@
 """One process of `swingd serve`."""
 
 import gc
-import logging
 import socket
 import threading
 from collections.abc import Callable, Mapping
@@ -18,9 +17,7 @@ from swingd.api.queries import index_in
 from swingd.api.server import answering
 from swingd.config import Settings
 from swingd.serving.counts import RequestCounts
-from swingd.serving.readers import ReaderMetrics, Readers, ReaderStatus
-
-log = logging.getLogger(__name__)
+from swingd.serving.readers import LoadLog, ReaderMetrics, Readers, ReaderStatus
 
 TURN_S = 0.05
 FINISH_S = 10.0  # for the requests in hand at a stop
@@ -67,22 +64,6 @@ class Front:
         return self.indexes[name]
 
 
-class LoadLog:
-    """Says why a load waits, whenever that changes."""
-
-    def __init__(self) -> None:
-        self._said: set[str] = set()
-
-    def note(self, status: ReaderStatus) -> None:
-        for reason in status.not_ready:
-            if reason not in self._said:
-                log.info("not ready: %s", reason)
-        self._said = set(status.not_ready)
-        if status.ready:
-            lists = sum(index.lists for index in status.indexes.values())
-            log.info("ready, with %d lists after %.1f s", lists, status.uptime_s)
-
-
 def await_load(
     readers: Readers, stopping: threading.Event, report: Callable[[ReaderStatus], None]
 ) -> bool:
@@ -103,7 +84,7 @@ def serve_alone(
     counts: RequestCounts,
     stopping: threading.Event,
 ) -> None:
-    with Readers({name: settings.indexes[name] for name in names}) as readers:
+    with Readers(settings, names) as readers:
         front = Front(settings, names, counts, readers.status, stopping)
         with answering(listener, front.app, FINISH_S) as drain:
             if await_load(readers, stopping, LoadLog().note):

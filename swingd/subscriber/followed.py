@@ -41,6 +41,10 @@ class FollowedIndex:
         return self.facts_mirror.served
 
     @property
+    def is_loaded(self) -> bool:
+        return all(follower.is_loaded for follower in self.followers)
+
+    @property
     def problem(self) -> str | None:
         for follower in self.followers:
             if problem := follower.problem:

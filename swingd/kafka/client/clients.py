@@ -1,6 +1,5 @@
 """From settings to kafka-python's clients."""
 
-import ssl
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib.util import find_spec
@@ -13,6 +12,7 @@ from swingd.config.values import nearest
 from swingd.errors import UsageError
 from swingd.kafka.client import tokens, workarounds
 from swingd.kafka.client.probe import Refused, Unreachable, await_broker
+from swingd.tls import client_context
 
 __all__ = ["Refused", "Unreachable", "client_options", "connect", "connect_admin", "options_for"]
 
@@ -71,7 +71,7 @@ def options_for(role: Role, options: Mapping[str, Any]) -> dict[str, Any]:
     if chosen.get("sasl_mechanism") or chosen.get("ssl_password"):
         workarounds.keep_secrets_out_of_logs()
     if chosen.get("security_protocol", "").endswith("SSL") and not chosen.get("ssl_context"):
-        chosen["ssl_context"] = _tls_context(chosen)
+        chosen["ssl_context"] = client_context(chosen)
     return chosen
 
 
@@ -115,35 +115,6 @@ def _check_security(options: Mapping[str, Any]) -> None:
         raise UsageError("SASL AWS_MSK_IAM needs the security_protocol SASL_SSL")
     if (package := _MECHANISM_PACKAGES.get(str(mechanism))) and not find_spec(package):
         raise UsageError(f"SASL {mechanism} needs another package: pip install {package}")
-
-
-def _tls_context(options: Mapping[str, Any]) -> ssl.SSLContext:
-    """Made here, since to the library a bad file is one more failed connection to retry."""
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.minimum_version = ssl.TLSVersion.TLSv1_2
-    context.check_hostname = options.get("ssl_check_hostname", True)
-    what = "the system's CA certificates"
-    try:
-        if path := options.get("ssl_cafile"):
-            what = f"the CA file {path}"
-            context.load_verify_locations(path)
-        else:
-            context.load_default_certs()
-        if path := options.get("ssl_crlfile"):
-            what = f"the revocation list {path}"
-            context.load_verify_locations(path)
-            context.verify_flags |= ssl.VERIFY_CRL_CHECK_LEAF
-        if ciphers := options.get("ssl_ciphers"):
-            what = f"the ciphers {ciphers}"
-            context.set_ciphers(ciphers)
-        if path := options.get("ssl_certfile"):
-            key = options.get("ssl_keyfile")
-            what = f"the certificate {path} with the key {key or 'in it'} and that key's password"
-            # Given no password at all, OpenSSL would prompt for one on the terminal.
-            context.load_cert_chain(path, key, options.get("ssl_password") or "")
-    except OSError as error:
-        raise UsageError(f"cannot use {what}: {error.strerror or error}") from None
-    return context
 
 
 def connect(role: Role, options: Mapping[str, Any], timeout_s: float) -> Any:

@@ -6,6 +6,9 @@
 namespace swingd {
 namespace {
 
+constexpr uint32_t kLinksALine = 5;
+constexpr uint32_t kWarmedLinks = 25;  // the processor foresees the rest by itself
+
 void check_id(std::string_view id) {
     if (id.empty() || id.size() > IdTable::kMaxBytes) throw std::invalid_argument("not an id");
 }
@@ -102,6 +105,18 @@ void ListTable::view(std::string_view item, std::vector<Named>& neighbors) const
     view(ids_.find(item), neighbors);
 }
 
+void ListTable::warm_lists(const std::vector<Named>& items) const {
+    warm(items);
+    for (const Named& each : items) {
+        const uint32_t number = ids_.find(each.item);
+        if (number == kNone) continue;
+        const Slot& slot = slots_[number];
+        for (uint32_t at = 0; at < std::min(slot.length, kWarmedLinks); at += kLinksALine) {
+            __builtin_prefetch(&slot.links[at]);
+        }
+    }
+}
+
 std::vector<ListTable::Entry> ListTable::get(const std::string& item) const {
     std::vector<Named> neighbors;
     view(item, neighbors);
@@ -121,9 +136,9 @@ std::string ListTable::record(std::string_view item) const {
     return list_text::encode(item, neighbors, slots_[number].exact, slots_[number].updated_at_ms);
 }
 
-bool ListTable::names(std::string_view item) const {
+bool ListTable::has_list(std::string_view item) const {
     const uint32_t number = ids_.find(item);
-    return number != kNone && (slots_[number].length > 0 || slots_[number].uses > 0);
+    return number != kNone && slots_[number].length > 0;
 }
 
 std::vector<std::string> ListTable::items(uint32_t first, uint32_t end) const {

@@ -41,8 +41,9 @@ public:
 
     std::vector<Entry> get(const std::string& item) const;
     void view(std::string_view item, std::vector<Named>& neighbors) const;  // until a change
+    void warm_lists(const std::vector<Named>& items) const;  // for `view`, all at once
     std::string record(std::string_view item) const;  // empty if it has no list
-    bool names(std::string_view item) const;          // as a list's item or as a neighbor
+    bool has_list(std::string_view item) const;
     // Those that have a list, among the numbers from `first` up to `end`.
     std::vector<std::string> items(uint32_t first, uint32_t end) const;
     uint32_t limit() const { return ids_.limit(); }  // above all numbers

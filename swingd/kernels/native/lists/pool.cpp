@@ -56,4 +56,24 @@ void Pool::take(size_t count, std::vector<Named>& taken) {
     }
 }
 
+void Pool::sift(const AttributeTable& attributes, const Sieve& sieve) {
+    std::vector<Named> items;
+    std::vector<std::string_view> packed;
+    size_t kept = 0;
+    for (size_t first = 0; first < ranked_.size(); first += items.size()) {
+        items.resize(std::min(IdTable::kMostWarmed, ranked_.size() - first));
+        for (size_t at = 0; at < items.size(); ++at) {
+            items[at].item = ids_.text(ranked_[first + at].number);
+        }
+        attributes.get_all(items, packed);
+        for (size_t at = 0; at < items.size(); ++at) {
+            if (sieve.passes(items[at].item, packed[at])) {
+                ranked_[kept++] = ranked_[first + at];
+            }
+        }
+    }
+    ranked_.resize(kept);
+    is_heap_ = false;
+}
+
 }  // namespace swingd

@@ -9,7 +9,8 @@
 #include <vector>
 
 #include "graph/id_table.hpp"
-#include "lists/list_text.hpp"
+#include "lists/attribute_table.hpp"
+#include "lists/sieve.hpp"
 
 namespace swingd {
 
@@ -22,7 +23,10 @@ public:
     void add(const std::vector<Named>& list, double weight);
     // The next best items, with equal scores in the order of their ids. None at the end.
     void take(size_t count, std::vector<Named>& taken);
+    // Drops those that do not pass, which is quicker than ranking them first.
+    void sift(const AttributeTable& attributes, const Sieve& sieve);
 
+    size_t size() const { return ranked_.size(); }
     double weight() const { return weight_; }  // of the lists that were not empty
 
 private:
