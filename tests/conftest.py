@@ -7,4 +7,5 @@ pytest_plugins = [
     "tests.support.kafka",
     "tests.support.processes",
     "tests.support.rig",
+    "tests.support.serving",
 ]
