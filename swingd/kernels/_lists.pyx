@@ -70,10 +70,10 @@ cdef extern from "records/json/list_reader.hpp" namespace "swingd::records":
 cdef object new_tuple = tuple.__new__  # skips the named tuple's constructor, which is Python
 
 
-cdef string_view asked(str text):
+cdef string_view asked(text):
     """Text that is not Unicode is empty, which no id, attribute or value is."""
     try:
-        return utf8(text)
+        return utf8(<str>text)  # a checked cast would refuse a subclass, such as numpy's
     except UnicodeEncodeError:
         return string_view()
 
@@ -117,7 +117,7 @@ cdef class ListTable:
     def __len__(self):
         return self._table.size()
 
-    def __contains__(self, str item not None):
+    def __contains__(self, item):
         return self._table.has_list(asked(item))
 
     @property
@@ -164,7 +164,7 @@ cdef class ListTable:
     def sweep(self):
         self._table.sweep()
 
-    def get(self, str item not None):
+    def get(self, item):
         cdef vector[Entry] entries = self._table.get(owned(asked(item)))
         cdef size_t at
         return [
@@ -172,7 +172,7 @@ cdef class ListTable:
             for at in range(entries.size())
         ]
 
-    def record(self, str item not None):
+    def record(self, item):
         return <bytes>self._table.record(asked(item)) or None
 
     def items(self, uint32_t first=0, uint32_t end=UINT32_MAX):
@@ -182,7 +182,7 @@ cdef class ListTable:
 cdef class AttributeTable:
     cdef NativeAttributes _table
 
-    def __contains__(self, str item not None):
+    def __contains__(self, item):
         return self._table.has(asked(item))
 
     @property
@@ -193,10 +193,10 @@ cdef class AttributeTable:
         cdef string value = packed(attributes)
         self._table.put(utf8(item), value)
 
-    def erase(self, str item not None):
+    def erase(self, item):
         self._table.erase(asked(item))
 
-    def get(self, str item not None):
+    def get(self, item):
         cdef string value = owned(self._table.get(asked(item)))
         cdef string_view rest = string_view(value.data(), value.size())
         cdef dict attributes = {}

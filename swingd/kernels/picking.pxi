@@ -40,7 +40,7 @@ cdef list view_all(pairs, vector[Named]& neighbors):
     neighbors.clear()
     for item, entry.score in pairs:
         ids.append(item)
-        entry.item = utf8(<str?>item)
+        entry.item = utf8(<str>item)
         neighbors.push_back(entry)
     return ids
 
@@ -49,7 +49,7 @@ cdef class Pool:
     cdef NativePool* native
     cdef double divisor
 
-    def __cinit__(self, sources, own_items, str pool):
+    def __cinit__(self, sources, own_items, pool):
         cdef vector[Named] own, neighbors
         cdef double source_weight
         cdef size_t at
@@ -103,7 +103,7 @@ cdef class Picker:
                 native.back().push_back(condition)
         self._sieve.require_any(native)
 
-    def cap(self, str attribute not None, size_t most):
+    def cap(self, attribute, size_t most):
         self._sieve.cap(owned(asked(attribute)), most)
 
     def pick(

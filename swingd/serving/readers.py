@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 
 from swingd.config import Settings
 from swingd.kafka.client.clients import client_options
+from swingd.kafka.following.follower import FIXED_OPTIONS
 from swingd.subscriber.followed import FollowedIndex
 from swingd.subscriber.mirror import Mirror
 
@@ -50,7 +51,7 @@ class Readers:
     ) -> None:
         """By default a fallback topic is followed for each index that is set to have one."""
         options = client_options(settings.kafka, "admin")
-        options |= client_options(settings.kafka, "consumer")
+        options |= client_options(settings.kafka, "consumer") | FIXED_OPTIONS  # as in the daemon
         self.indexes: dict[str, FollowedIndex] = {}
         for name in names:
             output = settings.indexes[name].output

@@ -37,7 +37,9 @@ class FollowedIndex:
 
     def facts(self) -> PublishedFacts:
         if self.facts_mirror is None:
-            raise UsageError(f"fill, only, without and at_most need {self._remedy}")
+            raise UsageError(
+                f"topping up, filtering by attributes and knowing an item need {self._remedy}"
+            )
         return self.facts_mirror.served
 
     @property

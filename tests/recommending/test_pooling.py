@@ -62,3 +62,11 @@ def test_weights_scale_each_lists_share_and_a_repeat_counts_at_its_greatest():
 def test_weights_that_do_not_fit_are_refused(weights):
     with pytest.raises(ValueError, match="weight"):
         pooling.weighted(["A", "B"], weights)
+
+
+def test_decay_counts_back_from_the_last_item_and_multiplies_the_weights():
+    assert pooling.weighted([*"ABC"], decay=0.5) == {"A": 0.25, "B": 0.5, "C": 1}
+    assert pooling.weighted([*"ABA"], [8, 4, 1], decay=0.5) == {"A": 2, "B": 2}
+    for decay in (0, -1, 1.5, float("nan")):
+        with pytest.raises(ValueError, match="decay"):
+            pooling.weighted(["A"], decay=decay)

@@ -139,7 +139,8 @@ def is_running(pid):
 
 
 def test_it_serves_all_indexes_or_the_chosen_one(readers, topics):
-    flags = topics.flags("index.viewed={}", "index.bought={}", "index.later={}")
+    overruled = "kafka.options.isolation_level=read_uncommitted"  # as the daemon overrules it
+    flags = topics.flags("index.viewed={}", "index.bought={}", "index.later={}", overruled)
     for name in ("viewed", "bought"):
         create_topic(topics.address, f"{topics.output}.{name}")
         produce(topics.address, f"{topics.output}.{name}", [record("A", **{name: 1})])

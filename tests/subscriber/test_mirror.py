@@ -4,6 +4,7 @@ import random
 
 import orjson
 
+from swingd.kafka.following.fallback_records import FactsMirror
 from swingd.kernels._lists import ParsedLists
 from swingd.kernels._records import Records
 from swingd.kernels.record import Record
@@ -73,3 +74,34 @@ def test_the_daemons_records_need_no_python():
     fields = [(0, "é".encode(), orjson.dumps(record)), (0, b"a", None), (0, b"a", b"?")]
     lists = ParsedLists(records_of(0, fields))
     assert [lists.is_plain(place) for place in range(4)] == [True, True, False, False]
+
+
+def test_a_mirror_for_giving_back_gives_any_list_as_it_came():
+    rng, mirror, given = random.Random(0), Mirror(for_giving_back=True), 0
+    own = b'{"item":"a","neighbors":[{"item":"b","score":0.25}],"exact":true,"updated_at":7}'
+    for value in (rng.choice([own, random_value(rng, b"a")]) for _ in range(600)):
+        skipped = mirror._skipped
+        mirror.apply(records_of(0, [(0, b"a", value)]))
+        if mirror._skipped == skipped:
+            assert mirror.served.record("a") == (value if mirror.served.get("a") else None)
+            given += value != own and "a" in mirror.served
+    assert given > 50
+
+
+def test_malformed_facts_count_as_absent():
+    mirror = FactsMirror()
+
+    def tell(*facts):
+        mirror.apply(records_of(0, [(0, orjson.dumps(key), value) for key, value in facts]))
+
+    keys = [["rules"], ["popular"], ["popular", "kind", "x"], ["item", "a"]]
+    good = [b'{"same":["kind"],"attributes":["brand"]}', b'["a"]', b'["a"]', b'{"kind":["x","y"]}']
+    for bad in (None, b"?", b"7", b"[7]", b'{"kind":[7],"same":7}'):
+        tell(*zip(keys, good, strict=True))
+        facts = mirror.served
+        assert facts.published == ("kind", "brand")
+        assert facts.attribute_table.get("a") == {"kind": ["x", "y"]}
+        assert facts.popular(None) == facts.popular(("kind", "x")) == ("a",)
+        tell(*((key, bad) for key in [*keys, ["item", ""], ["later"], 7]))
+        assert (facts.published, facts.knows("a"), facts.popular(None)) == ((), False, ())
+        assert facts.popular(("kind", "x")) == ()

@@ -9,7 +9,7 @@ from kafka import KafkaProducer, TopicPartition
 from swingd.dev.ports import free_ports
 from swingd.errors import SwingdError, UsageError
 from swingd.kafka.following import follower
-from swingd.subscriber import Subscriber
+from swingd.subscriber import Blend, Subscriber
 from tests.support.cluster import java_cluster
 from tests.support.kafka import admin_client, create_topic, produce, wait_until
 
@@ -236,3 +236,36 @@ def test_a_server_that_never_answers_times_out():
 def test_wrong_arguments_are_refused_at_once(arguments, message):
     with pytest.raises(UsageError, match=message):
         Subscriber(**{"brokers": f"127.0.0.1:{free_ports(1)[0]}", **arguments})
+
+
+def test_wrong_wishes_and_blends_are_refused(broker, topic):
+    with Subscriber(broker, topic) as index:
+        for call, error, hint in [
+            (lambda: index.similar("a", n=-1), ValueError, "negative"),
+            (lambda: index.similar("a", exclude="b"), TypeError, "in a list"),
+            (lambda: index.similar("a", only=["brand"]), TypeError, "dict by attribute"),
+            (lambda: index.similar("a", only={"size": 1.5}), TypeError, "text or an integer"),
+            (lambda: index.similar("a", at_most={"brand": 0}), ValueError, "1 or more"),
+            (lambda: index.recommend(["a"], only={"brand": "x"}), UsageError, "fallback=True"),
+            (lambda: index.knows("a"), UsageError, "fallback=True"),
+            (lambda: Blend([index]), TypeError, "dict from each Subscriber"),
+            (lambda: Blend({index: 0}), ValueError, "above 0"),
+            (lambda: Blend({index: -1}), ValueError, "weight"),
+        ]:
+            with pytest.raises(error, match=hint):
+                call()
+
+
+def test_a_long_load_of_lists_leaves_the_fallback_topic_its_whole_timeout(
+    broker, topic, monkeypatch
+):
+    create_topic(broker, f"{topic}.fallback")
+    start = follower.Follower.start
+
+    def start_an_hour_late(self, timeout_s):
+        self._progress_at -= 3600
+        start(self, timeout_s)
+
+    monkeypatch.setattr(follower.Follower, "start", start_an_hour_late)
+    with Subscriber(broker, topic, fallback=True) as index:
+        assert index.problem is None

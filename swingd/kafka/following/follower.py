@@ -36,7 +36,7 @@ _CONSUMER_DEFAULTS = {
     "max_poll_records": 2000,
     "metrics_enabled": False,
 }
-_FIXED = {
+FIXED_OPTIONS = {
     "isolation_level": "read_committed",  # aborted records are lists from a fenced worker
     "auto_offset_reset": "none",
     "allow_auto_create_topics": False,
@@ -76,10 +76,11 @@ class _NoTopic(Unreachable):
 
 class Follower:
     def __init__(self, topic: str, mirror: Mirror, options: Mapping[str, Any]) -> None:
-        for name, value in _FIXED.items():
+        for name, value in FIXED_OPTIONS.items():
             if options.get(name, value) != value:
                 raise UsageError(f"a Subscriber always has {name}={value!r}")
-        self._consumer_options = options_for("consumer", _CONSUMER_DEFAULTS | {**options} | _FIXED)
+        chosen = {**_CONSUMER_DEFAULTS, **options, **FIXED_OPTIONS}
+        self._consumer_options = options_for("consumer", chosen)
         self._admin_options = options_for("admin", {"request_timeout_ms": 5000, **options})
         self._topic = topic
         self._mirror = mirror
