@@ -80,9 +80,9 @@ def flags_of(settings: Iterable[str]) -> list[str]:
 class Daemon:
     def __init__(self, state: Path, flags: Sequence[str]) -> None:
         self.state, self._log = state, state.with_suffix(".log")
-        self._address = f"127.0.0.1:{free_ports(1)[0]}"
+        self.address = f"127.0.0.1:{free_ports(1)[0]}"
         self._command = [*SWINGD, "run", *flags, "--state", str(state)]
-        self._command += ["--set", f"http.listen={self._address}"]
+        self._command += ["--set", f"http.listen={self.address}"]
 
     def start(self) -> "Daemon":
         self.started_s = time.monotonic()
@@ -94,7 +94,7 @@ class Daemon:
         if self.process.poll() is not None:
             raise RuntimeError(f"the daemon has ended:\n{self._log.read_text()}")
         try:
-            with urllib.request.urlopen(f"http://{self._address}/v1/status") as answer:
+            with urllib.request.urlopen(f"http://{self.address}/v1/status") as answer:
                 return orjson.loads(answer.read())
         except OSError:
             return {"ready": False, "events": {}}

@@ -5,6 +5,8 @@ python -m benchmarks.subscriber --lists 1000000
 
 import argparse
 import subprocess
+import time
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import confluent_kafka as ck
@@ -20,22 +22,43 @@ PLAIN_LISTS = 100_000  # a million would take gigabytes
 READER = Path(__file__).with_name("subscriber_reader.py")
 
 
-def fill(topic: str, lists: int, id_length: int) -> None:
+def item_id(number: int, id_length: int) -> bytes:
+    return b"i%0*d" % (id_length - 1, number)
+
+
+def random_lists(
+    numbers: Sequence[int], lists: int, id_length: int, rng: np.random.Generator
+) -> Iterator[harness.Message]:
+    """In the daemon's own spelling, in which no score ends in 0."""
+    item = b"i%%0%dd" % (id_length - 1)
+    neighbors = b",".join([b'{"item":"%s","score":0.%%09d}' % item] * K)
+    ending = b'"exact":true,"updated_at":%d' % (time.time() * 1000)
+    record = b'{"item":"%s","neighbors":[%s],%s}' % (item, neighbors, ending)
+    for first in range(0, len(numbers), 10_000):
+        some = numbers[first : first + 10_000]
+        rows = rng.integers(lists, size=(len(some), 2 * K))
+        rows[:, 1::2] = -np.sort(-rng.integers(10**6, 10**9, size=(len(rows), K))) | 1
+        for number, row in zip(some, rows.tolist(), strict=True):
+            yield item % number, record % (number, *row)
+
+
+def publish(topic: str, messages: Iterable[harness.Message]) -> None:
+    """To a new topic."""
     client = {"bootstrap.servers": harness.broker(), "log_level": 2}
     admin = AdminClient(client)
     admin.create_topics([NewTopic(topic, harness.OUTPUT_PARTITIONS)])[topic].result()
-    producer = ck.Producer(client | {"batch.size": 256 << 10, "linger.ms": 100})
-    item = b"i%%0%dd" % (id_length - 1)
-    neighbors = b",".join([b'{"item":"%s","score":0.%%07d}' % item] * K)
-    record = b'{"item":"%s","neighbors":[%s],"exact":true,"updated_at":1}' % (item, neighbors)
-    rng = np.random.default_rng(0)
-    for first in range(0, lists, 10_000):
-        rows = rng.integers(lists, size=(min(10_000, lists - first), 2 * K))
-        rows[:, 1::2] = -np.sort(-rng.integers(10**7, size=(len(rows), K)))
-        for number, row in enumerate(rows.tolist(), first):
-            producer.produce(topic, record % (number, *row), item % number)
-        if producer.flush(600):
-            raise RuntimeError("the broker did not take every list")
+    options = {"batch.size": 256 << 10, "linger.ms": 100, "partitioner": "murmur2"}
+    producer = ck.Producer(client | options)
+    for number, (key, value) in enumerate(messages, 1):
+        producer.produce(topic, value, key)
+        if number % 10_000 == 0:
+            producer.flush(600)
+    if producer.flush(600):
+        raise RuntimeError("the broker did not take every record")
+
+
+def fill(topic: str, lists: int, id_length: int) -> None:
+    publish(topic, random_lists(range(lists), lists, id_length, np.random.default_rng(0)))
 
 
 def readers(flags: argparse.Namespace) -> Rows:
