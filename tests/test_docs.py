@@ -31,9 +31,11 @@ def blocks(language):
 
 @pytest.fixture(scope="module")
 def broker_with_lists(broker):
-    for index in ("", ".viewed", ".together", ".next"):
+    for index in ("", ".viewed", ".together", ".next", ".bought"):
         create_topic(broker, f"similar-items{index}")
         produce(broker, f"similar-items{index}", [("i9", RECORD)])
+    create_topic(broker, "similar-items.fallback")
+    produce(broker, "similar-items.fallback", [('["rules"]', {"attributes": ["category"]})])
     return broker
 
 

@@ -42,8 +42,8 @@ class Front:
         if settings.serve.processes == 1:
             ProcessCollector(registry=registry)
         probes = probe_routes(self._status_for, registry, also_in_readiness=["stale"])
-        routes = {**probes, **Lookups(names, self._source).routes, **document_routes()}
-        self.app = App(routes, settings.http, counts.count)
+        self.routes = {**probes, **Lookups(names, self._source).routes, **document_routes()}
+        self.app = App(self.routes, settings.http, counts.count)
 
     def status(self) -> ReaderStatus:
         status = self._status()

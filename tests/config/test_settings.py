@@ -234,9 +234,17 @@ def test_the_settings_page_has_every_key_and_its_default(tmp_path):
         assert not defaults[KEYS[name].section][KEYS[name].attribute], name
 
 
-@pytest.mark.parametrize("page", ["settings.md", "events.md", "migrating.md"])
+@pytest.mark.parametrize(
+    "page", ["settings.md", "events.md", "migrating.md", "recommending.md", "serving.md"]
+)
 def test_the_pages_examples_are_valid_settings(tmp_path, page):
     blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
     assert blocks
     for block in blocks:
         assert from_file(tmp_path, block) != Settings()
+
+
+def test_published_attributes_turn_the_fallback_topic_on_for_their_index():
+    indexes = flags("index.a.output.attributes=brand", "index.b={}").indexes
+    assert [index.output.fallback for index in indexes.values()] == [True, False]
+    assert "cannot be false" in refusal(flags, "output.attributes=brand", "output.fallback=false")

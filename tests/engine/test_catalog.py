@@ -107,6 +107,18 @@ def test_popular_items_are_visible_ones_by_users_then_by_id(rig):
     assert rig.engine.index.view.facts.all_popular() == expected
 
 
+def test_a_published_attribute_has_popular_items_beyond_those_of_all(rig):
+    items = [f"i{n:03}" for n in range(700)]
+    catalog = [set_item(item, brand="rare" if item >= "i550" else "usual") for item in items]
+    hide = (int(Op.HIDE_ITEM), "", "i550", EPOCH)
+    rig.start("output.attributes=brand", "swing.k=1").settle([*adds({"u": items}), *catalog, hide])
+    facts = rig.engine.index.view.facts
+    assert facts.all_popular() == {
+        None: items[:500], ("brand", "usual"): items[:100], ("brand", "rare"): items[551:651],
+    }  # fmt: skip
+    assert facts.popular(("brand", "rare")) == items[551:651]
+
+
 def from_topic(event, partition=0):
     op, update, item, time_ns = event
     return op, in_partition(update, partition), item, time_ns

@@ -260,3 +260,18 @@ def test_the_guards_hold_under_the_documented_acls(setup, secured, tmp_path):
         assert f"another deployment: the group {setup.name}," in done.stderr
     assert second.run("run", "--drain", "--take-over", *shared_output).returncode == 0
     assert "taken over" in setup.run("run", "--drain").stderr
+
+
+@pytest.mark.parametrize("processes", [1, 2])
+def test_a_server_logs_in_as_the_daemon_does_and_stops_if_refused(setup, readers, processes):
+    def server():
+        words = ["--config", setup.folder / "swingd.toml", "--set", f"serve.processes={processes}"]
+        return readers("serve", *words, "--set", "serve.drain=0")
+
+    setup.configure("SASLTLS", "SASL_SSL", "SCRAM-SHA-256")
+    create_topic(setup.open_address, f"{setup.name}-similar-items")
+    setup.assert_no_secret(server().ready().stop())
+    setup.configure("SASLTLS", "SASL_SSL", "SCRAM-SHA-256", password=WRONG)
+    log = server().ended(1)
+    assert "password" in log.splitlines()[-1]
+    setup.assert_no_secret(log)

@@ -50,6 +50,7 @@ def test_it_is_ready_once_loaded_and_then_follows(readers, topics, processes):
     assert (
         "output.fallback" in fetch(server.address, "/v1/similar", item="A", fill=3).json()["error"]
     )
+    assert server.undocumented_metrics("serving.md") == set()
     assert "ready, with" in server.stop()
 
 

@@ -54,6 +54,8 @@ def test_each_key_is_its_record_to_the_byte_and_follows_it(sink, redis_server, p
     counts = samples(running.address)
     assert counts["swingd_sink_keys_written_total", "default"] >= 1703
     assert counts["swingd_sink_keys_deleted_total", "default"] == 1
+    differing = running.undocumented_metrics("serving.md", "redis.md")
+    assert {name for name, _ in differing if not name.startswith("swingd_http_")} == set()
     running.stop()
 
 

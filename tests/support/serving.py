@@ -1,6 +1,7 @@
 """`swingd serve` and `swingd sink` in processes of their own, and a real Redis."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -15,7 +16,7 @@ from swingd.dev.ports import free_ports
 from swingd.dev.tether import Child
 from tests.support.kafka import wait_until
 from tests.support.processes import COMMAND
-from tests.support.shared import unavailable
+from tests.support.shared import ROOT, unavailable
 from tests.support.web import fetch
 
 
@@ -55,6 +56,13 @@ class Reader:
     def waiting_for(self, reason):
         wait_until(lambda: reason in str(self.readiness().get("not_ready")), what=reason)
         return self
+
+    def undocumented_metrics(self, *pages):
+        """With those that the pages of the manual list, but that it lacks."""
+        manual = "".join((ROOT / "docs" / page).read_text() for page in pages)
+        listed = re.findall(r"^\| `(swingd_\w+)` \| (\w+) \|", manual, re.MULTILINE)
+        metrics = fetch(self.address, "/metrics").body.decode()
+        return set(listed) ^ set(re.findall(r"# TYPE (swingd_\w+) (\w+)", metrics))
 
     def ended(self, code):
         assert self.child.wait(60) == code, self.log
