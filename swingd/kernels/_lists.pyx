@@ -35,8 +35,6 @@ cdef extern from "lists/list_table.hpp" namespace "swingd":
         cbool put(string_view, const vector[Named]&, int64_t, int32_t, const Rest&) except +
         void sweep() except +
         vector[Entry] get(const string&) except +
-        void view(string_view, vector[Named]&) except +
-        void warm_lists(const vector[Named]&)
         string record(string_view) except +
         cbool has_list(string_view)
         vector[string] items(uint32_t, uint32_t) except +
@@ -51,7 +49,7 @@ cdef extern from "lists/attribute_table.hpp" namespace "swingd":
     string_view unpack_text(string_view&)
 
     cdef cppclass NativeAttributes "swingd::AttributeTable":
-        void put(string_view, string) except +
+        void put(string_view, string_view) except +
         void erase(string_view) except +
         cbool has(string_view)
         string_view get(string_view)
@@ -191,7 +189,7 @@ cdef class AttributeTable:
 
     def put(self, str item not None, attributes):
         cdef string value = packed(attributes)
-        self._table.put(utf8(item), value)
+        self._table.put(utf8(item), string_view(value.data(), value.size()))
 
     def erase(self, item):
         self._table.erase(asked(item))

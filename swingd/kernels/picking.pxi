@@ -24,9 +24,10 @@ cdef extern from "lists/sieve.hpp" namespace "swingd":
 
 cdef extern from "lists/pool.hpp" namespace "swingd":
     cdef cppclass NativePool "swingd::Pool":
-        NativePool(cbool) except +
+        NativePool(cbool, size_t) except +
         void leave_out(string_view) except +
         void add(const vector[Named]&, double) except +
+        void add_all(const NativeTable&, const vector[Named]&, double) except +
         void take(size_t, vector[Named]&) except +
         void sift(const NativeAttributes&, const Sieve&) except +
         size_t size()
@@ -53,7 +54,7 @@ cdef class Pool:
         cdef vector[Named] own, neighbors
         cdef double source_weight
         cdef size_t at
-        self.native = new NativePool(pool == "max")
+        self.native = new NativePool(pool == "max", len(own_items))
         # One order of summing, so that the order of the items cannot decide a near tie.
         cdef list items = sorted(own_items)
         own.resize(len(items))
@@ -63,15 +64,12 @@ cdef class Pool:
             self.native.leave_out(own[at].item)
         for lists, source_weight in sources:
             if isinstance(lists, ListTable):
-                (<ListTable>lists)._table.warm_lists(own)
+                self.native.add_all((<ListTable>lists)._table, own, source_weight)
+                continue
             for at in range(own.size()):
-                if own[at].score == 0:
-                    continue
-                if isinstance(lists, ListTable):
-                    (<ListTable>lists)._table.view(own[at].item, neighbors)
-                else:
+                if own[at].score > 0:
                     _kept_alive = view_all(lists.get(items[at]) or (), neighbors)
-                self.native.add(neighbors, source_weight * own[at].score)
+                    self.native.add(neighbors, source_weight * own[at].score)
         self.divisor = (self.native.weight() or 1) if pool == "mean" else 1
 
     def __dealloc__(self):

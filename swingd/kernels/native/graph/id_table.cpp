@@ -39,7 +39,7 @@ size_t IdTable::probe(std::string_view id, uint64_t hash) const {
 
 uint32_t IdTable::find(std::string_view id) const { return number_in(probe(id, hash_of(id))); }
 
-void IdTable::warm(const std::string_view* ids, size_t count, uint32_t* guesses) const {
+void IdTable::guess(const std::string_view* ids, size_t count, uint32_t* guesses) const {
     uint64_t hashes[kMostWarmed];
     for (size_t at = 0; at < count; ++at) {
         hashes[at] = hash_of(ids[at]);
@@ -47,6 +47,12 @@ void IdTable::warm(const std::string_view* ids, size_t count, uint32_t* guesses)
     }
     for (size_t at = 0; at < count; ++at) {
         guesses[at] = number_in(next_match(hashes[at], hashes[at]));
+    }
+}
+
+void IdTable::warm(const std::string_view* ids, size_t count, uint32_t* guesses) const {
+    guess(ids, count, guesses);
+    for (size_t at = 0; at < count; ++at) {
         if (guesses[at] != kNone) {
             __builtin_prefetch(&places_[guesses[at]]);
         }
@@ -58,6 +64,16 @@ void IdTable::warm(const std::string_view* ids, size_t count, uint32_t* guesses)
             __builtin_prefetch(&id.back());
         }
     }
+}
+
+void IdTable::reserve(size_t ids) {
+    size_t slots = slots_.size();
+    while (ids * 3 >= slots * 2) {
+        slots *= 2;
+    }
+    slots_.assign(slots, kNone);
+    places_.reserve(ids);
+    arena_.reserve(ids * 16);
 }
 
 void IdTable::rehash() {

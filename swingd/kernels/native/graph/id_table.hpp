@@ -20,6 +20,8 @@ public:
     // Brings what `find` will read into the cache, for all the ids side by side. Each guess is
     // probably the id's number, and is kNone or below limit().
     void warm(const std::string_view* ids, size_t count, uint32_t* guesses) const;
+    void guess(const std::string_view* ids, size_t count, uint32_t* guesses) const;  // and no more
+    void reserve(size_t ids);  // while it is empty
 
     // Loading: numbers must ascend, and no id can be found before `finish_restoring`. They throw
     // std::invalid_argument on a number out of order, and on a repeated id.

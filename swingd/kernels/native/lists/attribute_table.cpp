@@ -32,23 +32,30 @@ std::string_view unpack_text(std::string_view& packed) {
     return text;
 }
 
-void AttributeTable::put(std::string_view item, std::string packed) {
+void AttributeTable::put(std::string_view item, std::string_view packed) {
     const uint32_t number = ids_.intern(item);
-    packed_.resize(ids_.limit());
-    packed.shrink_to_fit();
-    packed_[number].swap(packed);
+    entries_.resize(ids_.limit());
+    std::string entry;
+    entry.reserve(sizeof(Length) + item.size() + packed.size());
+    pack_text(entry, item);
+    entries_[number].swap(entry.append(packed));
 }
 
 void AttributeTable::erase(std::string_view item) {
     if (const uint32_t number = ids_.find(item); number != kNone) {
-        std::string().swap(packed_[number]);
+        std::string().swap(entries_[number]);
         ids_.release(number);
     }
 }
 
 std::string_view AttributeTable::get(std::string_view item) const {
     const uint32_t number = ids_.find(item);
-    return number == kNone ? std::string_view() : packed_[number];
+    if (number == kNone) {
+        return {};
+    }
+    std::string_view entry = entries_[number];
+    unpack_text(entry);
+    return entry;
 }
 
 void AttributeTable::get_all(const std::vector<Named>& items,
@@ -59,16 +66,19 @@ void AttributeTable::get_all(const std::vector<Named>& items,
     for (size_t at = 0; at < count; ++at) {
         ids[at] = items[at].item;
     }
-    ids_.warm(ids, count, guesses);
+    ids_.guess(ids, count, guesses);
+    packed.assign(count, {});
     for (size_t at = 0; at < count; ++at) {
         if (guesses[at] != kNone) {
-            __builtin_prefetch(&packed_[guesses[at]]);
+            packed[at] = entries_[guesses[at]];
+            __builtin_prefetch(&packed[at].front());
+            __builtin_prefetch(&packed[at].back());
         }
     }
-    packed.clear();
-    for (const Named& each : items) {
-        packed.push_back(get(each.item));
-        __builtin_prefetch(packed.back().data());
+    for (size_t at = 0; at < count; ++at) {
+        if (guesses[at] != kNone && unpack_text(packed[at]) != ids[at]) {
+            packed[at] = get(ids[at]);
+        }
     }
 }
 

@@ -19,7 +19,8 @@ std::string_view unpack_text(std::string_view& packed);
 
 class AttributeTable {
 public:
-    void put(std::string_view item, std::string packed);  // throws std::invalid_argument on no id
+    void put(std::string_view item,
+             std::string_view packed);  // throws std::invalid_argument on no id
     void erase(std::string_view item);
 
     bool has(std::string_view item) const { return ids_.find(item) != kNone; }
@@ -31,7 +32,8 @@ public:
 
 private:
     IdTable ids_;
-    std::vector<std::string> packed_;  // by number
+    // By number: the id again, and then the attributes. That spares `get_all` two cache misses.
+    std::vector<std::string> entries_;
 };
 
 }  // namespace swingd

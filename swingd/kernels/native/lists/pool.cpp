@@ -6,9 +6,17 @@
 namespace swingd {
 namespace {
 
+constexpr size_t kUsualLength = 20;
+constexpr size_t kListsAtOnce = 20;
+
 bool counts(double score) { return score > 0 && std::isfinite(score); }
 
 }  // namespace
+
+Pool::Pool(bool by_greatest, size_t lists) : by_greatest_(by_greatest) {
+    ids_.reserve(lists * (kUsualLength + 1));
+    ranked_.reserve(lists * kUsualLength);
+}
 
 void Pool::leave_out(std::string_view item) {
     if (!item.empty() && item.size() <= IdTable::kMaxBytes) {
@@ -37,6 +45,22 @@ void Pool::add(const std::vector<Named>& list, double weight) {
         double& pooled = ranked_[number - left_out_].score;
         const double share = neighbor.score / total * weight;
         pooled = by_greatest_ ? std::max(pooled, share) : pooled + share;
+    }
+}
+
+void Pool::add_all(const ListTable& table, const std::vector<Named>& items, double weight) {
+    std::vector<Named> some;
+    std::vector<Named> lists[kListsAtOnce];
+    for (size_t first = 0; first < items.size(); first += some.size()) {
+        some.assign(&items[first], &items[first] + std::min(kListsAtOnce, items.size() - first));
+        // All are viewed before any is added, so that their cache misses overlap.
+        table.warm_lists(some);
+        for (size_t at = 0; at < some.size(); ++at) {
+            table.view(some[at].score > 0 ? some[at].item : "", lists[at]);
+        }
+        for (size_t at = 0; at < some.size(); ++at) {
+            add(lists[at], weight * some[at].score);
+        }
     }
 }
 

@@ -10,17 +10,20 @@
 
 #include "graph/id_table.hpp"
 #include "lists/attribute_table.hpp"
+#include "lists/list_table.hpp"
 #include "lists/sieve.hpp"
 
 namespace swingd {
 
 class Pool {
 public:
-    explicit Pool(bool by_greatest) : by_greatest_(by_greatest) {}
+    Pool(bool by_greatest, size_t lists);  // it makes room for about so many
 
     // Call these in this order.
     void leave_out(std::string_view item);
     void add(const std::vector<Named>& list, double weight);
+    // The list of each of the items whose own weight, given as its score, is above 0.
+    void add_all(const ListTable& table, const std::vector<Named>& items, double weight);
     // The next best items, with equal scores in the order of their ids. None at the end.
     void take(size_t count, std::vector<Named>& taken);
     // Drops those that do not pass, which is quicker than ranking them first.
