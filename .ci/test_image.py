@@ -9,6 +9,7 @@ from http.client import HTTPConnection
 from pathlib import Path
 
 from tests.support.kafka import create_topic, produce, read_topic, wait_until
+from tests.support.serving import RedisServer
 
 IMAGE = "swingd"
 USER = (10001, 10001)
@@ -92,7 +93,8 @@ def test_the_image_turns_events_into_lists_and_keeps_its_state(tmp_path, monkeyp
         def published():
             return neighbors(record.value for record in read_topic(address, "similar-items"))
 
-        with running(*container.command(env=[f"SWINGD_KAFKA__BROKERS={address}"])) as daemon:
+        env = [f"SWINGD_KAFKA__BROKERS={address}"]
+        with running(*container.command(env=env)) as daemon:
             wait_until(lambda: daemon.poll() is not None or container.healthy(), what="health")
             assert daemon.poll() is None
             events = [{"user": user, "item": item} for user in "uv" for item in expected]
@@ -103,7 +105,16 @@ def test_the_image_turns_events_into_lists_and_keeps_its_state(tmp_path, monkeyp
             os.kill(entry_point_under(daemon.pid), signal.SIGTERM)
             assert daemon.wait(STOP_TIMEOUT_S) == 0
 
-    assert not container.healthy()
+        assert not container.healthy()
+        redis = RedisServer(tmp_path).start()
+        with running(*container.command("sink", redis.url, env=env)) as sink:
+            wait_until(
+                lambda: sink.poll() is not None or neighbors(redis.contents().values()) == expected,
+                what="the keys",
+            )
+            assert container.healthy()
+        redis.kill()
+
     state = (volumes / "var/lib/swingd/state").stat()
     assert (state.st_uid, state.st_gid) == USER
     assert neighbors(output_of(*Container(volumes).command("export")).splitlines()) == expected

@@ -5,7 +5,7 @@ WORKDIR /src
 COPY pyproject.toml setup.py MANIFEST.in README.md constraints.txt ./
 COPY swingd ./swingd
 RUN python3 -m venv /opt/swingd \
-    && /opt/swingd/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/swingd/bin/pip install --no-cache-dir --constraint constraints.txt '.[redis]'
 COPY docker/healthcheck.py /opt/swingd/
 
 # The same Python as above, which the venv links to, without the compiler.
