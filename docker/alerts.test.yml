@@ -120,3 +120,42 @@ tests:
           - exp_labels: {index: silent, severity: warning}
             exp_annotations:
               summary: No event has arrived for the index silent for a long time.
+
+  # Servers and sinks. The instance "blip" has each fault, but only briefly.
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="swingd-serve", instance="blip"}', values: 1x19 0}
+      - {series: 'swingd_reader_ready{job="swingd-sink", instance="blip"}', values: 1x14 0x5}
+      - {series: 'swingd_reader_ready{job="swingd-serve", instance="blip"}', values: 1x20}
+      - {series: 'swingd_reader_following{job="swingd-serve", instance="blip", index="a"}', values: 1x17 0x2}
+      - {series: 'up{job="another", instance="down"}', values: 0x20}
+
+      - {series: 'up{job="swingd-serve", instance="down"}', values: 0x20}
+      - {series: 'up{job="swingd-sink", instance="down"}', values: 0x20}
+      - {series: 'swingd_reader_ready{job="swingd-sink", instance="loading"}', values: 0x20}
+      - {series: 'swingd_reader_following{job="swingd-sink", instance="loading", index="a"}', values: 0x20}
+      - {series: 'swingd_reader_ready{job="swingd-serve", instance="cut-off"}', values: 1x20}
+      - {series: 'swingd_reader_following{job="swingd-serve", instance="cut-off", index="a"}', values: 1x20}
+      - {series: 'swingd_reader_following{job="swingd-serve", instance="cut-off", index="b"}', values: 0x20}
+    alert_rule_test:
+      - alertname: SwingdReaderDown
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: swingd-serve, instance: down, severity: critical}
+            exp_annotations:
+              summary: swingd-serve does not answer.
+          - exp_labels: {job: swingd-sink, instance: down, severity: critical}
+            exp_annotations:
+              summary: swingd-sink does not answer.
+      - alertname: SwingdReaderNotReady
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: swingd-sink, instance: loading, severity: critical}
+            exp_annotations:
+              summary: swingd-sink is not ready; /readyz says why.
+      - alertname: SwingdReaderNotFollowing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: swingd-serve, instance: cut-off, index: b, severity: warning}
+            exp_annotations:
+              summary: The lists of the index b are not being kept current in swingd-serve; /readyz says why.

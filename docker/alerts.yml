@@ -83,3 +83,30 @@ groups:
           summary: >-
             No event has arrived{{ with $labels.index }} for the index {{ . }}{{ end }}
             for a long time.
+
+  # `swingd serve` and `swingd sink`, in Prometheus jobs named swingd-serve and swingd-sink.
+  - name: swingd-readers
+    rules:
+      - alert: SwingdReaderDown
+        expr: up{job=~"swingd-(serve|sink)"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.job }} does not answer."
+
+      - alert: SwingdReaderNotReady
+        expr: swingd_reader_ready == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.job }} is not ready; /readyz says why."
+
+      - alert: SwingdReaderNotFollowing
+        # One that has not loaded is not following either, and raises the alert above.
+        expr: swingd_reader_following == 0 and ignoring (index) swingd_reader_ready == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            The lists of the index {{ $labels.index }} are not being kept current in
+            {{ $labels.job }}; /readyz says why.
