@@ -18,16 +18,8 @@ _SYSTEM = ("/usr", "/bin", "/lib", "/lib64", sys.base_prefix, sys.prefix, ROOT)
 def confinement(mounts):
     """The start of a command. `mounts` are (folder, path inside, whether it is read-only)."""
     words = [program("bwrap"), "--unshare-user", "--uid", 10001, "--gid", 10001]
-    words += [
-        "--cap-drop",
-        "ALL",
-        "--unshare-pid",
-        "--as-pid-1",
-        "--proc",
-        "/proc",
-        "--dev",
-        "/dev",
-    ]
+    words += ["--cap-drop", "ALL", "--unshare-pid", "--as-pid-1"]
+    words += ["--proc", "/proc", "--dev", "/dev"]
     for folder, path, is_read_only in mounts:
         folder.mkdir(parents=True, exist_ok=True)
         words += ["--ro-bind" if is_read_only else "--bind", folder, path]
