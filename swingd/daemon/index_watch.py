@@ -3,14 +3,17 @@
 import logging
 import time
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from swingd.daemon.auditing import Auditing
 from swingd.daemon.intake import Intake
+from swingd.daemon.search import Matches, Names, best_matches
 from swingd.daemon.status import Histogram, Status
 from swingd.engine.facts import EngineFacts
 from swingd.engine.index import PartitionState
 from swingd.engine.ownership import Ownership
-from swingd.engine.view import IndexView
+from swingd.engine.reasons import Why, why_not_listed
+from swingd.engine.view import IndexView, ItemState
 from swingd.flow.protocols import Publisher
 from swingd.neighbor import Neighbor
 
@@ -104,38 +107,59 @@ class IndexWatch:
         return self._lacks or []
 
 
+class _Live(NamedTuple):
+    view: IndexView
+    ownership: Ownership
+    names: Names
+
+    def publishes(self, item: bytes) -> bool:
+        return self.ownership.state_for(item) == PartitionState.OWNED
+
+
 class Lookups:
     """A `ListsView`. It exists before the graph is loaded, and then knows of no list."""
 
     def __init__(self) -> None:
-        self._live: tuple[IndexView, Ownership] | None = None
+        self._live: _Live | None = None
 
-    def open(self, ownership: Ownership) -> None:
-        self._live = ownership.index.view, ownership
+    def open(self, ownership: Ownership, names: Names) -> None:
+        self._live = _Live(ownership.index.view, ownership, names)
 
     def record(self, item: str) -> bytes | None:
         if self._live is None:
             return None
-        view, ownership = self._live
-        key = item.encode(errors="surrogatepass")
-        if ownership.state_for(key) == PartitionState.OWNED:
-            return view.sent_lists([key])[0]
-        return view.query(key)
+        view, key = self._live.view, item.encode(errors="surrogatepass")
+        return view.sent_lists([key])[0] if self._live.publishes(key) else view.query(key)
 
     def shared_users(self, item: str, others: Sequence[str]) -> list[int]:
         if self._live is None:
             return [0] * len(others)
-        view, key = self._live[0], item.encode(errors="surrogatepass")
+        view, key = self._live.view, item.encode(errors="surrogatepass")
         return [view.shared_users(key, other.encode()) for other in others]
 
     def nearness_parts(self, item: str, neighbors: Sequence[Neighbor]) -> list[float] | None:
-        if self._live is None or not self._live[0].list_settings["nearness.weight"]:
+        if self._live is None or not self._live.view.list_settings["nearness.weight"]:
             return None
-        view, key = self._live[0], item.encode(errors="surrogatepass")
+        view, key = self._live.view, item.encode(errors="surrogatepass")
         return [view.nearness_part(key, other.encode(), score) for other, score in neighbors]
 
     def titles(self, items: Sequence[str]) -> list[str | None]:
-        return self._live[0].titles(items) if self._live else [None] * len(items)
+        return self._live.view.titles(items) if self._live else [None] * len(items)
 
     def facts(self) -> EngineFacts | None:
-        return self._live[0].facts if self._live else None
+        return self._live.view.facts if self._live else None
+
+    def state(self, item: str) -> ItemState:
+        assert self._live
+        return self._live.view.states([item])[0]
+
+    def search(self, text: str, n: int) -> Matches:
+        assert self._live
+        return best_matches(self._live.view, self._live.names, text, n)
+
+    def why(self, item: str, other: str) -> Why:
+        assert self._live
+        view, key = self._live.view, item.encode()
+        # A list that this worker does not publish is computed now, whatever its mark says.
+        is_stale = self._live.publishes(key) and view.is_stale(key)
+        return why_not_listed(view, item, other, self.record(item), is_stale)

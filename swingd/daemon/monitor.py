@@ -10,8 +10,10 @@ import orjson
 
 from swingd.config import Settings
 from swingd.daemon.index_watch import IndexWatch, Lookups
+from swingd.daemon.search import Names
 from swingd.daemon.status import ListsView, Status, lag_in_words, of_all
 from swingd.engine.engine import Engine
+from swingd.engine.graph import InputGraph
 from swingd.store import Folder
 from swingd.store.folder import replace_file
 
@@ -43,6 +45,12 @@ class Monitor:
             with suppress(OSError):  # a full disk is for the next commit to report
                 replace_file(self._folder.status_file, orjson.dumps(self.status()), durable=False)
 
+    def open(self, watches: Sequence[IndexWatch], names: Mapping[InputGraph, Names]) -> None:
+        """The graphs have loaded, so look-ups can be answered."""
+        for watch in watches:
+            index = watch.ownership.index
+            self._lookups[index.name].open(watch.ownership, names[index.graph])
+
     def observe(self, engine: Engine, watches: Sequence[IndexWatch]) -> None:
         now_s, before = time.monotonic(), self._status
         file_due = now_s >= self._file_at_s or not before.store_bytes
@@ -50,7 +58,6 @@ class Monitor:
         indexes = {}
         for watch in watches:
             name, status = watch.ownership.index.name, watch.status(self._max_age_s)
-            self._lookups[name].open(watch.ownership)
             indexes[name] = replace(status, worker=before.worker, store_bytes=store_bytes)
         if before.indexes:
             eldest = [engine.indexes_on(graph)[0].name for graph in engine.graphs]

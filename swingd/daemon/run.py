@@ -5,7 +5,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Collection, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 from swingd.config import Settings
 from swingd.daemon import huge_pages
@@ -15,6 +15,7 @@ from swingd.daemon.intake import Intake
 from swingd.daemon.loop import Loop
 from swingd.daemon.maintenance import Maintenance
 from swingd.daemon.monitor import Monitor
+from swingd.daemon.search import Names
 from swingd.engine.arrangement import arrange
 from swingd.engine.engine import Engine
 from swingd.engine.ownership import Ownership
@@ -96,11 +97,17 @@ def run_daemon(
             auditing = Auditing(index, index.graph.sizes().items, len(ownerships))
             stack.callback(auditing.close)
             watches.append(IndexWatch(ownership, intakes, publisher, auditing, not watches))
+        names = {
+            graph: stack.enter_context(closing(Names(engine, graph))) for graph in engine.graphs
+        }
+        monitor.open(watches, names)
 
         def tick() -> None:
             maintenance.tick()
             for watch in watches:
                 watch.audit()
+            for each in names.values():
+                each.tick()
             monitor.observe(engine, watches)
 
         spawn("huge pages", lambda: huge_pages.keep_moving(stopping))

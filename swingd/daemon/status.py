@@ -4,7 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
+from swingd.daemon.search import Matches
 from swingd.engine.facts import EngineFacts
+from swingd.engine.reasons import Why
+from swingd.engine.view import ItemState
 from swingd.neighbor import Neighbor
 
 
@@ -139,7 +142,14 @@ class ListsView(Protocol):
     def titles(self, items: Sequence[str]) -> list[str | None]: ...
 
     def facts(self) -> EngineFacts | None:
-        """None while the graph is loading."""
+        """None while the graph is loading. The questions below must wait until it has loaded."""
+
+    def state(self, item: str) -> ItemState: ...
+
+    def search(self, text: str, n: int) -> Matches: ...
+
+    def why(self, item: str, other: str) -> Why:
+        """Why `other` is not in the list of `item`."""
 
 
 class DaemonView(Protocol):

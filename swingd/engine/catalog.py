@@ -30,9 +30,13 @@ def attributes_of(rows: CatalogRows, items: Sequence[bytes]) -> list[Attributes]
     return [orjson.loads((entry or _NO_ENTRY).attributes) for entry in rows.entries(items)]
 
 
+def title_in(entry: CatalogEntry | None) -> str | None:
+    return ", ".join(orjson.loads((entry or _NO_ENTRY).attributes).get(TITLE, ())) or None
+
+
 def titles_of(rows: CatalogRows, items: Sequence[str]) -> list[str | None]:
-    found = attributes_of(rows, [item.encode(errors="surrogatepass") for item in items])
-    return [", ".join(attributes.get(TITLE, ())) or None for attributes in found]
+    keys = [item.encode(errors="surrogatepass") for item in items]
+    return list(map(title_in, rows.entries(keys)))
 
 
 @lru_cache(maxsize=4096)  # many items share a value
@@ -173,6 +177,11 @@ class IndexRules:
     def values_of(self, entry: CatalogEntry) -> list[int]:
         return self._values(self._ruled_attributes(entry), entry)
 
+    def is_available(self, entry: CatalogEntry) -> bool:
+        """Any thread may ask."""
+        own = self._own_stock(entry)
+        return entry.available if own is None else own
+
     def _ruled_attributes(self, entry: CatalogEntry) -> Attributes:
         return orjson.loads(entry.attributes) if self._rules.names else {}
 
@@ -192,7 +201,6 @@ class IndexRules:
             for name in self._rules.names
             for value in attributes.get(name, ())
         ]
-        own = self._own_stock(entry)
-        available = entry.available if own is None else own
+        available = self.is_available(entry)
         self.has_values |= bool(values) or not available
         return sorted(values if available else [*values, UNAVAILABLE])

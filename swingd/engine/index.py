@@ -55,11 +55,9 @@ class Index:
         scoring = scoring_options(list_settings)
         self._native = _live.Index(graph.native, threads, scoring, refresh, graph.limits)
         self._inquiries = _live.Inquiries(self._native)
-        self.view = IndexView(
-            self._inquiries, graph.catalog.rows, rows, list_settings, plan.attributes
-        )
-        self.lists_sent = self.tombstones_sent = 0
         rules = IndexRules(self._native, rules_of(list_settings), plan.stock)
+        self.view = IndexView(self._inquiries, graph, rows, plan, rules)
+        self.lists_sent = self.tombstones_sent = 0
         rules.load(graph.catalog.rows, on_progress, self.label)
         graph.index_rules.append(rules)
         graph.catalog.index_rules.append(rules)

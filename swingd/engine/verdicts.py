@@ -12,7 +12,7 @@ from swingd.store import ListSettings
 WIDEST_MISS = 0.02  # relative: how far from the cut a sampled list may misplace a target
 # Relative: how far a sampled score may be from the true one, or from another sample's.
 SAMPLING_NOISE = 0.1
-_EXACT = 1e-5  # relative: the accuracy of an exact score, and so the width of a tie
+EXACT = 1e-5  # relative: the accuracy of an exact score, and so the width of a tie
 
 Ranked = list[tuple[str, float]]
 Query = Callable[[int], bytes | None]  # from a length to the record of a fresh list
@@ -57,12 +57,12 @@ def judge(record: bytes | None, query: Query, list_settings: ListSettings) -> Ve
     fresh, is_true = _fresh_list(query, k, set(listed))
     best, scores = fresh[:k], dict(fresh)
     cut = best[-1][1] if best else float("inf")
-    hits = sum(scores.get(target, 0) >= cut * (1 - _EXACT) for target in listed)
+    hits = sum(scores.get(target, 0) >= cut * (1 - EXACT) for target in listed)
     places = max(len(best), len(stored))
 
     strict = claims_exact and is_true
-    width = _EXACT if strict else WIDEST_MISS if is_true else SAMPLING_NOISE
-    slack = list_settings["output.score_tolerance"] + (_EXACT if strict else SAMPLING_NOISE)
+    width = EXACT if strict else WIDEST_MISS if is_true else SAMPLING_NOISE
+    slack = list_settings["output.score_tolerance"] + (EXACT if strict else SAMPLING_NOISE)
     # The paper's methods promise less of their estimates.
     has_close_scores = claims_exact or list_settings["swing.method"] == "kasc"
     fault = ""
@@ -74,6 +74,6 @@ def judge(record: bytes | None, query: Query, list_settings: ListSettings) -> Ve
         fault = "it lacks a neighbor"
     elif has_close_scores and not all(isclose(s, scores[t], rel_tol=slack) for t, s in stored):
         fault = "a score is off"
-    elif strict and any(scores[b] > scores[a] * (1 + _EXACT) for a, b in pairwise(listed)):
+    elif strict and any(scores[b] > scores[a] * (1 + EXACT) for a, b in pairwise(listed)):
         fault = "its neighbors are out of order"
     return Verdict(claims_exact, places, places - min(hits, len(best)), fault, {*listed, *scores})

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, TypedDict, type_check_only
 
 from swingd.kernels._events import EventBlock
 from swingd.kernels.live_types import (
@@ -149,6 +149,21 @@ class Index:
     def query_times(self) -> dict[str, Durations]:
         """By arm."""
 
+@type_check_only
+class HeldItem(TypedDict):
+    is_held: bool
+    is_hidden: bool
+    is_stale: bool
+    users: int
+
+@type_check_only
+class PairFacts(TypedDict):
+    shared_users: int
+    needed_users: int
+    counted_users: int
+    is_scored: bool
+    score: float
+
 class Inquiries:
     """Questions that change nothing. native/live/inquiries.hpp says which thread may ask what."""
 
@@ -157,6 +172,8 @@ class Inquiries:
     def shared_users(self, a: bytes, b: bytes) -> int: ...
     def nearness_part(self, item: bytes, target: bytes, score: float) -> float:
         """How much of the target's listed score is nearness."""
+    def pair_facts(self, item: bytes, target: bytes) -> PairFacts: ...
+    def held_items(self, items: Sequence[bytes]) -> list[HeldItem]: ...
     def holds(self, item: bytes) -> bool: ...
     def is_withheld(self, item: bytes) -> bool:
         """Whether it is hidden or unavailable."""

@@ -133,10 +133,25 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
         double oldest_since_s()
         Histogram publish_latency()
 
+    cdef struct HeldItem:
+        bool is_held
+        bool is_hidden
+        bool is_stale
+        uint32_t users
+
+    cdef struct PairFacts:
+        uint32_t shared_users
+        uint32_t needed_users
+        uint32_t counted_users
+        bool is_scored
+        double score
+
     cdef cppclass NativeInquiries "swingd::Inquiries":
         string query(string_view id, Method method, uint32_t k) except +
         uint32_t shared_users(string_view a, string_view b)
         double nearness_part(string_view item, string_view target, double score) except +
+        PairFacts pair_facts(string_view item, string_view target) except +
+        vector[HeldItem] held_items(const vector[string]& ids) except +
         bool holds(string_view id)
         bool is_withheld(string_view id)
         map[uint64_t, vector[string]] popular_items(size_t of_all, size_t of_a_value) except +

@@ -206,6 +206,19 @@ cdef class Inquiries:
             score = self.inquiries.nearness_part(first, second, score)
         return score
 
+    def pair_facts(self, bytes item not None, bytes target not None):
+        cdef string_view first = view(item), second = view(target)
+        cdef PairFacts facts
+        with nogil:
+            facts = self.inquiries.pair_facts(first, second)
+        return facts
+
+    def held_items(self, vector[string] items):
+        cdef vector[HeldItem] found
+        with nogil:
+            found = self.inquiries.held_items(items)
+        return found
+
     def holds(self, bytes item not None):
         cdef string_view key = view(item)
         cdef bool found

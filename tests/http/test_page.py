@@ -1,16 +1,27 @@
+import json
+import threading
 from dataclasses import replace
 
 import pytest
-from selenium.webdriver import Keys
+from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 
+from swingd.api import server
+from swingd.api.app import App
+from swingd.api.messages import Lane, Response, Route, Work, in_lane
+from swingd.config import HttpSettings
+from swingd.config.values import Secret
 from swingd.daemon.http import serve
+from swingd.daemon.http.routes import routes_of
 from swingd.daemon.status import Histogram, RecentRejection, Status, of_all
-from tests.support.browser import chromium, each, wait_for_texts
+from tests.support.browser import chromium, each, enter, on_a_phone, wait_for_texts
+from tests.support.kafka import wait_until
 from tests.support.web import AWKWARD_ID, SetView
 
 LISTS = {"tea": [(AWKWARD_ID, 4.0), ("cup", 1.0)], AWKWARD_ID: [("tea", 4.0)]}
+UNKNOWN = "No item has this id here. Check its spelling, or search by title."
+NO_LIST = "This item has no list of its own."
 
 
 @pytest.fixture(scope="module")
@@ -25,8 +36,14 @@ def view():
 
 
 @pytest.fixture
-def page(browser, view):
-    with serve("127.0.0.1:0", view) as address:
+def routes(view):
+    """A test may replace one, to answer as a proxy would."""
+    return routes_of(view)
+
+
+@pytest.fixture
+def page(browser, routes):
+    with server.serve("127.0.0.1:0", App(routes, HttpSettings())) as address:
         browser.get_log("browser")  # empties it
         browser.get(f"http://{address}/")
         wait_for_texts(browser, "#state", ["ready"])
@@ -35,16 +52,36 @@ def page(browser, view):
 
 
 def look_up(page, item):
-    field = page.find_element(By.ID, "item")
-    field.clear()
-    field.send_keys(item, Keys.ENTER)
+    enter(page, "#item", item)
+
+
+def watch(page, item, **more):
+    page.execute_script("location.hash = new URLSearchParams(arguments[0])", {"item": item, **more})
+
+
+def press(page, *keys):
+    ActionChains(page).send_keys(*keys).perform()
+
+
+def select_in(page, selector):
+    """From within its first text to within its last."""
+    script = """
+        const texts = document.createTreeWalker(document.querySelector(arguments[0]), 4,
+                                                (text) => (text.data.trim() ? 1 : 3));
+        const first = texts.nextNode();
+        while (texts.nextNode());
+        getSelection().setBaseAndExtent(first, 1, texts.currentNode, 2);
+    """
+    page.execute_script(script, selector)
+
+
+def selected(page):
+    return " ".join(page.execute_script("return getSelection().toString()").split())
 
 
 def overflow_on_a_phone(page):
-    phone = {"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": False}
-    page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
-    [overflow] = each(page, "html", "e.scrollWidth - e.clientWidth")
-    page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+    with on_a_phone(page):
+        [overflow] = each(page, "html", "e.scrollWidth - e.clientWidth")
     return overflow
 
 
@@ -102,8 +139,7 @@ def test_a_score_is_shown_in_its_two_parts_while_it_has_them(page, view):
         return each(page, "#list th, #list td", "e.checkVisibility() ? e.textContent : null")
 
     view.nearness_share = 0.25
-    page.find_element(By.ID, "fill").click()
-    look_up(page, "tea")
+    watch(page, "tea", fill="true")
     wait_for_texts(page, "td.swing", ["3.000", "0.7500", "", ""])  # added items have no score
     assert each(page, "td.nearness") == ["1.000", "0.2500", "", ""]
     assert {"Swing", "Nearness", "3.000", "0.2500"} <= set(shown())
@@ -119,7 +155,7 @@ def test_a_score_is_shown_in_its_two_parts_while_it_has_them(page, view):
 
 def test_a_watched_list_follows_the_daemon(page, view):
     look_up(page, "pot")
-    wait_for_texts(page, "#list-note", ["This item has no list here."])
+    wait_for_texts(page, "#list-note", [UNKNOWN])
     view.lists["pot"] = [("lid", 2.0)]
     wait_for_texts(page, "#list a", ["lid"])
 
@@ -138,6 +174,9 @@ def test_users_text_is_never_markup(page, view):
     wait_for_texts(
         page, "#problems li, #list a, .reason", [*[AWKWARD_ID] * 2, "cup", AWKWARD_ID, "old"]
     )
+    watch(page, "tea", other=AWKWARD_ID)
+    page.find_element(By.ID, "item").send_keys("<b")
+    wait_for_texts(page, ".name, #reasons li", [AWKWARD_ID] * 2)
     assert each(page, "b") == []
 
 
@@ -201,7 +240,7 @@ def test_the_picked_index_gives_the_list_and_figures_and_stays_in_the_address(pa
     page.back()
     wait_for_texts(page, "#index :checked, #lag .value, #lag .peak", ["viewed", "3", "peak 3"])
     page.execute_script("location.hash = 'item=cup&index=dropped'")
-    wait_for_texts(page, "#index :checked, #list-note", ["viewed", "This item has no list here."])
+    wait_for_texts(page, "#index :checked, #list-note", ["viewed", NO_LIST])
 
 
 def test_all_indexes_problems_are_shown_and_what_the_picked_one_lacks(page, view):
@@ -215,3 +254,209 @@ def test_all_indexes_problems_are_shown_and_what_the_picked_one_lacks(page, view
     wait_for_texts(page, "#problems li, #lacks li", [*problems, f"This index lacks {AWKWARD_ID}."])
     assert each(page, "b") == []
     assert overflow_on_a_phone(page) == 0
+
+
+def test_popular_items_are_offered_to_start_from(page):
+    wait_for_texts(page, "#popular a", ["tea", AWKWARD_ID, "cup"])
+    page.find_element(By.ID, "item").click()
+    wait_for_texts(
+        page, "#lookup [role=status], .name", ["Popular items", "tea", AWKWARD_ID, "cup"]
+    )
+    page.find_element(By.CSS_SELECTOR, "[role=option]").click()
+    wait_for_texts(page, "#list a", [AWKWARD_ID, "cup"])
+    assert each(page, "#popular, .popup.open", "e.checkVisibility()") == [False]
+
+
+def test_suggestions_work_from_the_keyboard_and_keep_their_place_when_they_change(page, view):
+    def active():
+        script = "document.getElementById(e.getAttribute('aria-activedescendant'))?.innerText"
+        return each(page, "#item[aria-expanded=true]", f"{script}.split(/\\s/)[0]")
+
+    view.known_titles = {"p1": "pot", "p2": "pots"}
+    page.find_element(By.ID, "item").send_keys("po")
+    wait_for_texts(page, "#lookup [role=status], .name", ["2 items", "pot", "pots"])
+    press(page, Keys.ESCAPE)
+    assert (active(), each(page, ".name")) == ([], [])
+    press(page, Keys.ENTER)  # no name is exactly that, so it opens none
+    wait_for_texts(page, "[aria-selected=true] .name", ["pot"])
+    press(page, Keys.UP, Keys.UP)
+    assert active() == ["pots"]
+    row = page.find_element(By.CSS_SELECTOR, "[aria-selected=true]")
+
+    view.known_titles = {"p2": "pots", "p0": "spoon", "p1": "pot"}
+    wait_for_texts(page, ".name", ["pots", "spoon", "pot"])
+    assert (active(), row.get_attribute("aria-selected")) == (["pots"], "true")
+    press(page, Keys.ENTER)
+    wait_for_texts(page, "#list-title:focus, #list-details", ["pots", "p2 · 2 users"])
+
+
+def test_enter_waits_for_the_title_while_items_are_being_indexed(page, view):
+    view.is_indexed = False
+    look_up(page, "Milk jug")
+    indexing = "Still indexing the items, so some may be missing."
+    wait_for_texts(page, "#lookup [role=status]", [indexing])
+    view.known_titles = {"jug": "Milk jug"}
+    wait_for_texts(page, "#list-details", ["jug · 3 users"])
+
+
+@pytest.mark.parametrize(
+    ("path", "ask", "shown", "expected"),
+    [
+        ("/v1/search", lambda page, text: enter(page, "#item", text, ""), ".name", ["cup"]),
+        ("/v1/explain", watch, "#list-title, #list a", ["cup"]),
+    ],
+    ids=["search", "list"],
+)
+def test_a_late_answer_does_not_replace_a_newer_one(page, routes, path, ask, shown, expected):
+    asked, go_on, plan = threading.Event(), threading.Event(), routes[path].plan
+
+    def answer(query):
+        if ["tea"] in query.values():
+            asked.set()
+            go_on.wait(30)
+        return plan(query).do()
+
+    routes[path] = Route(lambda query: Work(Lane.SMALL, lambda: answer(query)))
+    ask(page, "tea")
+    assert asked.wait(30)
+    ask(page, "cup")
+    wait_for_texts(page, shown, expected)
+    changes = """
+        window.seen = "";
+        new MutationObserver(() => (seen += document.querySelector(arguments[0]).textContent))
+            .observe(document.body, {subtree: true, childList: true, characterData: true});
+    """
+    page.execute_script(changes, shown)
+    go_on.set()
+    arrived = "return performance.getEntriesByType('resource').some(e => e.name.includes('=tea'))"
+    wait_until(lambda: page.execute_script(arrived))
+    page.execute_async_script("setTimeout(arguments[0], 50)")
+    assert "tea" not in page.execute_script("return seen")
+    assert each(page, shown) == expected
+
+
+def test_focus_and_selected_text_outlast_new_scores_and_a_new_order(page, view):
+    view.known_titles = {"jug": "Milk jug"}
+    view.lists["tea"] = [("cup", 3.0), ("jug", 2.0), ("pot", 1.0)]
+    watch(page, "tea")
+    wait_for_texts(page, "#list a", ["cup", "Milk jug", "pot"])
+    each(page, "#list tr:nth-child(3) a", "e.focus()")
+    select_in(page, "#list tr:nth-child(2) .id")
+    for order in (["pot", "jug", "lid", "cup"], ["jug", "cup", "pot"]):
+        view.lists["tea"] = [(item, 9.0 - place) for place, item in enumerate(order)]
+        wait_for_texts(page, "#list a", [view.known_titles.get(item, item) for item in order])
+        assert (each(page, ":focus"), selected(page)) == (["pot"], "ilk jug ju")
+    press(page, Keys.ENTER)
+    wait_for_texts(page, "#list-title", ["pot"])
+
+
+def test_rejections_are_grouped_by_reason_and_keep_selected_text(page, view):
+    def reject(*reasons):
+        recent = [RecentRejection(n, f"line {n}", why) for n, why in enumerate(reasons, 1)]
+        view.now = replace(view.now, recent_rejections=recent)
+
+    reasons = ["no user: nothing at user", "not JSON: '<'", "not JSON: 'a: b'"]
+    reject(*reasons)
+    rows = ["not JSON", "2 times", "'a: b'", "no user", "", "nothing at user"]
+    wait_for_texts(page, ".reason, .times, .detail", rows)
+    assert each(page, ".source")[0].endswith("line 3")
+    select_in(page, "#rejections li:last-child .detail")
+    reject(*reasons, reasons[0])
+    wait_for_texts(page, ".reason, .times", ["no user", "2 times", "not JSON", "2 times"])
+    assert selected(page) == "o"
+
+
+def test_ready_is_not_green_while_input_is_held_up_or_lists_are_overdue(page, view):
+    view.now = Status(ready=True, held_up=["events partition 0 waits for an open transaction"])
+    problem = "Input is held up: events partition 0 waits for an open transaction."
+    wait_for_texts(page, "#state.warn, #problems li", ["input held up", problem])
+    view.now = Status(ready=True, overdue=True)
+    wait_for_texts(page, "#state.warn", ["lists overdue"])
+
+
+def test_polling_outlasts_any_answer(page, routes):
+    def answer_with(answer):
+        routes.update(dict.fromkeys(("/v1/status", "/v1/explain"), in_lane(Lane.SMALL, answer)))
+
+    def shows(problem):
+        texts = ["unreachable", f"{problem} These are the last figures.", problem]
+        wait_for_texts(page, "#state, #problems li, #list-note", texts)
+
+    watch(page, "cup")
+    own, go_on = dict(routes), threading.Event()
+    fields = "healthy", "ready", "not_ready", "indexes", "events", "uptime_s", "neighbors", "known"
+    odd = Response(json.dumps(dict.fromkeys(fields, 1)).encode())
+    for response, problem in (
+        (Response(b'{"error":"no upstream"}', status=502), "The answer was HTTP 502: no upstream."),
+        (Response(b"<h1>Sign in</h1>", b"text/html"), "The answer is not the daemon's."),
+        (Response(b"<h1>Timeout</h1>", b"text/html", 504), "The answer was HTTP 504."),
+        (odd, "The answer is not the daemon's."),
+    ):
+        answer_with(lambda _, response=response: response)
+        shows(problem)
+    page.execute_script("const real = AbortSignal.timeout; AbortSignal.timeout = () => real(500)")
+    answer_with(lambda _: go_on.wait(30) and odd)
+    shows("The daemon does not answer.")
+    routes.update(own)
+    go_on.set()
+    wait_for_texts(page, "#state, #problems li, #list-title, #list-note", ["ready", "cup", NO_LIST])
+
+
+def test_while_the_graph_loads_the_page_says_that_and_nothing_of_the_item(page, view):
+    facts, view.known_facts, view.lists = view.known_facts, None, {}
+    watch(page, "tea")
+    page.find_element(By.ID, "item").send_keys("t")
+    wait_for_texts(page, "#lookup [role=status], #list-note", ["The graph is loading."] * 2)
+    view.known_facts, view.lists = facts, LISTS
+    wait_for_texts(page, "#list a", [AWKWARD_ID, "cup"])
+
+
+def test_top_up_stays_in_the_address_and_fills_nothing_in_for_a_typo(page):
+    watch(page, "tea")
+    wait_for_texts(page, "#list a", [AWKWARD_ID, "cup"])
+    page.find_element(By.ID, "fill").click()
+    wait_for_texts(page, "#list a", [AWKWARD_ID, "cup", "top", "second"])
+    page.find_element(By.LINK_TEXT, "cup").click()
+    assert page.current_url.endswith("/#item=cup&fill=true")
+    page.refresh()
+    wait_for_texts(page, "#fill:checked, #list a", ["", "top", "second"])
+    look_up(page, "cpu")
+    wait_for_texts(page, "#list-note, #list a", [UNKNOWN])
+
+
+def test_on_a_phone_the_item_is_scrolled_to_and_long_titles_are_cut_short(page, view):
+    long = "Organic loose green tea " * 40
+    view.known_titles = {"tea": long, "cup": long}
+    view.lists["tea"] = [("cup", 2.0), *((f"n{n}", 1.0) for n in range(12))]
+    with on_a_phone(page):
+        watch(page, "tea")
+        page.refresh()
+        wait_for_texts(page, "#list-title", [long])
+        [title] = each(page, "#list-title", "e.getBoundingClientRect().toJSON()")
+        assert 0 <= title["top"] < title["bottom"] < 100
+        assert max(each(page, "#list tr", "e.offsetHeight")) < 50
+    assert each(page, "#list-title, #list a", "e.title")[:2] == [long, long]
+    assert page.title == f"{long[:59]}… · swingd"
+    page.back()
+    wait_for_texts(page, "title", ["swingd"])
+
+
+def test_the_page_asks_for_the_token_and_then_all_of_it_works(browser, view):
+    with serve("127.0.0.1:0", view, HttpSettings(token=Secret("open-sesame"))) as address:
+        browser.get(f"http://{address}/#item=tea")
+        wait_for_texts(browser, "#state, #problems li", ["needs a token"])
+        press(browser, "wrong 茶", Keys.ENTER)
+        wait_for_texts(browser, "#problems li", ["The daemon refused that token."])
+        press(browser, "open-sesame", Keys.ENTER)
+        wait_for_texts(browser, "#state, #list a", ["ready", AWKWARD_ID, "cup"])
+        browser.refresh()
+        wait_for_texts(browser, "#state, #list a", ["ready", AWKWARD_ID, "cup"])
+        for link, text in (("status", '"ready":true'), ("metrics", "swingd_ready 1")):
+            browser.find_element(By.LINK_TEXT, link).click()
+            wait_until(lambda text=text: text in "".join(each(browser, "#raw[open] pre")))
+            press(browser, Keys.ESCAPE)
+        assert browser.current_url == f"http://{address}/#item=tea"
+        kept = "return [Object.values(sessionStorage), localStorage.length, document.cookie]"
+        assert browser.execute_script(kept) == [["open-sesame"], 0, ""]
+        browser.execute_script("sessionStorage.clear()")
+        browser.get("about:blank")

@@ -2,9 +2,12 @@
 
 import os
 import shutil
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from selenium import webdriver
+from selenium.common import TimeoutException
+from selenium.webdriver import Keys
+from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
 from tests.support.shared import unavailable
@@ -40,6 +43,22 @@ def chromium():
         yield browser
 
 
+@contextmanager
+def on_a_phone(browser):
+    phone = {"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    try:
+        yield
+    finally:
+        browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+def enter(browser, selector, text, last_key=Keys.ENTER):
+    field = browser.find_element(By.CSS_SELECTOR, selector)
+    field.clear()
+    field.send_keys(text, last_key)
+
+
 def each(browser, selector, expression="e.textContent"):
     """`expression` for every matching element `e`, at one instant: the page redraws itself."""
     script = f"return [...document.querySelectorAll(arguments[0])].map(e => {expression})"
@@ -47,5 +66,7 @@ def each(browser, selector, expression="e.textContent"):
 
 
 def wait_for_texts(browser, selector, expected):
-    message = f"{selector} never showed {expected}"
-    WebDriverWait(browser, 30, 0.05).until(lambda _: each(browser, selector) == expected, message)
+    with suppress(TimeoutException):
+        WebDriverWait(browser, 30, 0.05).until(lambda _: each(browser, selector) == expected)
+        return
+    raise AssertionError(f"{selector} shows {each(browser, selector)}, and never {expected}")

@@ -8,7 +8,10 @@ from urllib.parse import urlencode
 from prometheus_client.parser import text_string_to_metric_families
 
 from swingd.attributes import Rules
+from swingd.daemon.search import Matches
 from swingd.daemon.status import Status
+from swingd.engine.reasons import Reason, Why
+from swingd.engine.view import ItemState
 
 # Markup, quotes, a URL's own punctuation, a line break, and text beyond ASCII.
 AWKWARD_ID = '<b id="x">a&b=c</b> \'+%41#?/\n茶🍵'
@@ -35,6 +38,7 @@ class SetView:
         self.lists = dict(lists)
         self.indexes = {"default": self}
         self.known_titles = {}
+        self.is_indexed = True
         self.nearness_share = None  # of each score
         self.now = Status(**status)
         self.known_facts = SetFacts({None: ["top", "hidden", "second"]}, hidden={"hidden"})
@@ -61,6 +65,24 @@ class SetView:
 
     def facts(self):
         return self.known_facts
+
+    def _items(self):
+        listed = (other for neighbors in self.lists.values() for other, _ in neighbors)
+        return dict.fromkeys([*self.lists, *listed, *self.known_titles])
+
+    def state(self, item):
+        known = item in self._items()
+        return ItemState(item, self.known_titles.get(item), known, len(item) * known, False, True)
+
+    def search(self, text, n):
+        states = map(self.state, self._items())
+        found = [each for each in states if text in each.item or text in (each.title or "")]
+        best = [(each, text in (each.item, each.title)) for each in found]
+        best.sort(key=lambda match: not match[1])
+        return Matches(best[:n], len(best) > n, self.is_indexed)
+
+    def why(self, item, other):
+        return Why(self.state(item), self.state(other), [Reason("rule", other)], shared_users=1)
 
 
 class Reply(NamedTuple):

@@ -15,10 +15,11 @@ from swingd.daemon.http.metrics import registry_of
 from swingd.daemon.http.stored import StoredLists
 from swingd.daemon.status import DaemonView, Status
 
+_SCRIPTS = ("page", "address", "asking", "charts", "dom", "figures", "list", "search", "words")
 _PAGE_FILES = {
     "/": ("page.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
+    **{f"/{name}.js": (f"{name}.js", "text/javascript") for name in _SCRIPTS},
 }
 
 
@@ -31,7 +32,7 @@ def routes_of(view: DaemonView) -> Routes:
 
     lookups = Lookups(view.indexes, lambda name: StoredLists(view.indexes[name]))
     page = {
-        path: file_route("swingd.daemon.http", name, f"{media_type}; charset=utf-8")
+        path: file_route("swingd.daemon.http.page", name, f"{media_type}; charset=utf-8")
         for path, (name, media_type) in _PAGE_FILES.items()
     }
     probes = probe_routes(status, registry_of(view))

@@ -18,6 +18,13 @@ def neighbors_in(entries: Iterable[dict[str, Any]]) -> list[Neighbor]:
     return [Neighbor(entry["item"], entry["score"]) for entry in entries]
 
 
+def facts_of(view: ListsView) -> EngineFacts:
+    """Refuses the request while there are none."""
+    if (facts := view.facts()) is None:
+        raise unavailable("the graph is loading")
+    return facts
+
+
 class StoredLists:
     """A `Served`, for one request. Reading a record may take a query, so it remembers them."""
 
@@ -35,9 +42,7 @@ class StoredLists:
         return self._record(item)
 
     def facts(self) -> EngineFacts:
-        if (facts := self._view.facts()) is None:
-            raise unavailable("the graph is loading")
-        return facts
+        return facts_of(self._view)
 
     def _neighbors(self, item: str) -> list[Neighbor]:
         record = self.record(item)

@@ -4,6 +4,7 @@
 #include <shared_mutex>
 
 #include "live/kept/columns.hpp"
+#include "live/kept/pair_scorer.hpp"
 #include "live/kept/snapshots.hpp"
 #include "score/ranking.hpp"
 
@@ -13,6 +14,9 @@ namespace {
 constexpr int kQueryAttempts = 3;  // then a list that lacks its last places is better than none
 // Events wait while times are looked up, which takes about a millisecond for so many users.
 constexpr size_t kMostExplainedUsers = 10'000;
+// Events wait while a pair is scored, too. By `PairScorer`'s costs, this is enough for 800 shared
+// users with ten blocks a row.
+constexpr double kPairBudgetS = 5e-3;
 
 }  // namespace
 
@@ -94,6 +98,43 @@ double Inquiries::nearness_part(std::string_view item_id, std::string_view targe
     }
     sum *= Discounts(options_.popularity_discount).of(graph_.discount_degree(target));
     return counted < 2 ? score : std::min(round_score(sum), score);
+}
+
+PairFacts Inquiries::pair_facts(std::string_view item_id, std::string_view target_id) const {
+    const std::shared_lock<Gate> reading(graph_.gate);
+    const ItemId item = graph_.items().find(item_id);
+    const ItemId target = graph_.items().find(target_id);
+    PairFacts facts{0, weights_.least_co_count(), 0, true, 0};
+    if (item == kNone || target == kNone) {
+        return facts;
+    }
+    for_each_common_user(graph_.users_of(item), graph_.users_of(target), [&](UserId user) {
+        ++facts.shared_users;
+        if (facts.counted_users < facts.needed_users && weights_.counts(graph_.row(user).size())) {
+            ++facts.counted_users;
+        }
+    });
+    if (facts.counted_users < facts.needed_users) {
+        return facts;
+    }
+    double budget_s = kPairBudgetS;
+    const auto score = PairScorer(graph_, weights_).score(item, target, 0, budget_s);
+    Discounts discounts(options_.popularity_discount);
+    facts.is_scored = score.has_value();
+    facts.score = round_score(score.value_or(0) * discounts.of(graph_.discount_degree(target)));
+    return facts;
+}
+
+std::vector<HeldItem> Inquiries::held_items(const std::vector<std::string>& ids) const {
+    std::vector<HeldItem> found(ids.size());
+    const std::shared_lock<Gate> reading(graph_.gate);
+    for (size_t at = 0; at < ids.size(); ++at) {
+        if (const ItemId item = graph_.items().find(ids[at]); item != kNone) {
+            found[at] = {true, graph_.hidden(item), refresher_.marks.peek(item),
+                         graph_.degree(item)};
+        }
+    }
+    return found;
 }
 
 bool Inquiries::holds(std::string_view id) const {

@@ -15,6 +15,23 @@
 
 namespace swingd {
 
+// All 0 for an item that the graph does not hold.
+struct HeldItem {
+    bool is_held;
+    bool is_hidden;
+    bool is_stale;
+    uint32_t users;
+};
+
+// What a target's score in an item's list rests on, whether or not the list may hold it.
+struct PairFacts {
+    uint32_t shared_users;
+    uint32_t needed_users;   // for any score
+    uint32_t counted_users;  // those shared whose rows' sizes let them count, up to the needed
+    bool is_scored;          // false if that would take too long
+    double score;
+};
+
 class Inquiries {
 public:
     Inquiries(const Graph& graph, const ItemReleases& releases, const ScoreOptions& options,
@@ -24,6 +41,8 @@ public:
     uint32_t shared_users(std::string_view a, std::string_view b) const;
     // How much of the target's listed score is nearness. The rest is Swing.
     double nearness_part(std::string_view item, std::string_view target, double score) const;
+    PairFacts pair_facts(std::string_view item, std::string_view target) const;
+    std::vector<HeldItem> held_items(const std::vector<std::string>& ids) const;
     bool holds(std::string_view id) const;
     bool is_withheld(std::string_view id) const;
     PopularItems popular_items(size_t of_all, size_t of_a_value) const {

@@ -10,8 +10,8 @@
 //     around the popular items.
 //  2. The graph's gate. The engine's thread holds it alone to change the graph or a view, and needs
 //     no lock to read them. Other threads hold it shared, never twice, and never wait for the GIL.
-//  3. The mutex of `ScoringThreads`, or of an index's `TrackedQueries`. Nothing is locked under
-//  either.
+//  3. The mutex of `ScoringThreads`, or of an index's `TrackedQueries` or `StaleMarks`. Nothing is
+//     locked under any of them.
 #pragma once
 
 #include <deque>

@@ -2,6 +2,7 @@
 // with the events, in pages of bits, so that after a crash each of these items is queried again.
 #pragma once
 
+#include <mutex>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -21,6 +22,7 @@ public:
 
     void set(ItemId item, Reason reason, bool holds) {
         if (item >= reasons_.size()) {
+            const std::lock_guard<std::mutex> writing(bits_mutex_);
             reasons_.resize((size_t{item} / kPageItems + 1) * kPageItems);
             bits_.resize(reasons_.size() / 8);
         }
@@ -28,7 +30,7 @@ public:
         reasons_[item] = holds ? reasons_[item] | reason : reasons_[item] & ~reason;
         if (was_stale != has(item)) {
             count_ += was_stale ? -1 : 1;
-            bits_[item / 8] ^= static_cast<char>(1 << item % 8);
+            flip(item);
             changed_pages.insert(item / kPageItems);
             if (was_stale) {
                 cleared.insert(item);
@@ -38,6 +40,12 @@ public:
 
     bool has(ItemId item) const { return item < reasons_.size() && reasons_[item] != 0; }
     size_t count() const { return count_; }
+
+    // The one call that other threads may make.
+    bool peek(ItemId item) const {
+        const std::lock_guard<std::mutex> reading(bits_mutex_);
+        return item / 8 < bits_.size() && (bits_[item / 8] >> item % 8 & 1) != 0;
+    }
 
     // Empty if no bit is set.
     std::string page(uint32_t number) const {
@@ -63,8 +71,14 @@ public:
     NumberSet cleared;        // items that have stopped being stale, for the owner to take
 
 private:
+    void flip(ItemId item) {
+        const std::lock_guard<std::mutex> writing(bits_mutex_);
+        bits_[item / 8] ^= static_cast<char>(1 << item % 8);
+    }
+
     std::vector<uint8_t> reasons_;
     std::string bits_;
+    mutable std::mutex bits_mutex_;
     size_t count_ = 0;
 };
 
