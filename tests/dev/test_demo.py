@@ -14,7 +14,7 @@ import pytest
 from swingd.dev.demo import show
 from swingd.dev.demo.check import K, compare
 from swingd.dev.demo.screen import Screen
-from swingd.dev.demo.shop import LAUNCHED, PRODUCTS, RECALLED, Shop
+from swingd.dev.demo.shop import IDS, NAMES, WATCHED, Shop
 from swingd.dev.demo.widgets import CONFIG, TITLES
 from swingd.errors import SwingdError
 from swingd.neighbor import Neighbor
@@ -22,6 +22,7 @@ from tests.support.kafka import wait_until
 from tests.support.shared import ROOT
 
 COMMAND = [sys.executable, "-m", "swingd", "demo"]
+LAUNCHED, RECALLED = "Camp coffee press", "Sleeping bag"
 
 
 def widgets_in(scene):
@@ -51,6 +52,11 @@ def assert_told_the_story(output):
 
 def test_it_runs_the_examples_settings():
     assert CONFIG.read_text() == (ROOT / "examples" / "shop.toml").read_text()
+
+
+def test_each_product_has_an_id_of_its_own_that_is_not_a_title():
+    assert len(NAMES) == len(IDS)
+    assert NAMES.keys().isdisjoint(IDS)
 
 
 @pytest.mark.usefixtures("broker")  # skips where none can start
@@ -92,7 +98,10 @@ def test_with_no_java_it_runs_from_a_file_and_serves_until_stopped(tmp_path):
 
             address = re.search(r"http://([\d.:]+)/", output)[1]
             assert "<html" in get(address, "/")
-            wait_until(lambda: RECALLED in get(address, "/v1/similar?item=Tent&index=viewed"))
+            watched = f"?item={WATCHED}&index=viewed"
+            wait_until(lambda: IDS[RECALLED] in get(address, f"/v1/similar{watched}"))
+            explained = json.loads(get(address, f"/v1/explain{watched}"))
+            assert (explained["item"], explained["title"]) == ("CAM-1001", "Tent")
             wait_until(lambda: viewed_status(address)["recent_rejections"])
             # Erasing one customer for each new visit keeps the number of browsers level.
             before = viewed_status(address)
@@ -150,7 +159,7 @@ def test_a_terminal_is_redrawn_in_place(monkeypatch):
     terminal = io.StringIO()
     terminal.isatty = lambda: True
     screen = Screen(terminal)
-    longest = [Neighbor(max([*PRODUCTS, LAUNCHED], key=len), 9999.0)]
+    longest = [Neighbor(max(IDS, key=len), 9999.0)]
     screen.draw("Tent", dict.fromkeys("abc", longest), "first", final=False)
     first = terminal.getvalue()
     screen.draw("Tent", dict.fromkeys("abc", longest), "second", final=True)

@@ -56,7 +56,11 @@ def exact_scores(events: Sequence[Event], index: Settings) -> Lists:
         nearness_before=index.nearness.before,
     )
     hidden = {event["item"] for event in events if event.get("op") == "hide_item"}
-    ruled = [event for event in events if "attributes" in event] if index.swing.same else []
+    ruled = (
+        [event for event in events if RULE in event.get("attributes", ())]
+        if index.swing.same
+        else []
+    )
     kinds = {event["item"]: event["attributes"][RULE] for event in ruled}
 
     def may_list(item: str, other: str) -> bool:

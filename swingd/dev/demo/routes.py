@@ -85,6 +85,11 @@ class Route(Protocol):
         """All the lists that have come out so far."""
 
 
+def _as_product(attributes: dict[str, str]) -> dict[str, str]:
+    """With each attribute in the field where catalog.attributes looks for it."""
+    return {SETTINGS.catalog.attributes[name][0]: value for name, value in attributes.items()}
+
+
 class _KafkaRoute:
     def __init__(self, daemon: Daemon, kafka: KafkaSettings, stack: ExitStack) -> None:
         self.daemon = daemon
@@ -108,7 +113,7 @@ class _KafkaRoute:
     def send(self, events: Sequence[Event]) -> None:
         for event in events:
             if "attributes" in event:
-                topic, key, value = CATALOG_TOPIC, event["item"], event["attributes"]
+                topic, key, value = CATALOG_TOPIC, event["item"], _as_product(event["attributes"])
             elif "op" in event:
                 topic, key, value = CONTROL_TOPIC, event.get("user") or event["item"], event
             else:

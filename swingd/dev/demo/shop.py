@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from swingd.attributes import TITLE
+
 Event = dict[str, Any]
 
 # Products that stand close on a shelf go together, and the first ones sell best.
@@ -28,19 +30,27 @@ _SHELVES = (
     "Guitar, Guitar strings, Picks, Tuner, Capo, Guitar strap, Gig bag, Amplifier, Jack cable, "
     "Delay pedal, Microphone, Music stand, Songbook, Metronome, Ukulele",
 )
-SHELVES = [shelf.split(", ") for shelf in _SHELVES]
-PRODUCTS = list(itertools.chain(*SHELVES))
-
 CATEGORIES = ("camping", "coffee", "baking", "cycling", "garden", "pets", "office", "music")
 RULE = "category"  # the attribute for swing.same. Until items have it, the rule does nothing
 
-UNSOLD = "Moka pot"
-LAUNCHED = "Camp coffee press"
-RECALLED = "Sleeping bag"
-BEST_SELLERS = ("Tent", "Espresso machine")
+_ON_SALE = dict(zip(CATEGORIES, (shelf.split(", ") for shelf in _SHELVES), strict=True))
+_IN_CATALOG = _ON_SALE | {"coffee": [*_ON_SALE["coffee"], "Camp coffee press", "Moka pot"]}
+IDS = {  # by title
+    title: f"{category[:3].upper()}-{number}"
+    for category, titles in _IN_CATALOG.items()
+    for number, title in enumerate(titles, 1001)
+}
+NAMES = {item: title for title, item in IDS.items()}
+SHELVES = [[IDS[title] for title in titles] for titles in _ON_SALE.values()]
+PRODUCTS = list(itertools.chain(*SHELVES))
+
+UNSOLD = IDS["Moka pot"]
+LAUNCHED = IDS["Camp coffee press"]
+RECALLED = IDS["Sleeping bag"]
+BEST_SELLERS = (IDS["Tent"], IDS["Espresso machine"])
 WATCHED = BEST_SELLERS[0]
 # Each item, and the seconds into the visit at which it is seen.
-FIRST_VISIT = {"Rain jacket": 0, "Camp stove": 200, LAUNCHED: 215, "Travel mug": 275}
+FIRST_VISIT = {IDS["Rain jacket"]: 0, IDS["Camp stove"]: 200, LAUNCHED: 215, IDS["Travel mug"]: 275}
 
 _STRAY_CHANCE = 0.3
 _BUYING_CHANCE = 0.6
@@ -61,13 +71,15 @@ class Scene:
     item: str = WATCHED  # whose page is shown
 
 
-def _catalog() -> list[Event]:
-    shelves = dict(zip(CATEGORIES, SHELVES, strict=True))
-    shelves["coffee"] = [*shelves["coffee"], LAUNCHED, UNSOLD]
+def _catalog(with_categories: bool) -> list[Event]:
     return [
-        {"op": "set_item", "item": item, "attributes": {RULE: category}}
-        for category, shelf in shelves.items()
-        for item in shelf
+        {
+            "op": "set_item",
+            "item": IDS[title],
+            "attributes": {TITLE: title} | ({RULE: category} if with_categories else {}),
+        }
+        for category, titles in _IN_CATALOG.items()
+        for title in titles
     ]
 
 
@@ -137,11 +149,15 @@ class Shop:
         return events
 
     def scenes(self) -> list[Scene]:
-        looks = (f"{at_s // 60}:{at_s % 60:02} {item}" for item, at_s in FIRST_VISIT.items())
+        looks = (f"{at_s // 60}:{at_s % 60:02} {NAMES[item]}" for item, at_s in FIRST_VISIT.items())
         return [
-            Scene("The shop opens, and lists form from views and orders", self._visits(2400), 5),
             Scene(
-                f"A new product, the {LAUNCHED}, gets a list from its first visitor",
+                "The shop opens, and lists form from views and orders",
+                _catalog(with_categories=False) + self._visits(2400),
+                5,
+            ),
+            Scene(
+                f"A new product, the {NAMES[LAUNCHED]}, gets a list from its first visitor",
                 self._visit(FIRST_VISIT),
                 0,
                 "Swing would need two. Nearness ranks this visit's items by gaps in time:\n"
@@ -149,18 +165,18 @@ class Shop:
                 LAUNCHED,
             ),
             Scene(
-                f"The {LAUNCHED} catches on with two crowds, and Swing takes over",
+                f"The {NAMES[LAUNCHED]} catches on with two crowds, and Swing takes over",
                 self._visits(400, launch_share=0.3),
                 4,
             ),
             Scene(
-                f"The {RECALLED} is recalled: one event takes it out of every list",
+                f"The {NAMES[RECALLED]} is recalled: one event takes it out of every list",
                 [{"op": "hide_item", "item": RECALLED}],
                 0,
             ),
             Scene(
-                f'The catalog arrives: swing.same keeps "Also viewed" within its {RULE}',
-                _catalog(),
+                f'Categories arrive: swing.same keeps "Also viewed" within its {RULE}',
+                _catalog(with_categories=True),
                 0,
             ),
         ]

@@ -1,18 +1,24 @@
 """Plays the shop's scenes down a route, and tells what came out."""
 
 import time
+from collections.abc import Sequence
 from urllib.parse import urlencode
 
 from swingd.dev.demo.check import Comparison, compare, exact_scores
 from swingd.dev.demo.routes import Route
 from swingd.dev.demo.screen import Screen
-from swingd.dev.demo.shop import BEST_SELLERS, UNSOLD, Event, Scene, Shop
+from swingd.dev.demo.shop import BEST_SELLERS, NAMES, UNSOLD, Event, Scene, Shop
 from swingd.dev.demo.widgets import SETTINGS, TITLES, Widgets
+from swingd.neighbor import Neighbor
 from swingd.recommending.pooling import best_of, weighted
 
 FRAME_S = 0.05
 SETTLE_TIMEOUT_S = 60
 VISITS_PER_S = 8  # while serving
+
+
+def _named(neighbors: Sequence[Neighbor]) -> list[Neighbor]:
+    return [Neighbor(NAMES[item], score) for item, score in neighbors]
 
 
 class Show:
@@ -75,21 +81,24 @@ class Show:
 
     def _draw(self, scene: Scene, state: str, final: bool = False) -> None:
         widgets = self._route.widgets()
-        lists = {title: widgets[name].get(scene.item, []) for name, title in TITLES.items()}
+        lists = {title: _named(widgets[name].get(scene.item, ())) for name, title in TITLES.items()}
         caption = f"{len(self._sent):,} events in, {self._route.lists_out:,} lists out, {state}"
-        self._screen.draw(scene.item, lists, caption, final=final)
+        self._screen.draw(NAMES[scene.item], lists, caption, final=final)
 
     def _show_cart(self) -> None:
         lists = self._route.widgets()["together"]
         suggested = best_of(lists, weighted(BEST_SELLERS), 3, "sum")
-        self._screen.heading(f"For a shopper whose cart has the {' and the '.join(BEST_SELLERS)}")
-        self._screen.say("   " + ", ".join(neighbor.item for neighbor in suggested))
+        cart = " and the ".join(NAMES[item] for item in BEST_SELLERS)
+        self._screen.heading(f"For a shopper whose cart has the {cart}")
+        self._screen.say("   " + ", ".join(NAMES[neighbor.item] for neighbor in suggested))
 
     def _show_fallback(self) -> None:
         query = urlencode({"item": UNSOLD, "index": "viewed", "fill": 3})
         answer = self._route.daemon.ask(f"/v1/similar?{query}")
-        added = (f"{each['item']} ({each['source']})" for each in answer.get("neighbors", ()))
-        self._screen.heading(f"Nobody has seen the {UNSOLD} yet, so its list is topped up")
+        added = (
+            f"{NAMES[each['item']]} ({each['source']})" for each in answer.get("neighbors", ())
+        )
+        self._screen.heading(f"Nobody has seen the {NAMES[UNSOLD]} yet, so its list is topped up")
         self._screen.say("   " + ", ".join(added))
 
     def _report(self, results: dict[str, Comparison]) -> None:
