@@ -102,8 +102,8 @@ def test_what_was_not_yet_committed_when_the_table_began_is_found(search, rig):
 
 
 def test_until_the_table_is_full_an_answer_says_so_and_still_has_an_exact_id(search, monkeypatch):
-    go_on, load = threading.Event(), NameTable.load
-    monkeypatch.setattr(NameTable, "load", lambda *args: go_on.wait(30) and load(*args))
+    go_on, add = threading.Event(), NameTable.add
+    monkeypatch.setattr(NameTable, "add", lambda *args: go_on.wait(30) and add(*args))
     for _ in range(2):  # before the main loop has begun it, and after
         found = search.matches("T-1")
         assert ([state.item for state, _ in found.best], found.complete) == (["T-1"], False)

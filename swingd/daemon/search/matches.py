@@ -3,14 +3,13 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from swingd.daemon.search.name_table import folded, in_turns
+from swingd.daemon.search.name_table import ITEMS_A_STEP, folded, in_turns
 from swingd.daemon.search.names import Names
 from swingd.engine.view import IndexView, ItemState
 
-# Each takes some 10 µs to look up and to place. Where more items match, the popular ones are looked
-# at too, so that a short text still finds the likeliest.
+# Each takes some 5 µs to look up and to place ("No text" in `python -m benchmarks.search`, over 500
+# items). Where more match, the popular items are looked at too, so that the likeliest are found.
 _MOST_CANDIDATES = 200
-_LOOKED_UP_AT_ONCE = 100
 
 
 class Matches(NamedTuple):
@@ -48,8 +47,8 @@ def best_matches(view: IndexView, names: Names, text: str, n: int) -> Matches:
     popular = view.facts.popular(None) if not part or len(found) >= _MOST_CANDIDATES else ()
     items = list(dict.fromkeys([text, *found, *popular]))
     fitting = []
-    for start in in_turns(range(0, len(items), _LOOKED_UP_AT_ONCE)):
-        for state in view.states(items[start : start + _LOOKED_UP_AT_ONCE]):
+    for start in in_turns(range(0, len(items), ITEMS_A_STEP)):
+        for state in view.states(items[start : start + ITEMS_A_STEP]):
             if state.known and (fit := _fit(state, text, part)) is not _Fit.NONE:
                 fitting.append((fit, -state.users, state.item, state))
     best = [(state, fit <= _Fit.WHOLE) for fit, *_, state in sorted(fitting)[:n]]

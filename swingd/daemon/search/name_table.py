@@ -16,9 +16,10 @@ from typing import TypeVar
 T = TypeVar("T")
 
 _RECORD, _NAME, _END = b"\xff", b"\xfe", b"\xfd"
-# With a million titled items a shard has about 130 kB, which takes 0.1 ms to search or to change.
+# With a million titled items, searching a shard takes about 0.1 ms (`python -m benchmarks.search`).
 _SHARDS = 512
 _TURN_S = 0.001
+ITEMS_A_STEP = 100  # as many as can be looked up in the store within a turn
 
 
 def folded(text: str) -> str:
@@ -62,14 +63,9 @@ class NameTable:
     def _shard_of(self, item: bytes) -> bytearray:
         return self._shards[hash(item) % _SHARDS]
 
-    def load(self, titled_items: Iterable[tuple[bytes, str | None]]) -> None:
-        """An item that comes twice keeps its first title."""
-        for item, title in in_turns(titled_items):
-            self._shard_of(item).extend(_record(item, title))
-        for at in in_turns(range(_SHARDS)):
-            records = reversed(bytes(self._shards[at]).split(_RECORD))
-            by_item = {record.partition(_NAME)[0]: record for record in records}
-            self._shards[at] = bytearray(_RECORD).join(reversed(by_item.values()))
+    def add(self, item: bytes, title: str | None) -> None:
+        """Quicker than `put`, for an item that is new to the table."""
+        self._shard_of(item).extend(_record(item, title))
 
     def put(self, item: bytes, title: str | None) -> None:
         self._replace(item, _record(item, title))

@@ -3,15 +3,18 @@
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, wait
-from itertools import chain, takewhile
+from itertools import islice, takewhile
+from typing import TypeVar
 
-from swingd.daemon.search.name_table import NameTable, in_turns
+from swingd.daemon.search.name_table import ITEMS_A_STEP, NameTable, in_turns
 from swingd.engine.catalog import is_cleared, title_in
 from swingd.engine.engine import Engine
 from swingd.engine.graph import InputGraph
 from swingd.flow.background import Errands
+
+T = TypeVar("T")
 
 IDLE_S = 600.0  # after so long with no search, the table's memory is given back
 _WAIT_FOR_TICK_S = 0.5  # two of the main loop's ticks
@@ -31,21 +34,27 @@ class _Upkeep:
         for listeners in (graph.item_listeners, graph.catalog.listeners):
             listeners.append(self._changed.add)
         self._errands = Errands("search", lambda: None)
-        self.filled = self._errands.submit(lambda: self.table.load(self._stored()))
+        self.filled = self._errands.submit(self._fill)
 
-    def _stored(self) -> Iterator[tuple[bytes, str | None]]:
-        entries = self._graph.catalog.rows.scan_entries()
-        titled = ((item, title_in(entry)) for item, entry in entries if not is_cleared(entry))
-        untitled = ((item, None) for item in self._graph.stored_items())
-        return takewhile(lambda _: not self._is_closed, chain(titled, untitled))
+    def _fill(self) -> None:
+        catalog = self._graph.catalog.rows
+        for item, entry in self._until_closed(catalog.scan_entries()):
+            if not is_cleared(entry):
+                self.table.add(item, title_in(entry))
+        stored = self._graph.stored_items()
+        for items in self._until_closed(iter(lambda: list(islice(stored, ITEMS_A_STEP)), [])):
+            for item, known in zip(items, catalog.entries(items), strict=True):
+                if known is None or is_cleared(known):
+                    self.table.add(item, None)
+
+    def _until_closed(self, steps: Iterable[T]) -> Iterator[T]:
+        return takewhile(lambda _: not self._is_closed, in_turns(steps))
 
     def catch_up(self) -> Future[None]:
         return self._errands.submit(self._mend)
 
     def _mend(self) -> None:
-        for _ in in_turns(range(len(self._changed))):
-            if self._is_closed:
-                return
+        for _ in self._until_closed(range(len(self._changed))):
             item = self._changed.pop()
             (state,) = self._states([item.decode()])
             if state.known:
