@@ -1,5 +1,8 @@
 """Why an item is not in a list, asked of the real engine as the routes ask it."""
 
+import random
+from itertools import product
+
 import pytest
 
 from swingd.daemon.index_watch import Lookups
@@ -7,6 +10,7 @@ from swingd.engine.ownership import Ownership
 from swingd.events import Op
 from swingd.events.item_details import details_text
 from swingd.kernels.live_types import Limits
+from tests.support import reference
 from tests.support.reference import EPOCH, SECOND, adds, set_item
 
 # In A's list, B leads C. Only u3 has both A and D, and nobody has A and E.
@@ -154,3 +158,19 @@ def test_two_hubs_are_not_scored_and_a_sampled_list_says_so(rig):
     found = why(rig, "A", "C")
     assert (found.shared_users, found.score) == (6000, None)
     assert [reason.code for reason in found.reasons] == ["below_cut", "sampled"]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_in_a_settled_shop_each_pair_has_a_rank_or_else_a_lasting_reason(rig, seed):
+    rng = random.Random(seed)
+    _, overrides = reference.random_shop_settings(rng)
+    overrides += reference.random_nearness(rng)[1] if seed % 2 else []
+    events = reference.with_attributes(rng, reference.random_events(rng, 120), items=8)
+    rig.start(*overrides).settle(events)
+    for item, other in product([f"é{n}" for n in range(9)], repeat=2):
+        found, listed = why(rig, item, other), dict(rig.lists.get(item, ()))
+        codes = {reason.code for reason in found.reasons}
+        assert (found.rank is not None, not codes) == (other in listed, other in listed)
+        assert "stale" not in codes
+        if other in listed:
+            assert found.score == pytest.approx(listed[other], rel=1e-5)

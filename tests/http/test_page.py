@@ -220,7 +220,10 @@ def test_titles_are_shown_as_text_and_added_items_are_marked(page, view):
 def test_the_picked_index_gives_the_list_and_figures_and_stays_in_the_address(page, view):
     viewed = SetView(LISTS, ready=True, lag=3, edges=30)
     bought = SetView({**LISTS, "cup": [("saucer", 2.0)]}, ready=True, lag=5, edges=50)
+    url = page.current_url
+    page.get("about:blank")  # an open page would go on asking with no index until its next poll
     set_indexes(view, viewed=viewed, bought=bought)
+    page.get(url)
     wait_for_texts(page, "#index option", ["viewed", "bought"])
     look_up(page, "tea")
     wait_for_texts(page, "#lag .value, #list a", ["3", AWKWARD_ID, "cup"])
