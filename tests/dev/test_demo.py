@@ -13,11 +13,14 @@ import pytest
 
 from swingd.dev.demo import show
 from swingd.dev.demo.check import K, compare
+from swingd.dev.demo.routes import file_route
 from swingd.dev.demo.screen import Screen
 from swingd.dev.demo.shop import IDS, NAMES, WATCHED, Shop
 from swingd.dev.demo.widgets import CONFIG, TITLES
+from swingd.dev.ports import free_ports
 from swingd.errors import SwingdError
 from swingd.neighbor import Neighbor
+from tests.support.browser import chromium, enter, wait_for_texts
 from tests.support.kafka import wait_until
 from tests.support.shared import ROOT
 
@@ -54,9 +57,17 @@ def test_it_runs_the_examples_settings():
     assert CONFIG.read_text() == (ROOT / "examples" / "shop.toml").read_text()
 
 
-def test_each_product_has_an_id_of_its_own_that_is_not_a_title():
+def test_each_product_has_an_id_of_its_own_and_the_page_finds_it_by_title(tmp_path):
     assert len(NAMES) == len(IDS)
     assert NAMES.keys().isdisjoint(IDS)
+    address = f"127.0.0.1:{free_ports(1)[0]}"
+    with file_route(tmp_path, address) as route, chromium() as browser:
+        route.send(Shop().scenes()[0].events[:500])
+        wait_until(lambda: route.daemon.ask("/v1/search?q=tent&index=viewed").get("items"))
+        browser.get(f"http://{address}/")
+        enter(browser, "#item", "tent")
+        wait_for_texts(browser, "#list-title", ["Tent"])
+        assert browser.current_url.endswith("/#item=CAM-1001&index=viewed")
 
 
 @pytest.mark.usefixtures("broker")  # skips where none can start
@@ -98,10 +109,8 @@ def test_with_no_java_it_runs_from_a_file_and_serves_until_stopped(tmp_path):
 
             address = re.search(r"http://([\d.:]+)/", output)[1]
             assert "<html" in get(address, "/")
-            watched = f"?item={WATCHED}&index=viewed"
-            wait_until(lambda: IDS[RECALLED] in get(address, f"/v1/similar{watched}"))
-            explained = json.loads(get(address, f"/v1/explain{watched}"))
-            assert (explained["item"], explained["title"]) == ("CAM-1001", "Tent")
+            watched = f"/v1/similar?item={WATCHED}&index=viewed"
+            wait_until(lambda: IDS[RECALLED] in get(address, watched))
             wait_until(lambda: viewed_status(address)["recent_rejections"])
             # Erasing one customer for each new visit keeps the number of browsers level.
             before = viewed_status(address)

@@ -40,7 +40,7 @@ class Inspection:
 
     def _loaded_index(self, query: Query) -> ListsView:
         index = self._index(query)
-        facts_of(index)
+        facts_of(index)  # or a refusal
         return index
 
     def _explain(self, query: Query) -> Work:

@@ -16,7 +16,7 @@ from swingd.flow.background import Errands
 
 T = TypeVar("T")
 
-IDLE_S = 600.0  # after so long with no search, the table's memory is given back
+IDLE_S = 600.0  # after so long with no search, the table is dropped
 _WAIT_FOR_TICK_S = 0.5  # two of the main loop's ticks
 _WAIT_FOR_CHANGES_S = 0.1  # then the answer is given, and says that it may lack some
 
