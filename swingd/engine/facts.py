@@ -40,7 +40,7 @@ class EngineFacts:
 
     def knows(self, item: str) -> bool:
         key = item.encode(errors="surrogatepass")
-        if self._inquiries.holds(key):
+        if self._inquiries.held_items([key])[0]["is_held"]:
             return True
         (entry,) = self._catalog.entries([key])
         return entry is not None and not is_cleared(entry)

@@ -152,7 +152,6 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
         double nearness_part(string_view item, string_view target, double score) except +
         PairFacts pair_facts(string_view item, string_view target) except +
         vector[HeldItem] held_items(const vector[string]& ids) except +
-        bool holds(string_view id)
         bool is_withheld(string_view id)
         map[uint64_t, vector[string]] popular_items(size_t of_all, size_t of_a_value) except +
         vector[pair[uint32_t, string]] begin_audit(uint32_t first, bool hubs, size_t count) except +

@@ -219,13 +219,6 @@ cdef class Inquiries:
             found = self.inquiries.held_items(items)
         return found
 
-    def holds(self, bytes item not None):
-        cdef string_view key = view(item)
-        cdef bool found
-        with nogil:
-            found = self.inquiries.holds(key)
-        return found
-
     def is_withheld(self, bytes item not None):
         cdef string_view key = view(item)
         cdef bool hidden

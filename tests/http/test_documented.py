@@ -3,8 +3,10 @@
 import re
 
 import pytest
+from prometheus_client import generate_latest
 
 from swingd.daemon.http import serve
+from swingd.serving.readers import IndexStatus, ReaderMetrics, ReaderStatus
 from tests.support.shared import ROOT
 from tests.support.web import SetView, fetch
 
@@ -29,9 +31,11 @@ def test_the_manual_lists_every_metric_with_its_type(metrics):
     assert documented == set(re.findall(r"# TYPE (swingd_\w+) (\w+)", metrics))
 
 
-def test_alerts_read_series_that_a_new_daemon_already_has(metrics):
+def test_alerts_read_series_that_a_new_process_already_has(metrics):
     used = set(re.findall(r"swingd_\w+(?:{.*?})?", ALERTS))
-    series = re.findall(r"^(\w+)({.*})? ", metrics, re.MULTILINE)
+    status = ReaderStatus(indexes={"default": IndexStatus("topic")})
+    of_readers = generate_latest(ReaderMetrics(lambda: status)).decode()
+    series = re.findall(r"^(\w+)({.*})? ", metrics + of_readers, re.MULTILINE)
     assert used
     assert used <= {name for name, _ in series} | {name + labels for name, labels in series}
 

@@ -25,6 +25,7 @@ EXAMPLES = {
     "item": "A", "batch": ["A", "none"], "history": ["A"], "weight": [2], "decay": 0.5,
     "pool": "max", "n": 5, "cut": 5, "fill": 4, "top_up": True, "index": "default",
     "exclude": ["y"], "blend": 2, "only": "acme", "without": "acme", "at_most": 1,
+    "q": "A", "matches": 5, "other": "B",
 }  # fmt: skip
 
 

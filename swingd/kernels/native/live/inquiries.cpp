@@ -137,11 +137,6 @@ std::vector<HeldItem> Inquiries::held_items(const std::vector<std::string>& ids)
     return found;
 }
 
-bool Inquiries::holds(std::string_view id) const {
-    const std::shared_lock<Gate> reading(graph_.gate);
-    return graph_.items().find(id) != kNone;
-}
-
 bool Inquiries::is_withheld(std::string_view id) const {
     const std::shared_lock<Gate> reading(graph_.gate);
     const ItemId item = graph_.items().find(id);

@@ -43,7 +43,6 @@ public:
     double nearness_part(std::string_view item, std::string_view target, double score) const;
     PairFacts pair_facts(std::string_view item, std::string_view target) const;
     std::vector<HeldItem> held_items(const std::vector<std::string>& ids) const;
-    bool holds(std::string_view id) const;
     bool is_withheld(std::string_view id) const;
     PopularItems popular_items(size_t of_all, size_t of_a_value) const {
         return find_popular_items(graph_, of_all, of_a_value);
