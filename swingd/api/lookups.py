@@ -81,7 +81,7 @@ class Lookups:
             neighbors = results.as_entries(best, with_source=fill)
             if not fill:
                 return orjson.dumps({"neighbors": neighbors})
-            unknown = [item for item in own_items if not results.knows(sources, item)]
+            unknown = results.unknown(sources, own_items)
             return orjson.dumps({"neighbors": neighbors, "unknown": unknown})
 
         return _work(answer, sources, len(own_items), [n] if fill else ())

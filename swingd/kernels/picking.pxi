@@ -78,6 +78,7 @@ cdef class Pool:
 
 cdef class Picker:
     cdef Sieve _sieve
+    cdef bint _is_narrow  # a turn of candidates has left room, so most may not pass
     cdef readonly list picked
 
     def __cinit__(self, left_out=()):
@@ -124,6 +125,9 @@ cdef class Picker:
         may_sift = pool is not None and isinstance(attributes, AttributeTable)
         may_sift = may_sift and self._sieve.reads_attributes() and pool.native.size() <= most_offered
         while room and most_offered:
+            if may_sift and self._is_narrow:
+                pool.native.sift((<AttributeTable>attributes)._table, self._sieve)
+                may_sift = False
             count = AT_ONCE if self._sieve.reads_attributes() else min(room, AT_ONCE)
             count = min(count, most_offered)
             if pool is None:
@@ -143,9 +147,7 @@ cdef class Picker:
                     score = offered[at].score / divisor if kind is Neighbor else 0.0
                     self.picked.append(new_tuple(kind, (name, score)))
                     room -= 1
-            if may_sift and room:  # the sieve has proved narrow
-                pool.native.sift((<AttributeTable>attributes)._table, self._sieve)
-                may_sift = False
+            self._is_narrow |= room > 0
         return self.picked
 
     cdef void _describe(self, vector[Named]& offered, vector[string]& described, attributes):

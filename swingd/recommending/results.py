@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Mapping
+from itertools import filterfalse
 from typing import Any
 
 import orjson
@@ -60,9 +61,10 @@ def _picked(
     return top_up(picker, least or 0, own_items, lists, facts, wishes)
 
 
-def knows(sources: Sources, item: str) -> bool:
-    """Whether the item has a list, an edge, or an entry in the catalog."""
-    return sources[0][0].facts().knows(item) or any(each.record(item) for each, _ in sources)
+def unknown(sources: Sources, items: Iterable[str]) -> list[str]:
+    """Those that have no list, no edge, and no entry in the catalog."""
+    doubtful = filterfalse(sources[0][0].facts().knows, items)
+    return [item for item in doubtful if not any(source.record(item) for source, _ in sources)]
 
 
 def as_entries(neighbors: Iterable[Neighbor], with_source: bool) -> list[dict[str, Any]]:
@@ -90,5 +92,5 @@ def record_of(
         record["exact"] = all(each.get("exact") for each in records)
         record["updated_at"] = max(each.get("updated_at", 0) for each in records)
     if fill is not None:
-        record["known"] = bool(records) or knows(sources, item)
+        record["known"] = bool(records) or not unknown(sources, [item])
     return orjson.dumps(record)

@@ -70,7 +70,7 @@ class Reading:
 
     def knows(self, item: Id) -> bool:
         """Whether the item has a list, an edge, or an entry in the catalog. It needs `fallback`."""
-        return results.knows(self._sources, _as_id(item))
+        return not results.unknown(self._sources, [_as_id(item)])
 
 
 def _wishes(
