@@ -30,7 +30,7 @@ ITEMS_A_USER = 10
 
 class Daemon(harness.Daemon):
     def get(self, path: str) -> dict:
-        with urllib.request.urlopen(f"http://{self._address}{path}") as answer:
+        with urllib.request.urlopen(f"http://{self.address}{path}") as answer:
             return orjson.loads(answer.read())
 
 

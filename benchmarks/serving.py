@@ -236,7 +236,7 @@ def longest_probe_s(address: str, idle: int, targets: list[str]) -> float:
 
 def sink(flags: argparse.Namespace) -> Rows:
     yield ["Lists", "From the start until all are in Redis", "A change, at p50", "At p99", "Cores",
-           "Peak memory", "After a flush"]  # fmt: skip
+           "Peak memory", "Redis's memory", "After a flush"]  # fmt: skip
     for label, more in (("As published", []), ("Topped up to 24", ["sink.fill=24"])):
         address, port = f"127.0.0.1:{free_ports(1)[0]}", free_ports(1)[0]
         settings = harness.flags_of([f"http.listen={address}", "log.level=warning", *more])
@@ -249,6 +249,7 @@ def sink(flags: argparse.Namespace) -> Rows:
             cpu_s = sum(copying.cpu_times()[:2])
             delays_ms = 1000 * np.array(delays_s(client, flags.lists, 3 * flags.seconds))
             cores = (sum(copying.cpu_times()[:2]) - cpu_s) / (3 * flags.seconds)
+            stored_mb = client.info("memory")["used_memory"] / 1e6
             client.flushall(asynchronous=True)
             flushed_s = time.monotonic()
             harness.wait_for(lambda client=client: client.dbsize() == flags.lists)
@@ -258,6 +259,7 @@ def sink(flags: argparse.Namespace) -> Rows:
                 *(f"{ms:.0f} ms" for ms in np.percentile(delays_ms, [50, 99])),
                 f"{cores:.2f}",
                 f"{harness.peak_bytes(copying.pid) / 1e6:.0f} MB",
+                f"{stored_mb:,.0f} MB",
                 f"{time.monotonic() - flushed_s:.1f} s",
             ]
 
