@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 MOST_QUERY_BYTES = 256 << 10
 MOST_BODY_BYTES = 1 << 20
-_MOST_PARSED_AT_ONCE = 4096  # bytes, which take up to 0.3 ms
+_MOST_PARSED_AT_ONCE = 4096  # bytes, which take about a millisecond if all are escapes
 _HEADERS = (
     (b"cache-control", b"no-store"),
     # The page shows ids as text. Should that ever fail, the browser still runs nothing in them.

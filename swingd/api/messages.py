@@ -41,7 +41,7 @@ def as_json(value: Any, status: HTTPStatus = HTTPStatus.OK) -> Response:
 class Lane(Enum):
     """Where an answer is worked out. Work waits only for other work of its own lane."""
 
-    AT_ONCE = auto()  # on the event loop, which probes need: a fraction of a millisecond at most
+    AT_ONCE = auto()  # on the event loop, which probes need: about a millisecond at most
     FIGURES = auto()  # status and metrics
     SMALL = auto()
     LARGE = auto()

@@ -14,7 +14,7 @@ from swingd.store import CatalogRows
 _OF_ALL = 500
 _OF_A_CATEGORY = 100
 # The kernels know only the rules' attributes. Other categories' popular items are sought among so
-# many of all, whose attributes take some 20 ms to read.
+# many of all. At some 5 µs for each read of the store, that adds 25 ms to finding them.
 _SEARCHED = 5000
 
 # Finding them looks at every item, so it rests this long, and for so many times its own cost.

@@ -17,7 +17,8 @@ from swingd.recommending import results
 from swingd.serving.redis_link import Link
 from swingd.subscriber.followed import FollowedIndex
 
-# One step takes about 5 ms, or 20 with topping up, and a changed list waits for no more than that.
+# A changed list waits for one step, which takes about 4 ms, or 30 with topping up (the refill in
+# `python -m benchmarks.serving sink`).
 _MOST_KEYS = 500
 _MOST_NEIGHBORS = 10_000
 _SCANNED = 1000
@@ -26,7 +27,11 @@ _RESTS_IN_COSTS = 3  # so that topping up again takes at most a quarter of a cor
 
 
 class _Round:
-    """Steps through all the keys, again and again. A step says whether it found damage."""
+    """Steps through all the keys, again and again.
+
+    A step says whether the next should follow at once: it found damage, which is seldom alone, or
+    it had no key to look at.
+    """
 
     def __init__(self, lap: Callable[[Link], Iterator[bool]]) -> None:
         self._lap = lap
@@ -42,11 +47,11 @@ class _Round:
         if (began_s := time.monotonic()) < self.due_s:
             return
         self._steps = self._steps or self._lap(link)
-        is_damaged = next(self._steps, None)
-        if is_damaged is None:
+        goes_on = next(self._steps, None)
+        if goes_on is None:
             self._steps, self.laps = None, self.laps + 1
             self.due_s = began_s + _IDLE_REST_S
-        elif self.laps and not is_damaged:  # damage is seldom alone
+        elif self.laps and not goes_on:
             now_s = time.monotonic()
             self.due_s = now_s + (_RESTS_IN_COSTS * (now_s - began_s) if is_brisk else _IDLE_REST_S)
 
@@ -135,7 +140,7 @@ class Keys:
 
     def _compare_all(self, link: Link) -> Iterator[bool]:
         version, lists, size = self._version(), self._lists, self._step_size()
-        for first in range(0, lists.limit or 1, size):
+        for first in range(0, lists.limit, size):
             yield self._compare(link, lists.items(first, first + size))
         if self._fill is not None:
             known = self._index.facts().attribute_table
@@ -146,7 +151,7 @@ class Keys:
 
     def _compare(self, link: Link, items: Sequence[str]) -> bool:
         if not items:
-            return False
+            return True
         keys = list(map(self._key, items))
         found = link.ask("MGET", *keys)
         compared = zip(keys, found, map(self._value, items), strict=True)

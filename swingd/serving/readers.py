@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 
 from swingd.config import Settings
 from swingd.kafka.client.clients import client_options
-from swingd.kafka.following.follower import FIXED_OPTIONS
+from swingd.kafka.following.follower import FIXED_OPTIONS, stop_all
 from swingd.subscriber.followed import FollowedIndex
 from swingd.subscriber.mirror import Mirror
 
@@ -68,8 +68,7 @@ class Readers:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        for index in self.indexes.values():
-            index.close()
+        stop_all(self._followers)
 
     def check(self) -> None:
         """Raises a fault that no waiting would mend, unless the lists are already loaded."""

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from swingd.config import values
 from swingd.errors import UsageError
+from swingd.kafka.following.follower import stop_all
 from swingd.recommending.sources import blended
 from swingd.subscriber.followed import FollowedIndex
 from swingd.subscriber.mirror import Mirror, OnChange
@@ -84,7 +85,7 @@ class Subscriber(Reading):
 
     def close(self) -> None:
         """Stop following. The last lists stay readable."""
-        self._index.close()
+        stop_all(self._index.followers)
 
     def __enter__(self) -> Self:
         return self

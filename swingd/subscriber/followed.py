@@ -52,7 +52,3 @@ class FollowedIndex:
             if problem := follower.problem:
                 return problem
         return None
-
-    def close(self) -> None:
-        for follower in self.followers:
-            follower.stop()

@@ -99,6 +99,19 @@ def test_it_mends_a_flush_and_a_restart_from_an_old_snapshot(sink, redis_server,
     converges(redis_server, published.expected)
 
 
+def test_items_that_are_only_neighbors_do_not_delay_the_notice_of_a_flush(
+    sink, redis_server, topics
+):
+    long = record("long", **{f"n{number}": 1 for number in range(3000)})
+    create_topic(topics.address, topics.output)
+    produce(topics.address, topics.output, [long, record("last", a=1)])
+    sink().ready()
+    expected = redis_server.contents()
+    assert len(expected) == 2
+    redis_server.client.flushdb()
+    converges(redis_server, expected)
+
+
 def test_a_recreated_topic_leaves_no_key_over(sink, redis_server, published, topics):
     sink().ready()
     topics.delete(topics.output)

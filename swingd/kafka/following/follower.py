@@ -10,7 +10,7 @@ to ask for. So it watches for what matters: records that were removed before it 
 import logging
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import Any, NamedTuple, Protocol
 
@@ -141,11 +141,11 @@ class Follower:
             raise
         self._connect_s = CONNECT_S
 
-    def stop(self) -> None:
+    def stop(self, wait_s: float = CLOSE_S) -> None:
         """A thread that is waiting on a silent broker ends later, and applies nothing more."""
         self._stop.set()
         if threading.current_thread() is not self._thread and self._thread.ident:
-            self._thread.join(CLOSE_S)
+            self._thread.join(wait_s)
 
     def _run(self) -> None:
         while not self._stop.is_set():
@@ -265,3 +265,12 @@ class Follower:
         self._in_touch_at = time.time()
         self._note(None)
         return True
+
+
+def stop_all(followers: Sequence[Follower]) -> None:
+    """In an outage each would take its whole time to stop, so they share it."""
+    until_s = time.monotonic() + CLOSE_S
+    for follower in followers:
+        follower.stop(0)
+    for follower in followers:
+        follower.stop(until_s - time.monotonic())

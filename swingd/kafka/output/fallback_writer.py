@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack
 from itertools import chain, islice
-from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 import orjson
@@ -54,7 +53,7 @@ class FallbackWriter:
         self._graph, self._facts = index.graph, index.view.facts
         self._topic = fallback_topic(settings.output.topic)
         self._stopping = threading.Event()
-        self._in_doubt: SimpleQueue[bytes] = SimpleQueue()  # keys
+        self._in_doubt: set[bytes] = set()  # keys. Any thread may add, and only its own takes
         self._wanted: dict[bytes, bytes] = {}  # all but the items' records
         self._items_noted = 0
         self._version = self._engine_version()
@@ -87,7 +86,7 @@ class FallbackWriter:
         return _Version(urgent, tally["applied"], self._graph.sizes().edges, self._items_noted)
 
     def _note_item(self, item: bytes) -> None:
-        self._in_doubt.put(item_key(item.decode()))
+        self._in_doubt.add(item_key(item.decode()))
         self._items_noted += 1
 
     def _run(self) -> None:
@@ -105,7 +104,7 @@ class FallbackWriter:
         with Cluster.connected(kafka) as cluster:
             if not cluster.topics([self._topic]):
                 outputs.create(cluster, self._settings, self._topic)
-        mirror = FallbackMirror(lambda key: self._in_doubt.put(key) if mirror.loads else None)
+        mirror = FallbackMirror(lambda key: self._in_doubt.add(key) if mirror.loads else None)
         follower = Follower(self._topic, mirror, client_options(kafka, "admin"))
         stack.callback(follower.stop)
         follower.start(_PATIENCE_S)
@@ -127,12 +126,11 @@ class FallbackWriter:
             if loads != mirror.loads:
                 loads = mirror.loads
                 self._write(self._every_key(mirror), mirror, producer)
-            keys += [self._in_doubt.get() for _ in range(self._in_doubt.qsize())]
+            keys += [self._in_doubt.pop() for _ in range(len(self._in_doubt))]
             try:
                 self._write(dict.fromkeys(keys), mirror, producer)
             except Exception:
-                for key in keys:  # some may be of entries that are not yet committed
-                    self._in_doubt.put(key)
+                self._in_doubt.update(keys)  # some may be of entries that are not yet committed
                 raise
             self.trouble.clear()
             if self._written != found_at:
