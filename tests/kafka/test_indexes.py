@@ -154,9 +154,9 @@ def test_no_route_names_a_user_or_an_owner(topics, daemons):
     flags = topics.flags("input.format=segment", "input.owner=userId", f"http.listen={address}")
     daemon = daemons(*flags).start().ready()
     wait_until(lambda: fetch(address, "/v1/similar", item="A").status == 200)
-    lookups = "/v1/similar", "/v1/explain", "/v1/recommend"
+    lookups = "/v1/similar", "/v1/explain", "/v1/recommend", "/v1/batch", "/v1/search", "/v1/why"
     for route in ("/", "/healthz", "/readyz", "/metrics", "/v1/status", *lookups):
-        reply = fetch(address, route, item="A")
+        reply = fetch(address, route, item="A", other="B", q="secret")
         assert reply.status == 200
         assert b"secret" not in reply.body
     assert b"secret-browser-1" in swingd("user", "secret-owner", "--state", daemon.state).stdout
