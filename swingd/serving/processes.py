@@ -1,7 +1,8 @@
 """`swingd serve` as several processes on one socket, each with its own copy of the lists.
 
 A process takes connections only once it has loaded, so no look-up is refused while another could
-answer it. While none has, the parent answers, so that probes always get a reply.
+answer it. While none has, the parent answers, so that probes always get a reply. The parent stops
+before it lets the first one begin, or it could refuse a look-up after /readyz had passed.
 """
 
 import logging
@@ -40,12 +41,15 @@ def _run_child(
 ) -> None:
     """Sends its parent each status until it has loaded, or the error that ends it."""
     configure_logging(settings.log.format, settings.log.level)
-    with stop_on_signal() as stopping, suppress(BrokenPipeError):
+    with stop_on_signal() as stopping, suppress(ConnectionError):
         threading.Thread(target=_stop_with_parent, args=[stopping], daemon=True).start()
         try:
             with Readers(settings, names) as readers:
                 if not await_load(readers, stopping, parent.send):
                     return
+                while not parent.poll(TURN_S):  # until it may begin
+                    if stopping.is_set():
+                        return
                 counts = RequestCounts(memory, place)
                 front = Front(settings, names, counts, readers.status, stopping)
                 front.indexes = readers.indexes
@@ -64,7 +68,7 @@ def _stop_with_parent(stopping: threading.Event) -> None:
 
 class _Child:
     def __init__(self, *arguments: Any) -> None:
-        self._messages, theirs = _SPAWN.Pipe(duplex=False)
+        self._messages, theirs = _SPAWN.Pipe()
         self.process = _SPAWN.Process(target=_run_child, args=(*arguments, theirs))
         with theirs:
             self.process.start()
@@ -72,11 +76,18 @@ class _Child:
         self.status = ReaderStatus(not_ready=["starting"])
         self.error: SwingdError | None = None
         self._log = LoadLog()
+        self._may_begin = False
+
+    def let_begin(self) -> None:
+        if not self._may_begin:
+            self._may_begin = True
+            with suppress(ConnectionError):
+                self._messages.send(None)
 
     def hear(self) -> bool:
         """False once it has ended."""
         is_alive = self.process.is_alive()
-        with suppress(EOFError):
+        with suppress(ConnectionError, EOFError):
             while self._messages.poll():
                 if isinstance(message := self._messages.recv(), SwingdError):
                     self.error = message
@@ -118,6 +129,9 @@ class Family:
                 stack.enter_context(answering(self._listener, front.app))
             while any(child.status.ready for child in self._children) == is_serving:
                 self._has_served |= is_serving
+                for child in self._children:
+                    if child.status.ready:
+                        child.let_begin()
                 if stopping.wait(TURN_S):
                     return
                 self._replace_the_ended()

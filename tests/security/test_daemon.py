@@ -263,6 +263,7 @@ def test_the_guards_hold_under_the_documented_acls(setup, secured, tmp_path):
 
 
 @pytest.mark.parametrize("processes", [1, 2])
+@pytest.mark.slow
 def test_a_server_logs_in_as_the_daemon_does_and_stops_if_refused(setup, readers, processes):
     def server():
         words = ["--config", setup.folder / "swingd.toml", "--set", f"serve.processes={processes}"]

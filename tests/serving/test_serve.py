@@ -5,6 +5,8 @@ import os
 import signal
 import socket
 import subprocess
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -43,7 +45,10 @@ def test_it_is_ready_once_loaded_and_then_follows(readers, topics, processes):
     assert "does not exist" in refused.json()["error"]
 
     publish(topics, A)
-    server.ready()
+    deadline = time.monotonic() + 60
+    while not server.readiness().get("ready"):  # with no pause, to catch its first moment
+        assert time.monotonic() < deadline
+    assert 503 not in {list_of(server).status for _ in range(100)}
     wait_until(lambda: list_of(server).body == A[1])
     produce(topics.address, topics.output, [("A", None)])
     wait_until(lambda: list_of(server).status == 404)
@@ -54,6 +59,7 @@ def test_it_is_ready_once_loaded_and_then_follows(readers, topics, processes):
     assert "ready, with" in server.stop()
 
 
+@pytest.mark.slow
 def test_through_an_outage_it_gives_its_last_lists_and_says_so(readers, name):
     with java_cluster() as cluster:
         topics = Topics(cluster.address, name)
@@ -75,6 +81,7 @@ def test_through_an_outage_it_gives_its_last_lists_and_says_so(readers, name):
 
 
 @BOTH_WAYS
+@pytest.mark.slow
 def test_on_sigterm_it_fails_readiness_answers_on_and_finishes_what_it_has(
     readers, topics, processes
 ):
@@ -109,8 +116,8 @@ def test_processes_count_together_are_replaced_and_end_with_their_parent(readers
     server.ready()
     first, second = children_of(server)
     for paused in (first, second):  # so that each must answer
-        os.kill(paused, signal.SIGSTOP)
-        wait_until(lambda: list_of(server).status == 200)
+        pause(paused)
+        assert list_of(server).status == 200
         assert {list_of(server, "none").status for _ in range(5)} == {404}
         os.kill(paused, signal.SIGCONT)
     for _ in range(5):
@@ -130,6 +137,18 @@ def test_processes_count_together_are_replaced_and_end_with_their_parent(readers
     server.child.kill()
     assert len(children) == 2
     wait_until(lambda: not any(map(is_running, children)))
+
+
+def pause(pid):
+    """Until each thread has stopped, one may still take a connection."""
+    os.kill(pid, signal.SIGSTOP)
+
+    def has_stopped():
+        with suppress(OSError):  # a thread has just ended
+            threads = Path(f"/proc/{pid}/task").glob("*/status")
+            return all("State:\tT" in status.read_text() for status in threads)
+
+    wait_until(has_stopped)
 
 
 def is_running(pid):

@@ -128,6 +128,7 @@ def test_it_waits_while_redis_takes_no_writes(sink, redis_server, published):
     assert redis_server.contents() == published.expected
 
 
+@pytest.mark.slow
 def test_kills_and_flushes_under_traffic_end_at_the_topic(sink, redis_server, published):
     rng, running = random.Random(0), sink().ready()
     for turn in range(12):
