@@ -94,7 +94,7 @@ def _run_on_files(settings: Settings, stopping: threading.Event, args: argparse.
             source = FileSource(engine, settings, records, args.encoding)
             return [source], [file_publisher(engine, each, lists) for each in ownerships]
 
-        http = settings.given("http.listen") and settings.http.listen != "off"
+        http = settings.asks_for_http
         run_daemon(settings, connect, stopping, drain=True, http=http, dropped=args.drop_index)
 
 

@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     names = indexes_to_follow(settings, args.index)
     sink = Sink(settings, names, address_in(args.url, settings.sink))
     with stop_on_signal() as stopping, ExitStack() as stack:
-        if settings.given("http.listen") and settings.http.listen != "off":
+        if settings.asks_for_http:
             address = stack.enter_context(serve(settings.http.listen, sink.probes()))
             log.info("serving probes and metrics at http://%s/", address)
         sink.run(stopping)

@@ -226,6 +226,18 @@ class SinkSettings:
     ssl_check_hostname: Annotated[bool, values.boolean] = True
 
 
+def tls_options(settings: KafkaSettings | SinkSettings) -> dict[str, object]:
+    """By kafka-python's names, which swingd/tls.py takes too."""
+    password = settings.ssl_key_password
+    return {
+        "ssl_cafile": settings.ssl_ca_file,
+        "ssl_certfile": settings.ssl_cert_file,
+        "ssl_keyfile": settings.ssl_key_file,
+        "ssl_password": password and password.reveal(),
+        "ssl_check_hostname": settings.ssl_check_hostname,
+    }
+
+
 @dataclass(frozen=True)
 class LogSettings:
     format: Annotated[str, choice("text", "json")] = "text"
@@ -277,6 +289,11 @@ class Settings:
     def given(self, key: str) -> bool:
         """Whether the user set `section.key`, even to its default."""
         return key in self.given_keys
+
+    @property
+    def asks_for_http(self) -> bool:
+        """For a command that serves none unless it is given an address."""
+        return self.given("http.listen") and self.http.listen != "off"
 
     @property
     def topics_read(self) -> tuple[str, ...]:

@@ -23,10 +23,16 @@ def similar(
     wishes: Wishes = NO_WISHES,
 ) -> list[Neighbor]:
     """Cut at `n`, and topped up to `fill`. A blend's scores are shares, as in `recommend`."""
+    own_list = (sources[0][0].lists.get(item) or ()) if len(sources) == 1 else None
+    if own_list is not None and _asks_nothing(n, fill, wishes):
+        return list(own_list)
     most = sys.maxsize if n is None else n
     least = None if fill is None else min(fill, most)
-    own_list = (sources[0][0].lists.get(item) or ()) if len(sources) == 1 else None
     return _picked(sources, {item: 1.0}, own_list, "sum", most, least, wishes)
+
+
+def _asks_nothing(n: int | None, fill: int | None, wishes: Wishes) -> bool:
+    return n is None and fill is None and wishes == NO_WISHES
 
 
 def recommend(
@@ -81,7 +87,7 @@ def record_of(
     wishes: Wishes = NO_WISHES,
 ) -> bytes | None:
     """`similar`, in the shape of an output record. None if there is no list, and no `fill`."""
-    if len(sources) == 1 and n is None and fill is None and wishes == NO_WISHES:
+    if len(sources) == 1 and _asks_nothing(n, fill, wishes):
         return sources[0][0].record(item)
     records = [orjson.loads(found) for source, _ in sources if (found := source.record(item))]
     neighbors = as_entries(similar(sources, item, n, fill, wishes), fill is not None)

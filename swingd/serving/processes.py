@@ -10,7 +10,7 @@ import multiprocessing
 import socket
 import threading
 import time
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection
 from typing import Any
@@ -112,29 +112,34 @@ class Family:
             for place in range(self._settings.serve.processes):
                 self._children.append(self._start(place))
             while not stopping.is_set():
-                self._watch(stopping, is_serving=False)
-                self._watch(stopping, is_serving=True)
+                self._stand_in(stopping)
+                self._supervise(stopping)
         finally:
             self._stop()
 
     def _start(self, place: int) -> _Child:
         return _Child(self._settings, self._names, self._listener, self._memory, place)
 
-    def _watch(self, stopping: threading.Event, is_serving: bool) -> None:
-        """For as long as some child is serving, or as none is."""
-        with ExitStack() as stack:
-            if not is_serving:
-                counts = RequestCounts(self._memory, len(self._children))
-                front = Front(self._settings, self._names, counts, self._loading, stopping)
-                stack.enter_context(answering(self._listener, front.app))
-            while any(child.status.ready for child in self._children) == is_serving:
-                self._has_served |= is_serving
-                for child in self._children:
-                    if child.status.ready:
-                        child.let_begin()
-                if stopping.wait(TURN_S):
-                    return
+    def _loaded(self) -> list[_Child]:
+        return [child for child in self._children if child.status.ready]
+
+    def _stand_in(self, stopping: threading.Event) -> None:
+        """Answers until a child has loaded."""
+        counts = RequestCounts(self._memory, len(self._children))
+        front = Front(self._settings, self._names, counts, self._loading, stopping)
+        with answering(self._listener, front.app):
+            while not self._loaded() and not stopping.wait(TURN_S):
                 self._replace_the_ended()
+
+    def _supervise(self, stopping: threading.Event) -> None:
+        """Until no child that has loaded is left."""
+        while loaded := self._loaded():
+            self._has_served = True
+            for child in loaded:
+                child.let_begin()
+            if stopping.wait(TURN_S):
+                return
+            self._replace_the_ended()
 
     def _loading(self) -> ReaderStatus:
         return replace(self._children[0].status, indexes={})
@@ -143,10 +148,10 @@ class Family:
         for place, child in enumerate(self._children):
             if child.hear() or time.monotonic() < child.began_s + _RESTART_S:
                 continue
-            error = child.error or SwingdError(f"it ended with code {child.process.exitcode}")
+            cause = child.error or f"it ended with code {child.process.exitcode}"
             if not self._has_served:
-                raise child.error or SwingdError(f"a process failed while loading: {error}")
-            log.warning("starting another process in place of %s: %s", child.process.pid, error)
+                raise child.error or SwingdError(f"a process failed while loading: {cause}")
+            log.warning("starting another process in place of %s: %s", child.process.pid, cause)
             self._children[place] = self._start(place)
 
     def _stop(self) -> None:

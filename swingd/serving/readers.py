@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
-from prometheus_client import Metric
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from swingd.api.messages import Query, Routes
+from swingd.api.probes import probe_routes
 from swingd.config import Settings
 from swingd.kafka.client.clients import client_options
 from swingd.kafka.following.follower import FIXED_OPTIONS, stop_all
@@ -125,3 +127,14 @@ class ReaderMetrics(Collector):
             for index_name, index in status.indexes.items():
                 family.add_metric([index_name], getattr(index, name))
             yield family
+
+
+def reader_probes(
+    status: Callable[[Query], ReaderStatus], own_metrics: Collector, is_one_process: bool = True
+) -> Routes:
+    registry = CollectorRegistry()
+    registry.register(own_metrics)
+    registry.register(ReaderMetrics(lambda: status({})))
+    if is_one_process:
+        ProcessCollector(registry=registry)
+    return probe_routes(status, registry, also_in_readiness=["stale"])

@@ -9,6 +9,7 @@ import redis
 from redis import exceptions
 
 from swingd.config import SinkSettings
+from swingd.config.sections import tls_options
 from swingd.errors import SwingdError, UsageError
 from swingd.text import shown
 from swingd.tls import client_context
@@ -20,11 +21,7 @@ _URL = re.compile(
 )
 _PORT = 6379
 TIMEOUT_S = 10.0
-_REFUSALS = (
-    exceptions.AuthenticationError,
-    exceptions.AuthenticationWrongNumberOfArgsError,
-    exceptions.NoPermissionError,
-)
+_REFUSALS = (exceptions.AuthenticationError, exceptions.ResponseError)
 _OF_A_CLUSTER = (exceptions.ClusterCrossSlotError, exceptions.ClusterDownError, exceptions.AskError)
 _PASSING = (exceptions.ReadOnlyError, exceptions.OutOfMemoryError, exceptions.MasterDownError)
 
@@ -53,16 +50,9 @@ def address_in(url: str, settings: SinkSettings) -> Address:
     parts = _URL.fullmatch(url)
     if parts is None or not 0 < int(parts["port"] or _PORT) < 65_536:
         raise UsageError(f"give redis://HOST:PORT/DB, or rediss://... for TLS, not {shown(url)}")
-    key_password = settings.ssl_key_password
-    files = {
-        "ssl_cafile": settings.ssl_ca_file,
-        "ssl_certfile": settings.ssl_cert_file,
-        "ssl_keyfile": settings.ssl_key_file,
-        "ssl_password": key_password and key_password.reveal(),
-    }
-    if not parts["tls"] and (any(files.values()) or not settings.ssl_check_hostname):
+    options = tls_options(settings)
+    if not parts["tls"] and options != tls_options(SinkSettings()):
         raise UsageError("the sink.ssl_* settings need an address that begins with rediss://")
-    options = {**files, "ssl_check_hostname": settings.ssl_check_hostname}
     tls = client_context(options) if parts["tls"] else None
     return Address(
         parts["host"].strip("[]"), int(parts["port"] or _PORT), int(parts["db"] or 0), tls
@@ -113,7 +103,7 @@ class Link:
         if isinstance(error, _OF_A_CLUSTER):
             return RedisRefusal(f"{self._where} is in cluster mode, which the sink cannot use")
         is_bad_certificate = "certificate" in words or "unknown ca" in words
-        if is_bad_certificate or isinstance(error, (*_REFUSALS, exceptions.ResponseError)):
+        if is_bad_certificate or isinstance(error, _REFUSALS):
             return RedisRefusal(f"cannot use {self._where}: {words}")
         return RedisTrouble(f"cannot reach {self._where}: {words}")
 

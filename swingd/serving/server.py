@@ -6,18 +6,15 @@ import threading
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from prometheus_client import CollectorRegistry, ProcessCollector
-
 from swingd.api.app import App
 from swingd.api.files import document_routes
 from swingd.api.lookups import Lookups, Served
 from swingd.api.messages import Query, unavailable
-from swingd.api.probes import probe_routes
 from swingd.api.queries import index_in
 from swingd.api.server import answering
 from swingd.config import Settings
 from swingd.serving.counts import RequestCounts
-from swingd.serving.readers import LoadLog, ReaderMetrics, Readers, ReaderStatus
+from swingd.serving.readers import LoadLog, Readers, ReaderStatus, reader_probes
 
 TURN_S = 0.05
 FINISH_S = 10.0  # for the requests in hand at a stop
@@ -36,12 +33,7 @@ class Front:
     ) -> None:
         self._names, self._status, self._stopping = names, status, stopping
         self.indexes: Mapping[str, Served] = {}
-        registry = CollectorRegistry()
-        registry.register(counts)
-        registry.register(ReaderMetrics(self.status))
-        if settings.serve.processes == 1:
-            ProcessCollector(registry=registry)
-        probes = probe_routes(self._status_for, registry, also_in_readiness=["stale"])
+        probes = reader_probes(self._status_for, counts, settings.serve.processes == 1)
         self.routes = {**probes, **Lookups(names, self._source).routes, **document_routes()}
         self.app = App(self.routes, settings.http, counts.count)
 

@@ -7,16 +7,15 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 
-from prometheus_client import CollectorRegistry, Metric, ProcessCollector
+from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from swingd.api.app import App
-from swingd.api.probes import probe_routes
 from swingd.config import Settings
 from swingd.kafka.client.faults import Trouble
 from swingd.serving.keys import Changes, Keys
-from swingd.serving.readers import LoadLog, ReaderMetrics, Readers, ReaderStatus
+from swingd.serving.readers import LoadLog, Readers, ReaderStatus, reader_probes
 from swingd.serving.redis_link import TIMEOUT_S, Address, Link, RedisRefusal, RedisTrouble
 from swingd.subscriber.mirror import Mirror
 
@@ -99,9 +98,4 @@ class Sink(Collector):
         yield from (written, deleted, waiting)
 
     def probes(self) -> App:
-        registry = CollectorRegistry()
-        registry.register(self)
-        registry.register(ReaderMetrics(self.status))
-        ProcessCollector(registry=registry)
-        routes = probe_routes(lambda _: self.status(), registry, also_in_readiness=["stale"])
-        return App(routes, self._settings.http)
+        return App(reader_probes(lambda _: self.status(), self), self._settings.http)

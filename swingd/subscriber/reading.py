@@ -35,8 +35,6 @@ class Reading:
         item, wishes = _as_id(item), _wishes(exclude, keep, only, without, at_most)
         if isinstance(fill, bool) or operator.index(fill) < 0:
             raise ValueError(f"fill is the length to top the list up to, and cannot be {fill}")
-        if not fill and n is None and wishes is NO_WISHES and len(self._sources) == 1:
-            return list(self._sources[0][0].lists.get(item) or ())
         return results.similar(self._sources, item, n, fill or None, wishes)
 
     def recommend(

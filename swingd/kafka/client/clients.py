@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 
-from swingd.config.sections import PASSWORD_MECHANISMS, KafkaSettings
+from swingd.config.sections import PASSWORD_MECHANISMS, KafkaSettings, tls_options
 from swingd.config.values import nearest
 from swingd.errors import UsageError
 from swingd.kafka.client import tokens, workarounds
@@ -50,11 +50,7 @@ def client_options(kafka: KafkaSettings, role: Role) -> dict[str, Any]:
         secret = kafka.oauth_client_secret
         options["oauth_client_secret"] = secret and secret.reveal()
     if kafka.security_protocol.endswith("SSL"):
-        options["ssl_cafile"] = kafka.ssl_ca_file
-        options["ssl_certfile"] = kafka.ssl_cert_file
-        options["ssl_keyfile"] = kafka.ssl_key_file
-        options["ssl_password"] = kafka.ssl_key_password and kafka.ssl_key_password.reveal()
-        options["ssl_check_hostname"] = kafka.ssl_check_hostname
+        options |= tls_options(kafka)
     return options_for(role, {**options, **kafka.options})
 
 

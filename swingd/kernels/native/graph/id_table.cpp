@@ -8,7 +8,7 @@ namespace swingd {
 namespace {
 
 void check_length(std::string_view id) {
-    if (id.empty() || id.size() > IdTable::kMaxBytes) {
+    if (!IdTable::is_id(id)) {
         throw std::invalid_argument("an id must have 1 to 1,024 bytes");
     }
 }
@@ -67,18 +67,14 @@ void IdTable::warm(const std::string_view* ids, size_t count, uint32_t* guesses)
 }
 
 void IdTable::reserve(size_t ids) {
-    size_t slots = slots_.size();
-    while (ids * 3 >= slots * 2) {
-        slots *= 2;
-    }
-    slots_.assign(slots, kNone);
+    rehash(ids);
     places_.reserve(ids);
     arena_.reserve(ids * 16);
 }
 
-void IdTable::rehash() {
+void IdTable::rehash(size_t ids) {
     size_t slots = slots_.size();
-    while (is_full(slots)) {
+    while (is_full(ids, slots)) {
         slots *= 2;
     }
     slots_.assign(slots, kNone);
@@ -109,8 +105,8 @@ void IdTable::place(uint32_t number, std::string_view id) {
 
 uint32_t IdTable::intern(std::string_view id) {
     check_length(id);
-    if (is_full(slots_.size())) {
-        rehash();
+    if (is_full(limit(), slots_.size())) {
+        rehash(limit());
     }
     const uint64_t hash = hash_of(id);
     const size_t slot = probe(id, hash);

@@ -14,6 +14,8 @@ public:
     static constexpr size_t kMaxBytes = 1024;
     static constexpr size_t kMostWarmed = 32;  // ids at a time
 
+    static bool is_id(std::string_view text) { return !text.empty() && text.size() <= kMaxBytes; }
+
     uint32_t find(std::string_view id) const;  // kNone if absent
     uint32_t intern(std::string_view id);      // throws std::invalid_argument on a bad length
     void release(uint32_t number);
@@ -21,12 +23,12 @@ public:
     // probably the id's number, and is kNone or below limit().
     void warm(const std::string_view* ids, size_t count, uint32_t* guesses) const;
     void guess(const std::string_view* ids, size_t count, uint32_t* guesses) const;  // and no more
-    void reserve(size_t ids);  // while it is empty
+    void reserve(size_t ids);
 
     // Loading: numbers must ascend, and no id can be found before `finish_restoring`. They throw
     // std::invalid_argument on a number out of order, and on a repeated id.
     void restore(uint32_t number, std::string_view id);
-    void finish_restoring() { rehash(); }
+    void finish_restoring() { rehash(limit()); }
 
     // Empty for a released number. Valid until the table next changes.
     std::string_view text(uint32_t number) const {
@@ -47,8 +49,8 @@ private:
     uint32_t number_in(size_t slot) const;                   // kNone if it is empty
     size_t next_match(uint64_t hash, size_t slot) const;     // with this tag, or else empty
     size_t probe(std::string_view id, uint64_t hash) const;  // the id's slot, or where it would go
-    bool is_full(size_t slots) const { return size_t{limit()} * 3 >= slots * 2; }
-    void rehash();
+    static bool is_full(size_t ids, size_t slots) { return ids * 3 >= slots * 2; }
+    void rehash(size_t ids);  // with room for so many
     void place(uint32_t number, std::string_view id);
     void compact_arena();
 

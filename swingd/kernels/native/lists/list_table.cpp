@@ -10,7 +10,7 @@ constexpr uint32_t kLinksALine = 5;
 constexpr uint32_t kWarmedLinks = 25;  // the processor foresees the rest by itself
 
 void check_id(std::string_view id) {
-    if (id.empty() || id.size() > IdTable::kMaxBytes) throw std::invalid_argument("not an id");
+    if (!IdTable::is_id(id)) throw std::invalid_argument("not an id");
 }
 
 }  // namespace

@@ -19,7 +19,7 @@ Pool::Pool(bool by_greatest, size_t lists) : by_greatest_(by_greatest) {
 }
 
 void Pool::leave_out(std::string_view item) {
-    if (!item.empty() && item.size() <= IdTable::kMaxBytes) {
+    if (IdTable::is_id(item)) {
         ids_.intern(item);
         left_out_ = ids_.limit();
     }

@@ -39,7 +39,7 @@ bool Sieve::Cap::has_room(std::string_view packed) const {
 }
 
 void Sieve::leave_out(std::string_view item) {
-    if (!item.empty() && item.size() <= IdTable::kMaxBytes) {
+    if (IdTable::is_id(item)) {
         left_out_.intern(item);
     }
 }

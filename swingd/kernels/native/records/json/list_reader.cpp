@@ -5,8 +5,6 @@
 namespace swingd::records {
 namespace {
 
-bool is_id(std::string_view text) { return !text.empty() && text.size() <= IdTable::kMaxBytes; }
-
 // Python reads -0 in its own way.
 std::optional<double> score_of(Node node) {
     if (!yyjson_is_num(node) || (yyjson_is_sint(node) && yyjson_get_sint(node) == 0)) {
@@ -33,8 +31,8 @@ void ListReader::read(const std::vector<Record>& records, bool for_giving_back) 
 
 bool ListReader::read_list(const Record& record, ListTable::Rest& rest) {
     const std::string_view key = record.key.value_or("");
-    if (!is_id(key) || !record.value) {
-        return is_id(key) && is_ascii(key);
+    if (!IdTable::is_id(key) || !record.value) {
+        return IdTable::is_id(key) && is_ascii(key);
     }
     Node root = parser_.parse(*record.value);
     Node neighbors = member(root, "neighbors");
@@ -45,7 +43,7 @@ bool ListReader::read_list(const Record& record, ListTable::Rest& rest) {
     for_each_element(neighbors, [&](Node neighbor) {
         const std::string_view item = text_of(member(neighbor, "item"));
         const std::optional<double> score = score_of(member(neighbor, "score"));
-        is_plain = is_plain && is_id(item) && score;
+        is_plain = is_plain && IdTable::is_id(item) && score;
         if (is_plain) {
             neighbors_.push_back({text_.size(), item.size(), *score});
             text_ += item;
