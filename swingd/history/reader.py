@@ -1,35 +1,26 @@
 """Reads a file, a folder or an archive of history, each part by the reader for its kind."""
 
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from swingd.errors import SwingdError, UsageError
-from swingd.events.streams import Blocks, open_source
+from swingd.errors import SwingdError
+from swingd.events.streams import open_source
 from swingd.history.chunks import IGNORED, NOT_POSITIVE, HistoryChunk, HistoryOptions
 from swingd.history.guessing.chooser import Unsuited
-from swingd.history.reading.contents import (
-    ARCHIVES,
-    Container,
-    Progress,
-    Text,
-    content_of,
-    file_content,
-    unreported,
-)
+from swingd.history.reading.contents import Container, Progress, Text, unreported
 from swingd.history.reading.context import FileContext
-from swingd.history.reading.parts import partition_of, parts_in_archive, parts_in_folder
+from swingd.history.reading.parts import parts_in_folder
 from swingd.history.reading.sharing import SharedContent
+from swingd.history.reading.walk import Contexts, Walk, errors_named
 from swingd.history.record_files import read_avro, read_json_lines
 from swingd.history.table_files import read_columnar, read_delimited
 from swingd.history.tally import Tally
 
 Chunks = Iterator[tuple[int, HistoryChunk]]  # each with the place of its mapping
-Contexts = Sequence[FileContext]  # one for each mapping. They agree on how to unpack a file
 
 _BY_CHOICE = {IGNORED, NOT_POSITIVE}
 _FLAGS_FOR_ONE = "Flags for one graph go with --index"
@@ -45,7 +36,7 @@ def source_bytes(source: str, options: HistoryOptions) -> int:
     if source == "-" or path.is_fifo():
         return 0
     if path.is_dir():
-        with _named(source):
+        with errors_named(source):
             return sum(
                 source_bytes(str(path / part), options)
                 for part in parts_in_folder(path, options.parts)
@@ -80,8 +71,8 @@ def read_for_mappings(
     """
     contexts = [FileContext(options, is_shared=len(mappings) > 1) for options in mappings]
     tallies = [Tally(source, options) for options in mappings]
-    with _named(source_name(source)):
-        for place, chunk in _read_source(source, stream, contexts, progress):
+    with errors_named(source_name(source)):
+        for place, chunk in Walk(contexts, _read_content, progress).source(source, stream):
             tallies[place].add(chunk)
             yield place, replace(chunk, notes=contexts[place].take_notes())
         if not any(tally.rows for tally in tallies):
@@ -114,72 +105,8 @@ def _passed_over(context: FileContext, columns: str) -> HistoryChunk:
     return HistoryChunk([], [], np.zeros(0, np.int64), None, {}, columns, (note,))
 
 
-@contextmanager
-def _named(name: str) -> Iterator[None]:
-    try:
-        yield
-    except SwingdError as error:
-        raise type(error)(
-            str(error) if f" {name}: " in str(error) else f"{name}: {error}"
-        ) from None
-
-
-def _read_source(
-    source: str, stream: BinaryIO | None, contexts: Contexts, progress: Progress
-) -> Chunks:
-    if stream is not None or source == "-" or not Path(source).is_dir():
-        return _read_file(source, contexts, progress, stream)
-    names = parts_in_folder(Path(source), contexts[0].options.parts)
-    parts = ((name, _read_file(f"{source}/{name}", contexts, progress)) for name in names)
-    return _read_parts(parts, contexts)
-
-
-def _read_parts(parts: Iterable[tuple[str, Chunks]], contexts: Contexts) -> Chunks:
-    outer, found = contexts[0].partition, False
-    for name, chunks in parts:
-        found = True
-        _enter_part(contexts, {**outer, **partition_of(name)})
-        try:
-            with _named(name):
-                yield from chunks
-        except UsageError as error:
-            hint = "" if "--parts" in str(error) else ". To leave files out, pass --parts"
-            raise UsageError(f"{error}{hint}") from None
-    _enter_part(contexts, outer)
-    if not found:
-        pattern = contexts[0].options.parts
-        raise UsageError(f"no file in it fits --parts {pattern}" if pattern else "it has no files")
-
-
-def _enter_part(contexts: Contexts, partition: Mapping[str, str]) -> None:
-    for context in contexts:
-        context.in_parts = True
-        context.partition = partition
-
-
-def _read_file(
-    source: str, contexts: Contexts, progress: Progress, stream: BinaryIO | None = None
-) -> Chunks:
-    with (
-        nullcontext(stream) if stream else open_source(source) as file,
-        file_content(file, contexts[0].options.encoding, progress) as content,
-    ):
-        yield from _read_content(content, contexts)
-
-
-def _read_member(blocks: Blocks, contexts: Contexts) -> Chunks:
-    with content_of(blocks, contexts[0].options.encoding, in_archive=True) as content:
-        yield from _read_content(content, contexts)
-
-
 def _read_content(content: Container | Text, contexts: Contexts) -> Chunks:
     first = contexts[0]
-    if isinstance(content, Container) and content.kind in ARCHIVES:
-        members = parts_in_archive(content, first.options.parts)
-        parts = ((name, _read_member(blocks, contexts)) for name, blocks in members)
-        return _read_parts(parts, contexts)
-    if first.options.parts is not None and not first.in_parts:
-        first.refuse_flag("--parts applies only to a folder or an archive")
     if first.is_shared:
         return _read_in_turns(content, contexts)
     return ((0, chunk) for chunk in _read_rows(content, first))

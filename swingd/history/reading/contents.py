@@ -46,6 +46,7 @@ class Text(NamedTuple):
     holds_records: bool  # one a line; else it is delimited
     head: bytes
     blocks: Blocks  # all of it, with the head
+    unit: str = "line"  # what each line was in the file, for messages
 
 
 @contextmanager
