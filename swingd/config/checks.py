@@ -162,8 +162,14 @@ def _check_schemas(given: InputSettings) -> None:
         raise UsageError(
             "input.schema_message, schema_prefix and key_schema_file need input.schema_file"
         )
-    if not urls and (basic or given.registry_token or tls):
+    if not urls and (basic or given.registry_token or tls or given.registry_headers):
         raise UsageError("the input.registry_* settings need input.registry_url")
+    if not urls and given.on_unknown_schema != "wait":
+        raise UsageError("input.on_unknown_schema needs input.registry_url")
+    if given.apicurio_id and not given.is_apicurio:
+        raise UsageError(
+            "input.apicurio_id needs an input.registry_url such as http://apicurio/apis/ccompat/v7"
+        )
     if basic and not (given.registry_username and given.registry_password):
         raise UsageError(
             "input.registry_username goes with input.registry_password "

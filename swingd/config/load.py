@@ -18,7 +18,8 @@ from swingd.weights import usual_common_users
 
 _PREFIX = "SWINGD_"
 _FLAG = "a flag"
-_TABLES = ("kafka.options", "kafka.oauth_extensions", "input.types", "catalog.attributes")
+_HEADERS = "input.registry_headers"
+_TABLES = ("kafka.options", "kafka.oauth_extensions", "input.types", _HEADERS, "catalog.attributes")
 _INDEX = "index"
 # What an index's table may set: these sections, and these keys.
 _OF_AN_INDEX = ("graph.", "swing.", "nearness.", "output.")
@@ -165,6 +166,8 @@ def _from_environment(environ: Mapping[str, str]) -> Iterator[_Given]:
     for variable in sorted(environ):
         if variable.startswith(_PREFIX) and "__" in variable:
             name = variable.removeprefix(_PREFIX).lower().replace("__", ".")
+            if name.startswith(f"{_HEADERS}."):  # a shell allows no hyphen in a variable's name
+                name = _HEADERS + name.removeprefix(_HEADERS).replace("_", "-")
             yield _Given(name, environ[variable], variable, typed=False)
 
 

@@ -20,6 +20,7 @@ FORMATS = (
 )  # fmt: skip
 METHODS = ("kasc", "exact", "certified", "kasc-paper", "asc", "gns", "uss", "naive-mc", "truncated")
 DEFAULT_INDEX = "default"
+APICURIO_PATH = "/apis/ccompat/"  # where Apicurio serves Confluent's API
 # The keys of [input] that decide which events a record gives.
 INPUT_KEYS = (
     "format", "user", "item", "time", "op", "type", "types", "owner", "schema_file",
@@ -113,6 +114,16 @@ class InputSettings:
     registry_key_file: _File = None
     registry_key_password: Annotated[Secret | None, values.secret] = None
     registry_key_password_file: _File = None
+    registry_headers: Annotated[Mapping[str, str] | None, values.http_headers] = field(
+        default=None, repr=False
+    )
+    on_unknown_schema: Annotated[str, choice("wait", "reject")] = "wait"
+    apicurio_id: Annotated[str | None, choice("global", "content")] = None
+
+    @property
+    def is_apicurio(self) -> bool:
+        urls = self.registry_urls or ()
+        return bool(urls) and all(APICURIO_PATH in url for url in urls)
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ _SECRET_OPTIONS = {
     "ssl_password": "ssl_key_password",
     "oauth_client_secret": "oauth_client_secret",
 }
+_OWN_HEADERS = ("connection", "content-length", "expect", "host", "transfer-encoding", "upgrade")
 _MOST_RULES = 32  # of each kind; the kernels number them in a few bits
 MAX_TOPIC_LENGTH = 249
 ACTIONS = ("add", "remove", "ignore", "delete_user", "delete_item", "hide_item", "show_item")
@@ -205,6 +206,27 @@ def sasl_extensions(value: object) -> Mapping[str, str]:
         if not isinstance(entry, str) or not re.fullmatch("[ -~]+", entry):
             raise ValueError(f"entry {shown(name)} must be one line of ASCII text, in quotes")
     return dict(value)
+
+
+def http_headers(value: object) -> Mapping[str, str]:
+    """With names in lower case. No error quotes the user's text, which may hold a secret."""
+    if not isinstance(value, Mapping):
+        raise ValueError('must be a table such as { target-sr-cluster = "lsrc-1" }')
+    headers = {}
+    for given, entry in value.items():
+        if not re.fullmatch(r"[\w.-]+", given, re.ASCII):
+            raise ValueError("needs names of letters, digits, '-', '_' or '.'")
+        name = given.lower()
+        if name == "authorization":
+            raise ValueError("must not hold authorization; use input.registry_token or a password")
+        if name in _OWN_HEADERS:
+            raise ValueError(f"must not hold {name}, which belongs to HTTP itself")
+        if name in headers:
+            raise ValueError(f"has {name} twice")
+        if not isinstance(entry, str) or not re.fullmatch(" *[!-~][ -~]*", entry):
+            raise ValueError(f"entry {name} must be one line of ASCII text, in quotes")
+        headers[name] = entry.strip()
+    return headers
 
 
 def listen(value: object) -> str:

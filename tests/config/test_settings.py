@@ -22,6 +22,7 @@ method = "exact"
 window = "30d"
 """
 SASL = ["kafka.security_protocol=SASL_SSL", "kafka.sasl_username=shop"]
+REGISTRY = "input.registry_url=http://127.0.0.1:8081"
 
 
 def flags(*overrides, **environ):
@@ -135,7 +136,8 @@ def test_a_wrong_key_is_refused_with_the_nearest_valid_one(tmp_path, wrong, near
         "output.dead_letter_topic=similar-items", f"output.topic={'x' * 249}",
         "graph.min_user_items=10001", "kafka.security_protocol=SASL_SSL", "kafka.sasl_username=a",
         "swing.weight=0", "nearness.weight=-1", "nearness.scale=0s", "nearness.scale=60",
-        "nearness.within=soon", "nearness.before=2",
+        "nearness.within=soon", "nearness.before=2", "input.on_unknown_schema=reject",
+        "input.apicurio_id=global",
     ],
 )  # fmt: skip
 def test_a_wrong_value_is_refused_with_its_key(override):
@@ -219,6 +221,33 @@ def test_no_repr_or_error_shows_a_password(tmp_path):
         refusal(from_file, tmp_path, '[kafka]\nsasl_password = ["hunter2"]\n'),
     ]
     assert [text for text in texts if "hunter2" in text] == []
+
+
+def test_a_registry_header_is_the_same_one_however_it_is_spelled(tmp_path):
+    content = '[input.registry_headers]\nTarget-SR-Cluster = "old"\nx_key = "hunter2"'
+    variable = {"SWINGD_INPUT__REGISTRY_HEADERS__TARGET_SR_CLUSTER": "lsrc-1"}
+    pool = "input.registry_headers.Confluent-Identity-Pool-Id=pool-1"
+    settings = from_file(tmp_path, content, REGISTRY, pool, **variable)
+    assert settings.input.registry_headers == {
+        "target-sr-cluster": "lsrc-1",
+        "x_key": "hunter2",
+        "confluent-identity-pool-id": "pool-1",
+    }
+    assert "hunter2" not in repr(settings)
+    assert "need input.registry_url" in refusal(flags, pool)
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "=hunter2", '.a="hunter2\\r\\nHost: b"', ".a=hunter2é", ".a=", ".a=5", ".a: hunter2=b",
+        ".Authorization=hunter2", ".Content-Length=a", '={ a = "hunter2", A = "b" }',
+    ],
+)  # fmt: skip
+def test_a_header_that_would_break_a_request_is_refused_and_not_shown(rest):
+    message = refusal(flags, REGISTRY, f"input.registry_headers{rest}")
+    assert "input.registry_headers" in message
+    assert "hunter2" not in message
 
 
 def test_the_settings_page_has_every_key_and_its_default(tmp_path):

@@ -214,6 +214,17 @@ def test_a_renewed_token_is_taken_from_its_file(proxies, click, tmp_path):
     assert read(click) == CLICKED
 
 
+def test_the_headers_that_go_with_a_token_are_sent(proxies, click):
+    proxy, wanted = proxies(), {"target-sr-cluster": "lsrc-1", "Confluent-Identity-Pool-Id": "p-1"}
+    proxy.answer = lambda request: (
+        any(request.headers[name] != value for name, value in wanted.items()) and (401, b"")
+    )
+    with pytest.raises(Unavailable, match="HTTP 401"):
+        reader(proxy.url)(click)
+    settings = {f"registry_headers.{name}": value for name, value in wanted.items()}
+    assert reader(proxy.url, **settings)(click) == CLICKED
+
+
 def test_tls_checks_both_sides(proxies, click, tmp_path):
     ca, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     ca.issue_cert("127.0.0.1").configure_cert(tls)

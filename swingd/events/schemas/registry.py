@@ -111,7 +111,8 @@ class Registry:
 
     def _headers(self) -> dict[str, str]:
         settings = self._settings
-        headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
+        headers = {"accept": "application/vnd.schemaregistry.v1+json, application/json"}
+        headers.update(settings.registry_headers or {})
         if settings.registry_password:
             pair = f"{settings.registry_username}:{settings.registry_password.reveal()}"
             headers["Authorization"] = f"Basic {base64.b64encode(pair.encode()).decode()}"
