@@ -13,7 +13,7 @@ from contextlib import suppress
 from importlib import import_module, metadata
 from typing import NoReturn
 
-from swingd.cli.streams import discard, replace_closed_streams
+from swingd.cli.streams import discard, escape_what_stdout_cannot_encode, replace_closed_streams
 from swingd.errors import SwingdError
 
 COMMANDS = {
@@ -85,6 +85,7 @@ def _report(error: Exception) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
+        escape_what_stdout_cannot_encode()
         return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except SwingdError as error:
         _report(error)

@@ -1,5 +1,8 @@
-"""The standard streams, which a supervisor or a shell may have closed."""
+"""The standard streams, which a supervisor or a shell may have closed, or left in ASCII."""
 
+import codecs
+import io
+import json
 import os
 import sys
 from typing import Literal, TextIO
@@ -7,6 +10,7 @@ from typing import Literal, TextIO
 from swingd.errors import UsageError
 
 _NAMES = ("stdin", "stdout", "stderr")
+_ESCAPING = "swingd.escape"
 
 
 def discard(descriptor: int) -> None:
@@ -24,6 +28,22 @@ def replace_closed_streams() -> None:
             discard(descriptor)
             mode = "r" if name == "stdin" else "w"
             setattr(sys, name, os.fdopen(descriptor, mode, errors="replace", closefd=False))
+
+
+def escape_what_stdout_cannot_encode() -> None:
+    """In JSON's way, so that printed JSON keeps its meaning. stderr has escapes of its own."""
+    codecs.register_error(_ESCAPING, _escape)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors=_ESCAPING)
+
+
+def _escape(error: UnicodeError) -> tuple[str | bytes, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    character, after = error.object[error.start], error.start + 1
+    if "\udc80" <= character <= "\udcff":  # a byte of an argument, which goes out as it came in
+        return character.encode(errors="surrogateescape"), after
+    return json.dumps(character)[1:-1], after
 
 
 def require_open(name: Literal["stdin", "stdout"]) -> TextIO:
