@@ -19,6 +19,7 @@ from swingd.events.suggest import (
     readable,
     suggest_mapping,
 )
+from swingd.history.guessing.records import without_row_ids
 from swingd.logs import printable
 
 
@@ -37,7 +38,7 @@ def suggest_reading(
     if not unread and better.format == "swingd":
         better = replace(settings, time=better.time)
     else:
-        better = with_own_types(better, settings, records)
+        better = with_own_types(without_row_ids(better, records), settings, records)
     if count := readable(better, records):
         effect = "are read" if unread else "keep their own time"
         _print_changes(settings, better, tables, f"{count:,} of {len(records):,} records {effect}")

@@ -13,13 +13,12 @@ from swingd.errors import SwingdError
 from swingd.events import Decoder, Op, Rejected
 from swingd.events.decoder import link_decoder
 from swingd.events.event import MAX_RECORD_BYTES
-from swingd.events.formats import configured_fields, never_adding
+from swingd.events.formats import never_adding
 from swingd.events.sample import Sampled
-from swingd.events.suggest import RawRecord, documents_in, leaves_of
+from swingd.events.suggest import RawRecord
 from swingd.history import HistoryChunk, Tally
-from swingd.history.guessing.advice import type_advice
 from swingd.history.guessing.chooser import Misfit
-from swingd.history.guessing.paths import fields_of
+from swingd.history.guessing.records import topic_advice
 from swingd.logs import printable
 
 _TRIED_ROWS = 100_000
@@ -97,12 +96,14 @@ class Preview:
         if not any(event[0] == Op.ADD for each in outcomes for event in each.events):
             self._require_adding(records)
         self._suggest(records, [each for each in outcomes if each.place not in strays])
+        if from_topic and counts["read"]:  # a file gets its notes as `import` reads it
+            events = [event for each in outcomes for event in each.events]
+            for note in topic_advice(records, events, self._mapping, bool(self._tables)):
+                print_note(note, self._tables)
         if counts["rejected"] > len(sample) / 2:
             raise SwingdError(
                 f"{counts['rejected']:,} of {len(sample):,} records would be rejected"
             )
-        if from_topic and self._input.format == "swingd" and not self._input.types:
-            self._point_out_types(records)
 
     def _require_adding(self, records: Sequence[RawRecord]) -> None:
         if fault := never_adding(self._input):
@@ -143,13 +144,6 @@ class Preview:
                 "`swingd send` does that"
             )
         return set(strays)
-
-    def _point_out_types(self, records: Sequence[RawRecord]) -> None:
-        leaves = leaves_of(documents_in(each[0] for each in records))
-        ops = configured_fields(self._input).op
-        fields = [each for each in fields_of(leaves, len(records)) if each.flag not in ops]
-        for note in type_advice(fields):
-            print_note(note, self._tables)
 
 
 def _parsed(record: Sampled, decoder: Decoder) -> Sampled:

@@ -29,6 +29,13 @@ USUAL = {
         "behavior_type", "behaviour", "interaction", "interaction_type", "feedback_type",
         "activity", "activity_type", "kind", "op", "operation", "verb", "status", "order_status",
     ),
+    # What tells one guest from another.
+    "visit": (
+        "session_id", "session", "user_session", "visit_id", "anonymous_id", "user_pseudo_id",
+        "visitor_id", "cookie_id", "device_id", "order_id", "order", "order_number", "order_no",
+        "basket_id", "cart_id", "invoice_id", "invoice_no", "invoice", "transaction_id",
+        "receipt_id",
+    ),
 }  # fmt: skip
 
 

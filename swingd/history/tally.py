@@ -12,6 +12,8 @@ from swingd.history.chunks import (
     HistoryChunk,
     HistoryOptions,
 )
+from swingd.history.guessing.id_counts import IdCounts
+from swingd.history.guessing.wording import FOR_FILES
 
 # Real logs are full of such rows: page views, visitors who did not log in, other types.
 _EXPECTED = ("no user", "no item", IGNORED, NOT_POSITIVE, REPEATED_HEADER)
@@ -30,8 +32,14 @@ class Tally:
         self.lost_links = 0
         self.skipped = Counter[str]()
         self.columns = "nothing"
-        self.notes: list[str] = []
+        self._ids = IdCounts(FOR_FILES)
+        self._notes: list[str] = []
         self._max_skipped = options.max_skipped
+
+    @property
+    def notes(self) -> list[str]:
+        """Those from the first rows, and those that the rows so far bear out."""
+        return [*self._notes, *self._ids.notes()]
 
     def counted(self, chunks: Iterator[HistoryChunk]) -> Iterator[HistoryChunk]:
         """Raises SwingdError at the end if too many rows were bad, or sooner if most are."""
@@ -47,7 +55,9 @@ class Tally:
         self.lost_links += chunk.lost_links
         self.skipped.update(chunk.skipped)
         self.columns = chunk.columns
-        self.notes += chunk.notes
+        self._notes += self._ids.hold_pending(chunk.notes)
+        if not chunk.is_export:  # it has no other column to offer
+            self._ids.add(chunk.users, chunk.items)
 
     def judge_if_hopeless(self) -> None:
         if self._bad().total() > max(self.rows, _HOPELESS_ROWS):

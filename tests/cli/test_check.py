@@ -1,4 +1,5 @@
 import re
+import shlex
 import socket
 import tomllib
 
@@ -104,6 +105,74 @@ def test_records_come_from_the_topic_and_nothing_is_created(swingd_check, broker
     with admin_client(broker) as admin:
         assert f"{name}-out" not in admin.list_topics()
         assert name not in str(admin.list_groups())
+
+
+@pytest.fixture
+def check_topic(swingd_check, broker, name):
+    """Fills a topic, and gives a function that checks it."""
+
+    def fill(records):
+        create_topic(broker, name, partitions=1)
+        produce(broker, name, [(f"k{at // 2}", each) for at, each in enumerate(records)])
+        words = setting_flags(f"input.topic={name}", f"output.topic={name}-out")
+        return lambda *more: swingd_check("--brokers", broker, *words, *more)[1]
+
+    return fill
+
+
+def flags_in_note(output, about):
+    (note,) = re.findall(f"note: .*{about}.*", output)
+    return shlex.split(re.search(r"pass ((--set [^ ,]+ ?)+)", note)[1])
+
+
+ANN = {"user": "ann", "item": "mug"}
+LINES = [{"order_id": n // 2, "item_id": 70 + n, "sku": f"p{n % 3}"} for n in range(12)]
+
+
+@pytest.mark.parametrize(
+    ("records", "about", "then"),
+    [
+        ([ANN | {"__deleted": "false"}, ANN | {"__deleted": "true"}], "__deleted", "@1: remove"),
+        ([ANN, ANN | {"deleted": True}], "deleted", "@1: remove"),
+        ([ANN | {"clicked": 1}, ANN | {"clicked": 0}], "newest 2 records", "1 read, 1 ignored"),
+        ([ANN | {"kind": "view"}, {"op": "delete_user", "user": "bob"}], "holds types", "2 read"),
+        ([ANN | {"seen": AT_ISO}], "no time is read", READ),
+        ([ANN | {"session": "s"}, *[{"item": "mug", "session": "s"}] * 2], "no user", "3 read"),
+        (
+            [{"user": "null", "item": "mug", "session": f"s{n}"} for n in range(12)],
+            "100% of 12 events",
+            "user 's1'",
+        ),
+    ],
+    ids=["flattened", "marked", "clicked", "types", "time", "session", "guest"],
+)
+def test_a_topic_gets_a_file_s_notes_with_settings_that_work(check_topic, records, about, then):
+    check = check_topic(records)
+    output = check(*flags_in_note(check(), about))
+    assert then in output
+    assert "note:" not in output
+
+
+def test_a_topic_is_offered_no_flag_of_the_import(check_topic):
+    output = check_topic([ANN | {"qty": -1, "views": 2}])()
+    (note,) = re.findall("note: .*", output)
+    assert "'qty' is negative in 1 of the newest 1 records" in note
+    assert "--" not in note
+
+
+def test_a_topic_s_notes_go_by_its_keys_and_name_the_index(check_topic):
+    check = check_topic([{"item": "mug", "user_id": "0", "__deleted": "true"}] * 12)
+    words = setting_flags("index.a.input.user=$key")
+    output = check(*words)
+    assert "guests" not in output
+    assert "remove, user 'k0'" in check(*words, *flags_in_note(output, "index.a.input.type="))
+
+
+def test_a_line_s_own_id_is_not_suggested_and_is_pointed_out_on_a_topic(check_topic):
+    check = check_topic(LINES)
+    assert 'item = "sku"' in check()
+    output = check(*setting_flags("input.user=order_id", "input.item=item_id"))
+    assert flags_in_note(output, "'item_id' never repeats") == ["--set", "input.item=sku"]
 
 
 def test_topics_that_are_missing_empty_or_not_compacted_are_reported(swingd_check, broker, name):

@@ -42,6 +42,20 @@ def test_what_the_first_rows_only_hint_at_is_pointed_out(load, content, mention)
         (f"B01,A9,5.0,{T}\n", "the user 'B01'", "--user 2 --item 1", 1, 1),
         ("session,user,item\n1,u,a\n2,NA,a\n3,NA,b\n", "2 of", "--user session", 1, 3),
         ("user,item,seen\nu,a,2024-01-01\nu,b,2025-01-01\n", "no time", "--time seen", 2, 1),
+        (
+            "user,item,__deleted\nu,a,false\nu,b,false\nu,a,true\n",
+            "1 of",
+            "--set input.type=__deleted --set input.types.false=add --set input.types.true=remove",
+            2,
+            1,
+        ),
+        (
+            "user,item,returned\nu,a,\nu,b,yes\n",
+            "1 of the first 2",
+            "--set input.type=returned --set 'input.types.*=add' --set input.types.yes=ignore",
+            2,
+            1,
+        ),
     ],
     ids=short,
 )

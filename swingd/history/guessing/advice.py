@@ -15,6 +15,7 @@ from swingd.events.mapping import OTHER_TYPES, TypeTable, is_positive
 from swingd.events.names import plain_name, usual_among
 from swingd.history.chunks import MISSING, NO_COLUMN, HistoryOptions
 from swingd.history.guessing.values import numbers_in, share_of_times
+from swingd.history.guessing.wording import Wording, type_flags
 from swingd.text import shown
 
 _ACTION = re.compile(
@@ -27,7 +28,11 @@ _HAPPENED = re.compile(
     r"respon|order|book"
 )
 _UNDONE = re.compile(r"delet|cancel|return|refund|remov|dislike|hate|skip|noclk|nonclk")
-_YES_OR_NO = ({"0", "1"}, {"0.0", "1.0"}, {"-1", "1"}, {"true", "false"}, {"yes", "no"}, {"t", "f"})
+_DELETED = re.compile(r"delet|remov")
+_FLATTENED_DELETE = "__deleted"  # how Debezium marks one, once a change has been made a plain row
+_NO_AND_YES = (
+    ("0", "1"), ("0.0", "1.0"), ("-1", "1"), ("false", "true"), ("no", "yes"), ("f", "t"),
+)  # fmt: skip
 _BASE64 = re.compile(r"(?:[\w+/]{4})*(?:[\w+/]{2}==|[\w+/]{3}=)")
 _GROUPED = re.compile(r"[0-9]{1,3}([,.'\s][0-9]{3}){0,6}")
 _MOST_TYPES = 50
@@ -55,20 +60,22 @@ class Field(NamedTuple):
 
 
 def advise(
-    fields: Sequence[Field], taken: Mapping[str, Field], options: HistoryOptions
+    fields: Sequence[Field], taken: Mapping[str, Field], options: HistoryOptions, wording: Wording
 ) -> Iterator[str]:
     """`taken` has the fields that are read, by role."""
     others = [field for field in fields if field not in taken.values()]
-    if "type" not in taken and "op" not in taken and (options.type or "").lower() != NO_COLUMN:
-        yield from type_advice(others)
+    has_ops = "op" in taken and not wording.is_topic  # on a topic, only deletions may have one
+    if "type" not in taken and not has_ops and (options.type or "").lower() != NO_COLUMN:
+        yield from _type_advice(others)
     if "type" in taken:
         yield from unlisted_advice(taken["type"], options.input)
     if "positive" not in taken:
-        yield from islice(filter(None, map(_sign_advice, others)), _MOST_SIGN_NOTES)
+        signs = (_sign_advice(field, wording) for field in others)
+        yield from islice(filter(None, signs), _MOST_SIGN_NOTES)
     if "time" not in taken and options.time is None:
-        yield from _time_advice(others)
+        yield from _time_advice(others, wording)
     if "user" in taken and not options.is_strict:  # else rows with no user are for other graphs
-        yield from _user_advice(taken["user"], others)
+        yield from _user_advice(taken["user"], others, wording)
     for role in ("user", "item"):
         if role in taken:
             yield from _spelling_advice(role, taken[role].present)
@@ -99,14 +106,15 @@ def _has_actions(field: Field) -> bool:
     return 2 * sum(bool(_ACTION.search(value)) for value in distinct) > len(distinct)
 
 
-def type_advice(fields: Sequence[Field]) -> Iterator[str]:
+def _type_advice(fields: Sequence[Field]) -> Iterator[str]:
     for field in type_fields(fields):
         counts = Counter(field.present)
         if len(counts) > 1 or _has_actions(field) or counts.total() >= _LONG_SAMPLE:
             example = next((value for value in counts if re.fullmatch(r"\w{1,40}", value)), "TYPE")
+            flags = type_flags(field.flag, {example: "add"})
             yield (
                 f"{field.label} holds types ({_listing(list(counts))}), and every row adds an edge "
-                f"whatever its type. To choose, pass {_type_flags(field, example)} and so on, "
+                f"whatever its type. To choose, pass {flags} and so on, "
                 "with add, remove or ignore for each type"
             )
             return
@@ -126,32 +134,31 @@ def _listing(types: Sequence[str]) -> str:
     return ", ".join(map(shown, types[:_SHOWN_TYPES])) + more
 
 
-def _type_flags(field: Field, value: str) -> str:
-    return f"--set {shlex.quote(f'input.type={field.flag}')} --set input.types.{value}=add"
-
-
-def _sign_advice(field: Field) -> str | None:
+def _sign_advice(field: Field, wording: Wording) -> str | None:
     name, values = plain_name(field.name), field.present
-    flag = f"--only-positive {shlex.quote(field.flag)}"
     lacking = sum(not is_positive(value) for value in values)
-    share = f"{lacking:,} of the first {len(values):,} rows"
+    share = wording.share(lacking, len(values))
     if _QUANTITY.search(name) and (numbers := numbers_in(values)):
+        flag = wording.only_positive(field.flag)
         if not lacking:
-            return f"{field.label} is not read. If it can be negative or 0, pass {flag}"
+            return flag and f"{field.label} is not read. If it can be negative or 0, pass {flag}"
         sign = "negative" if min(numbers) < 0 else "0"
+        remedy = f"pass {flag}" if flag else "filter them before they reach the topic"
         return (
             f"{field.label} is {sign} in {share}, as for a return or a cancellation, and those "
-            f"add edges too. To leave them out, pass {flag}"
+            f"add edges too. To leave them out, {remedy}"
         )
     distinct = {value.lower() for value in values}
-    if not distinct or not any(distinct <= pair for pair in _YES_OR_NO):
+    pair = next((pair for pair in _NO_AND_YES if distinct <= set(pair)), None)
+    if not distinct or pair is None:
         return None
+    no, yes = pair
     if _UNDONE.search(name):
-        no = next((value for value in values if not is_positive(value)), "0")
         return (
-            f"{field.label} is set in {len(values) - lacking:,} of the first {len(values):,} rows, "
-            f"and such rows add edges too. To leave them out, pass {_type_flags(field, no)}"
+            f"{field.label} is set in {wording.share(len(values) - lacking, len(field.values))}, "
+            f"and such rows add edges too. {_undoing(field, no, yes, wording)}"
         )
+    flag = wording.only_positive(field.flag, yes)
     if not lacking and _HAPPENED.search(name) and len(values) >= _LONG_SAMPLE:
         return f"{field.label} is not read. If it can be 0 or false, pass {flag}"
     if lacking and (_HAPPENED.search(name) or (not name and len(distinct) > 1)):
@@ -162,29 +169,39 @@ def _sign_advice(field: Field) -> str | None:
     return None
 
 
-def _time_advice(fields: Sequence[Field]) -> Iterator[str]:
+def _undoing(field: Field, no: str, yes: str, wording: Wording) -> str:
+    """In a stream of changes, a deleted row has added its edge already."""
+    is_deletion = wording.is_topic and _DELETED.search(plain_name(field.name))
+    # A table of types rejects a row with no type, unless it has an entry for all others.
+    types = {no: "add"} if field.present == field.values else {OTHER_TYPES: "add", yes: "ignore"}
+    if is_deletion or field.name == _FLATTENED_DELETE:
+        return f"To have them remove edges, pass {type_flags(field.flag, types | {yes: 'remove'})}"
+    return f"To leave them out, pass {type_flags(field.flag, types)}"
+
+
+def _time_advice(fields: Sequence[Field], wording: Wording) -> Iterator[str]:
     for field in fields:
         values = field.present[:_TRIED_TIMES]
         is_id = plain_name(field.name).endswith("id")
         if not is_id and share_of_times(values, None, since_1990=True) == 1:
             yield (
                 f"no time is read, but {field.label} has values such as {shown(values[0])}. "
-                f"If it is the time, pass --time {shlex.quote(field.flag)}"
+                f"If it is the time, pass {wording.naming('time', field.flag)}"
             )
             return
 
 
-def _user_advice(user: Field, fields: Sequence[Field]) -> Iterator[str]:
+def _user_advice(user: Field, fields: Sequence[Field], wording: Wording) -> Iterator[str]:
     lacking = len(user.values) - len(user.present)
     if lacking <= _NOTABLE_SHARE * len(user.values):
         return
     for at in usual_among("user", [field.name for field in fields]):
         if len(fields[at].present) > len(user.present):
-            either = shlex.quote(f"{user.flag}|{fields[at].flag}")
+            other = fields[at].flag
             yield (
-                f"{lacking:,} of the first {len(user.values):,} rows have no user in {user.label}. "
-                f"To keep them, pass --user {shlex.quote(fields[at].flag)}, "
-                f"or --user {either} if the two never share an id"
+                f"{wording.share(lacking, len(user.values))} have no user in {user.label}. "
+                f"To keep them, pass {wording.naming('user', other)}, "
+                f"or {wording.naming('user', user.flag, other)} if the two never share an id"
             )
             return
 

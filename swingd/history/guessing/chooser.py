@@ -7,8 +7,9 @@ indexes have several mappings, since the file may be meant for another of them.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import Any
 
 from swingd.config import InputSettings
 from swingd.config.paths import Root, parse_path
@@ -17,6 +18,8 @@ from swingd.events.mapping import OTHER_TYPES
 from swingd.events.names import plain_name
 from swingd.history.chunks import NO_COLUMN, HistoryOptions
 from swingd.history.guessing.advice import Field, type_fields
+from swingd.history.guessing.ids import better_id
+from swingd.history.guessing.wording import FOR_FILES
 from swingd.history.reading.context import FileContext
 from swingd.text import shown
 
@@ -112,6 +115,27 @@ class Chooser(ABC):
 
     def _may_guess_as_user(self, name: str) -> bool:
         return plain_name(name) not in map(plain_name, self._options.other_ids)
+
+    def _replace_row_ids(self, guessed: Collection[str], taken: Mapping[str, Field]) -> None:
+        """Only the first part is judged, since all parts must have their ids in the same place."""
+        context = self._context
+        if not context.is_first_part or self._options.list_separator:
+            return
+        for role in guessed:
+            fields = [
+                each
+                for at, each in enumerate(self._fields)
+                if self._is_free(at) and (role != "user" or self._may_guess_as_user(each.name))
+            ]
+            if better := better_id(role, taken, fields):
+                self._take(role, self._fields.index(better))
+                as_flag: dict[str, Any] = {role: better.flag}
+                context.options = replace(context.options, **as_flag)  # for the other parts
+                context.note(
+                    f"{taken[role].label} never repeats in the first rows, like a row's own id, "
+                    f"so the {role} is taken from {better.label}. If that is wrong, pass "
+                    f"{FOR_FILES.naming(role, taken[role].flag)}"
+                )
 
     def _has_type_setting(self) -> bool:
         options = self._options

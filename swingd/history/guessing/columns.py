@@ -13,7 +13,9 @@ from swingd.history.chunks import NO_COLUMN, HistoryOptions
 from swingd.history.guessing import positions
 from swingd.history.guessing.advice import Field, advise, refuse_lists
 from swingd.history.guessing.chooser import FLAGS, ID_ROLES, Chooser, Misfit, Unsuited, is_plain
+from swingd.history.guessing.ids import id_advice
 from swingd.history.guessing.values import like_excel_days, like_ratings, numbers_in, share_of_times
+from swingd.history.guessing.wording import FOR_FILES
 from swingd.history.reading.context import FileContext
 from swingd.text import shown
 
@@ -86,23 +88,28 @@ class _ColumnChooser(Chooser):
 
     def choose(self) -> Choice:
         self._choose_roles()
+        self._replace_row_ids(self._guessed, self._taken())
         self._take_owner()
         settings = self._options.input
         if not (settings.types or FORMATS[settings.format].fields.types):
             self._chosen.pop("type", None)  # with no table a type changes nothing, as advice says
         elif "type" not in self._chosen:
             self._options = replace(self._options, input=replace(settings, types=None))
-        taken = {role: self._fields[columns[0]] for role, columns in self._chosen.items()}
+        taken = self._taken()
         refuse_lists(taken["item"], self._options)
         if self._context.is_first_part:
             if len(self._guessed) == len(ID_ROLES):
                 self._judge_positions(taken)
-            self._notes += advise(self._fields, taken, self._options)
+            self._notes += advise(self._fields, taken, self._options, FOR_FILES)
+            self._notes += id_advice(self._fields, taken, FOR_FILES)
         ids = self._describe(ID_ROLES)
         others = self._describe(("time", "op", "type", "positive", "owner"))
         untimed = "" if "time" in taken or self._options.list_has_times else "no time"
         description = ", ".join(filter(None, (ids, others, untimed)))
         return Choice(self._chosen, self._options, ids, description, self._notes)
+
+    def _taken(self) -> dict[str, Field]:
+        return {role: self._fields[columns[0]] for role, columns in self._chosen.items()}
 
     def _take_owner(self) -> None:
         """Its column may have another role too."""

@@ -1,38 +1,22 @@
 """Finds the format and the paths in a file of records, for the chooser."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from swingd.config import InputSettings
 from swingd.config.paths import parse_path
 from swingd.errors import UsageError
-from swingd.events import Event, Rejected
-from swingd.events.formats import FORMATS, MAPPING_KEYS, configured_fields
-from swingd.events.logical import Moment
-from swingd.events.mapping import OTHER_TYPES, FieldMap, Mapper, Record, parse_paths
+from swingd.events.formats import MAPPING_KEYS, configured_fields
+from swingd.events.mapping import OTHER_TYPES, FieldMap
 from swingd.events.names import usual_among
-from swingd.events.payload import Parsed
-from swingd.events.suggest import (
-    Leaves,
-    documents_in,
-    last_name,
-    leaves_of,
-    suggest_mapping,
-    time_path,
-)
-from swingd.events.times import read_time
+from swingd.events.suggest import documents_in, suggest_mapping, time_path
 from swingd.history.exported import MARK
-from swingd.history.guessing.advice import (
-    Field,
-    advise,
-    base64_advice,
-    refuse_lists,
-    unlisted_advice,
-)
+from swingd.history.guessing.advice import refuse_lists
 from swingd.history.guessing.chooser import FLAGS, ID_ROLES, Chooser, Misfit, Unsuited
+from swingd.history.guessing.records import RecordSample, value_text
 from swingd.history.guessing.values import like_ratings
+from swingd.history.guessing.wording import FOR_FILES
 from swingd.history.reading.context import FileContext
 from swingd.history.reading.documents import Document, DocumentReader, with_partition
 from swingd.history.reading.exports import ExportReader
@@ -46,42 +30,21 @@ def choose_paths(sample: Sequence[Document], context: FileContext) -> DocumentRe
     return _PathChooser(whole, context).choose()
 
 
-def fields_of(leaves: Leaves, records: int) -> list[Field]:
-    """A field that a record lacks counts as empty there."""
-    return [
-        Field(path, last_name(path), [*map(_text, values), *[""] * (records - len(values))])
-        for path, values in leaves.items()
-    ]
-
-
-def _text(value: object) -> str:
-    return str(value.ns if isinstance(value, Moment) else value)
-
-
-class _Finder(Mapper):
-    """Collects what some paths find, in records that a format has taken apart."""
-
-    def __init__(self, fields: FieldMap, paths: Sequence[str]) -> None:
-        super().__init__(fields, read_time)
-        self._wanted = parse_paths(paths)
-        self.found: list[Any] = []
-
-    def events(self, record: Record) -> Iterator[Event]:
-        self.found += [value for value, _ in record.find(self._wanted, {}) if value is not None]
-        return iter(())
-
-
 class _PathChooser(Chooser):
     def __init__(self, sample: Sequence[Document], context: FileContext) -> None:
-        self._sample, self._leaves = sample, leaves_of(documents_in(sample))
+        self._records = RecordSample([(value, None, ()) for value in sample])
+        self._leaves, self._values = self._records.leaves, self._records.values
         listing = f"the fields are {', '.join(map(shown, list(self._leaves)[:30]))}"
-        super().__init__(fields_of(self._leaves, len(sample)), listing, context, context.options)
+        super().__init__(self._records.fields, listing, context, context.options)
         self._flags: dict[str, tuple[str, ...]] = {}
         self._settings = InputSettings()  # with no source of schemas, which files do not need
         self._awaits_edges = False  # the first records give none, though later ones may
 
     def choose(self) -> DocumentReader:
         self._choose_roles()
+        if self._settings.format == "swingd":  # any other says where its ids are
+            guessed = [role for role in ID_ROLES if role not in self._given()]
+            self._replace_row_ids(guessed, self._records.ids(self._settings))
         settings = replace(self._settings, owner=self._options.input.owner)
         if self._flags.get("type") == ():
             every_type = None if settings.format == "swingd" else {OTHER_TYPES: "add"}
@@ -130,17 +93,6 @@ class _PathChooser(Chooser):
         except ValueError as error:
             raise UsageError(f"{FLAGS[role]} {error}, not {shown(flag)}") from None
         return tuple(found)
-
-    def _values(
-        self, settings: InputSettings, paths: Sequence[str], for_links: bool = False
-    ) -> list[Any]:
-        form = FORMATS[settings.format]
-        finder = _Finder(replace(form.fields, user=tuple(paths), reads_links=for_links), paths)
-        for value in self._sample:
-            with suppress(Rejected):
-                document = value.document if isinstance(value, Parsed) else form.parse(value, False)
-                list(form.read(finder, Record(document, None, ())))
-        return finder.found
 
     def _owners(self, settings: InputSettings) -> list[Any]:
         paths = self._options.input.owner
@@ -213,7 +165,7 @@ class _PathChooser(Chooser):
         """What is not given comes from a format that the records show, or from the usual names."""
         given = self._given()
         known = {role: given[role] for role in (*ID_ROLES, "time") if role in given}
-        suggestion = suggest_mapping([(value, None, ()) for value in self._sample], known)
+        suggestion = suggest_mapping(self._records.raw, known)
         if suggestion is not None:
             return replace(suggestion, **given)
         if not self._leaves or all(role in given or role in self._leaves for role in ID_ROLES):
@@ -258,27 +210,14 @@ class _PathChooser(Chooser):
 
     def _check_time(self) -> None:
         values = self._found("time")
-        if "time" in self._flags and like_ratings(list(map(_text, values))):
+        if "time" in self._flags and like_ratings(list(map(value_text, values))):
             raise UsageError(f"--time {shown(self._options.time)} looks like ratings, not times")
         self._context.clock.learn(values)
 
     def _advise(self, settings: InputSettings, fields: FieldMap) -> None:
-        by_path = {each.flag: each for each in self._fields}
-        roles = [*ID_ROLES, "time", "op", "positive", *(["type"] if fields.types else [])]
-        taken = {}
-        for role in roles:
-            paths = getattr(fields, role)
-            if values := self._values(settings, paths):
-                single = len(paths) == 1 and by_path.get(paths[0])
-                taken[role] = single or Field(paths[0], last_name(paths[0]), [*map(_text, values)])
+        taken = self._records.taken(settings, fields)
         if "item" in taken and "[" not in taken["item"].flag:
             refuse_lists(taken["item"], self._options)
-        if settings.format == "swingd":
-            self._notes += advise(self._fields, taken, self._options)
-        elif "type" in taken:
-            self._notes += unlisted_advice(taken["type"], settings)
+        self._notes += self._records.advice(settings, taken, self._options, FOR_FILES)
         if settings.owner and not self._owners(settings):
             self._notes.append(f"{self._nothing_fits('owner')}, in its first records at least")
-        if settings.format == "debezium":
-            for role in ID_ROLES & taken.keys():
-                self._notes += base64_advice(taken[role].present)
