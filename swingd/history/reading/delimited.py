@@ -16,7 +16,7 @@ from swingd.events.event import MAX_RECORD_BYTES, record_too_large
 from swingd.history.chunks import BASKETS, MISSHAPEN
 from swingd.history.reading.context import FileContext
 from swingd.history.reading.pieces import last_line_end
-from swingd.history.reading.rows import LINES_IN_A_FIELD, count_well_quoted, split_rows
+from swingd.history.reading.rows import count_well_quoted, may_be_unquoted, split_rows
 
 _BYTES = "latin-1"  # carries any bytes through the csv module, for the table reader to check
 _STAND_IN = "\x1f"  # for a delimiter of several characters, which no CSV parser takes
@@ -72,7 +72,7 @@ def batches(
     """
     baskets = _basket_ids(head) if context.options.item_list == BASKETS else None
     skipped = Counter({MISSHAPEN: layout.stray_lines})
-    for text in chain(head.split(b"\n", layout.skip_lines)[layout.skip_lines :], texts):
+    for text in _below_header(head, texts, layout):
         text = simplified(_without_long_lines(text, skipped), layout.delimiter)
         text, lines = _without_blank_rows(text, layout, context)
         parsed = _parse_regular(text, lines, layout, needed, least, skipped)
@@ -84,17 +84,44 @@ def batches(
         skipped = Counter()
 
 
+def numbered_rows(
+    head: bytes, texts: Iterator[bytes], layout: Layout, context: FileContext
+) -> Iterator[tuple[int, list[str], str]]:
+    """For a reader that needs each row: the number of its first line, its fields, and that line.
+
+    Bytes that are not UTF-8 become surrogates.
+    """
+    number = layout.skip_lines + 1
+    for text in _below_header(head, texts, layout):
+        lines = simplified(text, layout.delimiter).decode(errors="surrogateescape").split("\n")[:-1]
+        at = rows = 0
+        for row, used in split_rows(lines, layout.separator, layout.width):
+            if not _is_blank(row):
+                rows += 1
+                yield number + at, row, lines[at]
+            at += used
+        context.count_lines(blank=lines.count(""), others=rows)
+        number += at
+
+
+def _below_header(head: bytes, texts: Iterator[bytes], layout: Layout) -> Iterator[bytes]:
+    return chain(head.split(b"\n", layout.skip_lines)[layout.skip_lines :], texts)
+
+
 def last_row_end(text: bytearray) -> int:
-    """After the last line end that is outside quotes; 0 if no line has ended."""
+    """After the last line end that is outside quotes; 0 to wait for more text.
+
+    A quote that is open for longer than a record may be is taken for a stray one.
+    """
     last = end = last_line_end(text)
     quotes = text.count(b'"', 0, end)
-    for _ in range(LINES_IN_A_FIELD):
-        if quotes % 2 == 0:
-            return end or last
-        start = text.rfind(b"\n", 0, end - 1) + 1
+    while quotes % 2 and 2 * end > last:
+        start = text.rfind(b"\n", 0, text.rfind(b'"', 0, end)) + 1
         quotes -= text.count(b'"', start, end)
         end = start
-    return last
+    if 2 * end > last:
+        return end
+    return last if last > MAX_RECORD_BYTES else 0
 
 
 def _without_long_lines(text: bytes, skipped: Counter[str]) -> bytes:
@@ -145,7 +172,7 @@ def _parse_regular(
     def judge(row: Any) -> str:
         nonlocal misshapen
         misshapen += 1
-        is_lost = '"' not in row.text and _is_misshapen(
+        is_lost = '"' not in row.text and is_misshapen(
             row.text.split(layout.separator), len(names), least
         )
         return "skip" if is_lost else "error"
@@ -166,16 +193,22 @@ def _parse_regular(
     except pa.ArrowInvalid:
         return None
     rows = table.num_rows + misshapen
-    if rows != lines and rows != count_well_quoted(text, layout.separator):
+    if rows != lines and (
+        rows != count_well_quoted(text, layout.separator)
+        or may_be_unquoted(text.decode(_BYTES).split("\n"), layout.separator)
+    ):
         return None  # a stray quote may have swallowed rows
     skipped[MISSHAPEN] += misshapen
     return {at: table[str(at)].combine_chunks() for at in needed}, table.num_rows
 
 
-def _is_misshapen(row: list[str], width: int, least: int) -> bool:
+def is_misshapen(row: list[str], width: int, least: int) -> bool:
     """A row may leave out fields after the `least` that hold its ids, or add empty ones."""
-    is_blank = not "".join(row).strip(" \t")
-    return not is_blank and (len(row) < least or bool("".join(row[width:]).strip()))
+    return not _is_blank(row) and (len(row) < least or bool("".join(row[width:]).strip()))
+
+
+def _is_blank(row: list[str]) -> bool:
+    return not "".join(row).strip(" \t")
 
 
 def _basket_ids(head: bytes) -> Iterator[str]:
@@ -197,13 +230,13 @@ def _parse_irregular(
     width = layout.width
     rows = []
     for row, _ in split_rows(text.decode(_BYTES).split("\n")[:-1], layout.separator, width):
-        if not "".join(row).strip(" \t"):
+        if _is_blank(row):
             continue
         if layout.lists_rest:
             rows.append(joined_rest(row, width))
         elif len(row) == width:
             rows.append(row)
-        elif _is_misshapen(row, width, least):
+        elif is_misshapen(row, width, least):
             skipped[MISSHAPEN] += 1
         else:
             rows.append(row + [""] * (width - len(row)))

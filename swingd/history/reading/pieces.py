@@ -17,8 +17,10 @@ def pieces(blocks: Blocks, cut: Callable[[bytearray], int] = last_line_end) -> I
 
     Of a line over the limit, only enough is kept to show that it is.
     """
-    pending = bytearray()
-    for block in blocks:
+    pending, after_return = bytearray(), False
+    for whole in filter(None, blocks):
+        block = whole.removeprefix(b"\n") if after_return else whole  # a CRLF may straddle two
+        after_return = whole.endswith(b"\r")
         text = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
         if len(pending) <= MAX_RECORD_BYTES or b"\n" in text:
             pending += text

@@ -1,30 +1,18 @@
-"""Splits lines into rows, strictly or where quotes may be out of order."""
+"""Splits lines into rows, where quotes may be out of order."""
 
 import csv
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
 
 import numpy as np
 
-from swingd.errors import SwingdError
+from swingd.events.event import MAX_RECORD_BYTES
 
-LINES_IN_A_FIELD = 200  # a quote left open for longer is taken as a stray one
+# A description may well be longer, but then its lines do not look like rows.
+_USUAL_LINES_IN_A_FIELD = 200
+_IN_PROSE = ",;"
 
-
-def strict_rows(
-    lines: Iterable[str], separator: str, escape: str | None = None, is_padded: bool = False
-) -> Iterator[tuple[list[str], int]]:
-    """Each row, and the number of its last line. The lines must keep their ends.
-
-    Where fields are padded, a quote may follow spaces.
-    """
-    reader = csv.reader(
-        lines, delimiter=separator, escapechar=escape, skipinitialspace=is_padded, strict=True
-    )
-    try:
-        for row in reader:
-            yield row, reader.line_num
-    except csv.Error as error:
-        raise SwingdError(f"line {reader.line_num}: {error}") from None
+csv.field_size_limit(MAX_RECORD_BYTES)
 
 
 def split_rows(
@@ -32,22 +20,56 @@ def split_rows(
 ) -> Iterator[tuple[list[str], int]]:
     """Each row, and how many lines it takes.
 
-    A field spans lines only if its quotes close properly and its row has the `width`. Otherwise
-    the line is split as it stands, so that a stray quote swallows no rows.
+    A field spans lines only if its quotes close properly, its row has the `width`, and its lines
+    are not rows themselves. Otherwise the line is split as it stands, so that a stray quote
+    swallows no rows.
     """
-    at = 0
+    at, reach = 0, len(lines)
+    is_plain = cache(partial(may_be_unquoted, lines, separator))
     while at < len(lines):
         row, used = lines[at].split(separator), 1
         if '"' in lines[at]:
-            quoted = _quoted_row(lines, at, separator)
-            if '\\"' in lines[at] and (not quoted or width not in (None, len(quoted[0]))):
-                quoted = _quoted_row(lines, at, separator, escape="\\") or quoted  # as Spark writes
-            if not quoted:
+            following = range(at, min(at + reach, len(lines)))
+            quoted, taken = _quoted_row(lines, following, separator)
+            if '\\"' in lines[at] and (not quoted or width not in (None, len(quoted))):
+                escaped = _quoted_row(lines, following, separator, "\\")  # as Spark writes
+                quoted, taken = escaped if escaped[0] else (quoted, taken)
+            if quoted and taken > 1:
+                is_doubtful = taken > _USUAL_LINES_IN_A_FIELD or is_plain()
+                if width not in (None, len(quoted)) or (
+                    is_doubtful and _are_rows(lines[at : at + taken], separator, len(quoted))
+                ):
+                    quoted = None
+            elif quoted and len(row) == width != len(quoted) and separator not in _IN_PROSE:
+                quoted = None  # two stray quotes would join its fields
+            if quoted:
+                row, used = quoted, taken
+            else:
                 row = [_unquoted(cell) for cell in row]
-            elif quoted[1] == 1 or width in (None, len(quoted[0])):
-                row, used = quoted
+                if taken > _USUAL_LINES_IN_A_FIELD:  # or every line might be read to the end
+                    reach = _USUAL_LINES_IN_A_FIELD
         yield row, used
         at += used
+
+
+def may_be_unquoted(lines: Sequence[str], separator: str) -> bool:
+    """A quoted description may have any number of commas in a line, but hardly in every line."""
+    if separator not in _IN_PROSE:
+        return True
+    counts = (line.count(separator) for line in lines if line)
+    first = next(counts, 0)
+    return all(count == first for count in counts)
+
+
+def _are_rows(lines: list[str], separator: str, width: int) -> bool:
+    """Whether the first and the last line, and most others, have so many fields as they stand."""
+    prose = f"{separator} " if separator in _IN_PROSE else "\n"
+    like_rows = [
+        line.count(separator) == width - 1 and not line.startswith(separator) and prose not in line
+        for line in lines
+        if line
+    ]
+    return width > 1 and like_rows[0] and like_rows[-1] and 2 * sum(like_rows) > len(like_rows)
 
 
 def count_well_quoted(text: bytes, separator: str) -> int | None:
@@ -62,21 +84,24 @@ def count_well_quoted(text: bytes, separator: str) -> int | None:
     if (
         not np.isin(outside, list(f'"\n{separator}'.encode())).all()
         or np.isin(row_starts, list(f" \t\n{separator}".encode())).any()
-        or np.diff(np.flatnonzero(ends_row)).max(initial=0) > LINES_IN_A_FIELD
+        or np.diff(np.flatnonzero(ends_row)).max(initial=0) > _USUAL_LINES_IN_A_FIELD
     ):
         return None
     return len(row_starts)
 
 
 def _quoted_row(
-    lines: list[str], first: int, separator: str, escape: str | None = None
-) -> tuple[list[str], int] | None:
-    following = range(first, min(first + LINES_IN_A_FIELD, len(lines)))
+    lines: list[str], following: range, separator: str, escape: str | None = None
+) -> tuple[list[str] | None, int]:
+    """None if its quotes are out of order; and the number of lines that were read."""
     ended = (f"{lines[each]}\n" for each in following)
+    reader = csv.reader(
+        ended, delimiter=separator, escapechar=escape, skipinitialspace=True, strict=True
+    )
     try:
-        return next(strict_rows(ended, separator, escape, is_padded=True))
-    except SwingdError:
-        return None
+        return next(reader), reader.line_num
+    except csv.Error:
+        return None, reader.line_num
 
 
 def _unquoted(cell: str) -> str:
