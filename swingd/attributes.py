@@ -7,6 +7,16 @@ Attributes = Mapping[str, list[str]]  # no list is empty
 Category = tuple[str, str]  # an attribute, and one of its values
 
 TITLE = "title"
+_TITLES = (TITLE, "Title", "TITLE")
+
+
+def is_title(name: str) -> bool:
+    return name in _TITLES
+
+
+def title_among(attributes: Attributes) -> str:
+    """Empty if there is none."""
+    return next((", ".join(attributes[name]) for name in _TITLES if name in attributes), "")
 
 
 class Rules(NamedTuple):

@@ -7,9 +7,11 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 
+from swingd.cli.catalog_files import add_complete_flags, refuse_catalog_flags
+from swingd.cli.check_catalog import preview_catalog, preview_catalog_file
+from swingd.cli.check_control import preview_control
 from swingd.cli.check_failures import Failures
 from swingd.cli.check_file import opened_sample
-from swingd.cli.check_side_topics import preview_catalog, preview_control
 from swingd.cli.common import add_index_flag, add_settings_flags, settings_from
 from swingd.cli.history_flags import add_history_flags, has_import_flags, index_options
 from swingd.cli.preview import Preview
@@ -25,6 +27,7 @@ EXAMPLE = """
 swingd check --brokers 127.0.0.1:9092 --set input.topic=clicks
 swingd check sample.jsonl --set input.format=segment
 swingd check --config shop.toml --index together
+swingd check --catalog products.csv --set catalog.available=stock
 """
 
 
@@ -35,6 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="take the sample from this file, or - for stdin, and not from the input topic; "
         "Kafka is then checked only if --brokers is given",
+    )
+    parser.add_argument(
+        "--catalog", metavar="FILE", help="show how this catalog would be loaded, and nothing else"
     )
     parser.add_argument(
         "--records", type=int, default=200, metavar="N", help="the sample's size (default: 200)"
@@ -49,6 +55,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_settings_flags(parser)
     add_history_flags(parser)
+    add_complete_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -59,9 +66,15 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--records must be 1 or more")
     if settings.store.path.exists() and not settings.store.path.is_dir():
         raise UsageError(f"store.path {settings.store.path} is not a folder")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # ids may not fit the terminal's encoding
-        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(line_buffering=True)
     print("settings: ok")
+    if args.catalog is not None:
+        if args.file is not None:
+            raise UsageError("give either a history FILE or --catalog FILE; for both, check twice")
+        preview_catalog_file(args, settings)
+        return 0
+    refuse_catalog_flags(args)
     if args.file is None and (has_import_flags(args) or args.encoding):
         raise UsageError("the flags for reading history go with a FILE; for a topic, use --set")
     check.run()

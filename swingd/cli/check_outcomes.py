@@ -45,7 +45,7 @@ def _outcome(record: Sampled, decoder: Decoder, now_ns: int) -> Outcome:
 
 
 def _unavailable(details: str) -> list[str]:
-    return [] if read_details(details).available else ["unavailable"]
+    return ["unavailable"] if read_details(details).available is False else []
 
 
 def event_text(event: Event, availability: Callable[[str], list[str]] = _unavailable) -> str:

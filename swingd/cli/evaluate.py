@@ -1,9 +1,7 @@
 """`swingd evaluate`: how well lists would have recommended on a history, for choosing settings."""
 
 import argparse
-import io
 import json
-import sys
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -219,8 +217,6 @@ def _compared(samples: Mapping[str, Sample], untuned: str) -> dict[str, Sample]:
 
 def _finish(args: argparse.Namespace, output: _Output) -> str:
     """Prints the findings, and gives a plot's title."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack ±, or a title's letters
-        sys.stdout.reconfigure(errors="backslashreplace")
     print(json.dumps(output.fields) if args.json else "\n\n".join(output.paragraphs))
     return f"{printable(Path(args.files[0]).name)}: {output.paragraphs[0]}"
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from tqdm import tqdm
 
 from swingd.attributes import TITLE
+from swingd.cli.catalog_files import findings_in
 from swingd.cli.common import settings_from
 from swingd.cli.history_flags import history_options, index_options
 from swingd.config import DEFAULT_INDEX, Settings
@@ -17,7 +18,7 @@ from swingd.errors import SwingdError, UsageError
 from swingd.evaluation.catalog import Catalog, rules_in
 from swingd.evaluation.split import Adds, Numbering, Numbers, in_time_order, surviving_adds
 from swingd.history import HistoryChunk, HistoryOptions, Tally, read_history, source_name
-from swingd.history.catalog_file import read_catalog
+from swingd.history.catalog_file import CatalogFile
 from swingd.history.chunks import BASKETS
 from swingd.logs import printable
 from swingd.text import shown
@@ -65,16 +66,20 @@ def _catalog(args: argparse.Namespace, settings: Settings, names: Collection[str
                 "evaluate cannot apply rules without attributes; pass --catalog FILE, "
                 "or --set 'swing.same=[]' --set 'swing.different=[]'"
             )
-        if settings.catalog.available:
+        if settings.catalog.stock_name:
             note("every item counts as available, since there is no --catalog FILE")
         return Catalog()
     # The other flags describe the history's columns.
     options = HistoryOptions(encoding=history_options(args, settings).encoding)
+    ruling = replace(settings, swing=replace(settings.swing, same=tuple(names)))
     try:
-        catalog = Catalog(read_catalog(args.catalog, settings.catalog, options, 0), names)
+        file = CatalogFile(args.catalog, ruling, options)
     except SwingdError as error:
         message = str(error).replace("pass --item", "pass --set catalog.item=COLUMN")
-        raise type(error)(f"{source_name(args.catalog)}: {message}") from None
+        raise type(error)(message.replace(", and --no-header if it has none", "")) from None
+    for line in findings_in(file):
+        note(line)
+    catalog = Catalog(file.events(0), names)
     if catalog.unused_names:
         raise UsageError(
             f"{source_name(args.catalog)}: no item has the attribute "

@@ -18,11 +18,9 @@ from swingd.history.chunks import BASKETS, NO_COLUMN, REST_OF_ROW
 _DELIMITER_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "ctrl-a": "\x01", "ctrl-b": "\x02"}
 _TIME_WORDS = ("dmy", "mdy", "excel")
 _LIST_WORDS = (REST_OF_ROW, BASKETS, PAI, NO_COLUMN)
+_HISTORY_ONLY = ("user", "time", "type", "only_positive", "item_list", "time_format")
 # `swingd run` takes none of these.
-_IMPORT_ONLY = (
-    "user", "item", "time", "type", "only_positive", "item_list", "time_format", "delimiter",
-    "header", "parts", "max_skipped",
-)  # fmt: skip
+_IMPORT_ONLY = (*_HISTORY_ONLY, "item", "delimiter", "header", "parts", "max_skipped")
 
 
 def add_history_flags(parser: argparse.ArgumentParser) -> None:
@@ -57,6 +55,11 @@ def add_history_flags(parser: argparse.ArgumentParser) -> None:
         help="dmy or mdy for dates such as 01/02/2024, excel for day numbers, "
         "or a pattern such as '%%Y-%%m-%%d %%H'",
     )
+    add_layout_flags(flags)
+
+
+def add_layout_flags(flags: argparse._ArgumentGroup) -> None:
+    """Those that a catalog takes too."""
     flags.add_argument(
         "--delimiter", metavar="TEXT", help="what is between fields, or tab or space"
     )
@@ -71,7 +74,8 @@ def add_history_flags(parser: argparse.ArgumentParser) -> None:
         "--max-skipped",
         type=float,
         metavar="SHARE",
-        help="the share of rows that may be unreadable (default: 0.1, and 0.01 for ragged rows)",
+        help="the share of rows that may be unreadable (default: 0.1, 0.01 for ragged rows, "
+        "and 0 in a catalog)",
     )
 
 
@@ -79,23 +83,40 @@ def has_import_flags(args: argparse.Namespace) -> bool:
     return any(getattr(args, flag) is not None for flag in _IMPORT_ONLY)
 
 
-def refuse_all_but(args: argparse.Namespace, allowed: tuple[str, ...], other: str) -> None:
-    for flag in _IMPORT_ONLY:
-        if flag not in allowed and getattr(args, flag) is not None:
-            raise UsageError(f"--{flag.replace('_', '-')} does not go with {other}")
+def catalog_options(args: argparse.Namespace) -> HistoryOptions:
+    for flag in _HISTORY_ONLY:
+        if getattr(args, flag, None) is not None:
+            raise UsageError(f"--{flag.replace('_', '-')} does not go with --catalog")
+    if getattr(args, "index", None) is not None:
+        raise UsageError("--index does not go with --catalog, as all indexes share one catalog")
+    return _layout_options(args)
+
+
+def _layout_options(args: argparse.Namespace) -> HistoryOptions:
+    delimiter = args.delimiter
+    if delimiter is not None and (not delimiter or {'"', "\n", "\r"} & set(delimiter)):
+        raise UsageError("--delimiter cannot be empty, a quote or a line end")
+    for flag in ("user", "item", "time", "type", "only_positive", "item_list", "parts"):
+        if getattr(args, flag, None) == "":
+            raise UsageError(f"--{flag.replace('_', '-')} cannot be empty")
+    if args.max_skipped is not None and not 0 <= args.max_skipped <= 1:
+        raise UsageError("--max-skipped must be from 0 to 1")
+    return HistoryOptions(
+        item=args.item,
+        delimiter=delimiter and _DELIMITER_WORDS.get(delimiter, delimiter),
+        header=args.header,
+        encoding=args.encoding and known_encoding(args.encoding),
+        parts=args.parts,
+        max_skipped=args.max_skipped,
+    )
 
 
 def history_options(args: argparse.Namespace, settings: Settings) -> HistoryOptions:
-    time_format, delimiter = args.time_format, args.delimiter
+    layout, time_format = _layout_options(args), args.time_format
     if time_format is not None and "%" not in time_format:
         time_format = time_format.lower()
         if time_format not in _TIME_WORDS:
             raise UsageError("--time-format must be dmy, mdy, excel or a pattern such as %Y-%m-%d")
-    if delimiter is not None and (not delimiter or {'"', "\n", "\r"} & set(delimiter)):
-        raise UsageError("--delimiter cannot be empty, a quote or a line end")
-    for flag in ("user", "item", "time", "type", "only_positive", "item_list", "parts"):
-        if getattr(args, flag) == "":
-            raise UsageError(f"--{flag.replace('_', '-')} cannot be empty")
     item_list = _DELIMITER_WORDS.get(args.item_list, args.item_list)
     if item_list and item_list.isalnum() and item_list not in _LIST_WORDS:
         words = ", ".join(_LIST_WORDS)
@@ -105,22 +126,15 @@ def history_options(args: argparse.Namespace, settings: Settings) -> HistoryOpti
     has_table = configured_fields(settings.input).types
     if args.type and args.type.lower() != NO_COLUMN and not has_table:
         raise UsageError("--type needs a table of types, such as --set input.types.purchase=add")
-    if args.max_skipped is not None and not 0 <= args.max_skipped <= 1:
-        raise UsageError("--max-skipped must be from 0 to 1")
-    return HistoryOptions(
+    return replace(
+        layout,
         user=args.user,
-        item=args.item,
         time=args.time,
         time_format=time_format,
-        delimiter=delimiter and _DELIMITER_WORDS.get(delimiter, delimiter),
-        header=args.header,
-        encoding=args.encoding and known_encoding(args.encoding),
         input=settings.input,
         type=args.type,
         positive=args.only_positive,
         item_list=item_list,
-        parts=args.parts,
-        max_skipped=args.max_skipped,
         insisted=_mapping_keys_in(args.overrides, settings.index_name),
         among_others=len(getattr(args, "files", ())) > 1,
     )

@@ -12,21 +12,21 @@ from typing import Any
 
 from tqdm import tqdm
 
-from swingd.cli.common import add_index_flag, add_settings_flags, settings_from
-from swingd.cli.history_flags import (
-    add_history_flags,
-    history_options,
-    label_of,
-    options_by_indexes,
-    refuse_all_but,
+from swingd.cli.catalog_files import (
+    add_complete_flags,
+    counts_of,
+    open_catalog,
+    print_survey,
+    refuse_catalog_flags,
+    surveyed,
 )
+from swingd.cli.common import add_index_flag, add_settings_flags, settings_from
+from swingd.cli.history_flags import add_history_flags, label_of, options_by_indexes
 from swingd.config import Settings
 from swingd.engine.arrangement import arrange
 from swingd.engine.engine import Engine
 from swingd.engine.graph import InputGraph
 from swingd.errors import SwingdError, UsageError
-from swingd.events import Event
-from swingd.events.item_details import read_details
 from swingd.history import (
     HistoryChunk,
     HistoryOptions,
@@ -35,14 +35,13 @@ from swingd.history import (
     source_bytes,
     source_name,
 )
-from swingd.history.catalog_file import read_catalog
 from swingd.logs import configure_logging, printable
 from swingd.offline.importer import Importer
 from swingd.signals import stop_on_signal
 from swingd.store import Folder, Store
 from swingd.store.checkpoints import Checkpoints
+from swingd.store.folder import Locked
 from swingd.store.requests import serve_checkpoints
-from swingd.text import shown
 
 EXAMPLE = """
 swingd import clicks-2025.csv.gz --state swingd-state
@@ -59,15 +58,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="*",
         metavar="FILE",
-        help="CSV, TSV, JSON Lines, Parquet or Avro, or a folder or archive of them; - is stdin",
+        help="CSV, TSV, JSON, XML, Excel, Parquet or Avro, or a folder or archive; - is stdin",
     )
     parser.add_argument(
         "--catalog",
         metavar="FILE",
-        help="load items' attributes from this table, in place of history",
+        help="load items' attributes from this file, in place of history",
     )
     add_index_flag(parser, "all")
     add_history_flags(parser)
+    add_complete_flags(parser)
     add_settings_flags(parser)
 
 
@@ -157,11 +157,8 @@ def run(args: argparse.Namespace) -> int:
     if bool(args.files) == (args.catalog is not None):
         raise UsageError("give either history files or --catalog FILE; for both, import twice")
     if args.catalog is not None:
-        options = history_options(args, settings)
-        refuse_all_but(args, ("item", "delimiter"), "--catalog")
-        if args.index is not None:
-            raise UsageError("--index does not go with --catalog, as all indexes share one catalog")
-        return _import_catalog(args.catalog, settings, options)
+        return _import_catalog(args, settings)
+    refuse_catalog_flags(args)
     mappings = options_by_indexes(args, settings)
     sources = [_Source(source, mappings) for source in args.files]  # finds a wrong name early
     folder, began_s = Folder(settings.store.path), time.monotonic()
@@ -206,31 +203,24 @@ def _engine_on(folder: Folder, store: Store, settings: Settings) -> Engine:
     return Engine(store, arrange(store, settings, is_import=True), checkpoint=checkpoints.take)
 
 
-def _import_catalog(source: str, settings: Settings, options: HistoryOptions) -> int:
-    folder = Folder(settings.store.path)
-    events = _named_events(
-        source, read_catalog(source, settings.catalog, options, time.time_ns(), settings.stocks)
-    )
-    first = next(events)  # a new state should not be made for a file that cannot be read
-    with folder.writing(create=True) as store:
-        engine = _engine_on(folder, store, settings)
-        importer = Importer(engine, threading.Event(), lambda: None)
-        rows = importer.load_catalog(chain([first], events))
-        importer.commit()
-    attributes = printable(", ".join(read_details(first[1]).attributes)) or "none"
-    changed = engine.catalog.changes
-    print(
-        f"imported {rows} catalog rows, of which {changed} changed an "
-        f"item. The first is the item {shown(first[2])}, with the attributes: {attributes}"
-    )
-    return 0
-
-
-def _named_events(source: str, events: Iterator[Event]) -> Iterator[Event]:
+def _import_catalog(args: argparse.Namespace, settings: Settings) -> int:
+    folder, now_ns = Folder(settings.store.path), time.time_ns()
+    catalog = open_catalog(args.catalog, args, settings, "No rows were imported")
     try:
-        yield from events
-    except SwingdError as error:
-        raise type(error)(f"{source_name(source)}: {error}. No rows were imported") from None
+        with folder.writing(create=True) as store:
+            survey = surveyed(catalog, args, settings, store)
+            withdrawals = survey.withdrawals(now_ns)
+            engine = _engine_on(folder, store, settings)
+            importer = Importer(engine, threading.Event(), lambda: None)
+            importer.load_catalog(catalog.events(now_ns))
+            changed = engine.catalog.changes
+            engine.catalog.apply(withdrawals, tell_stock=True)
+            importer.commit()
+    except Locked as error:
+        raise Locked(f"{error}. `swingd feed` loads a catalog while the daemon runs") from None
+    print(f"imported {counts_of(catalog)}; {changed:,} of the items changed")
+    print_survey(catalog, survey)
+    return 0
 
 
 def _load_all(importer: Importer, sources: list[_Source]) -> None:

@@ -26,6 +26,7 @@ COMMANDS = {
     "similar": ("similar", "Print one item's list"),
     "user": ("user", "Show all that the state holds on a user or an owner"),
     "send": ("send", "Send one event to the control topic, such as a deletion"),
+    "feed": ("feed", "Send a catalog file to the running workers, through the catalog topic"),
     "export": ("export", "Write every current list, or a graph's edges"),
     "verify": ("verify", "Compare a sample of stored lists with exact ones"),
     "backup": ("backup", "Copy the state consistently, also while the daemon runs"),

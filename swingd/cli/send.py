@@ -13,7 +13,7 @@ from swingd.errors import UsageError
 from swingd.events import Decoder, Op, Rejected
 from swingd.events.event import ITEM_OPS, OPS_BY_NAME, USER_OPS
 from swingd.events.payload import parse_payload
-from swingd.kafka.input.control import send_control
+from swingd.kafka.input.side_topics import send_control
 
 EXAMPLE = """
 swingd send delete_user --user c42 --config shop.toml

@@ -6,12 +6,15 @@ from collections.abc import Iterator
 from swingd.config import values
 from swingd.config.sections import PASSWORD_MECHANISMS, InputSettings, Settings, fallback_topic
 from swingd.errors import UsageError
+from swingd.text import shown
 from swingd.weights import fault_in_weights
 
 
 def check(settings: Settings) -> None:
     _check_security(settings)
     _check_readers(settings)
+    if settings.catalog.words and not (settings.catalog.stock_name or settings.stocks):
+        raise UsageError("catalog.words needs catalog.available or catalog.require")
     for index in settings.indexes.values():
         try:
             _check_lists(index)
@@ -137,6 +140,10 @@ def _check_catalog(settings: Settings) -> None:
         raise UsageError(f"catalog.topic {catalog.topic} is also an input or an output")
     if not catalog.item:
         raise UsageError("catalog.item must name at least one path")
+    attributes = {name.casefold() for name in catalog.attributes}
+    for name in catalog.split or () if attributes else ():
+        if name.casefold() not in attributes:
+            raise UsageError(f"catalog.split names {shown(name)}, which catalog.attributes lacks")
     if both := set(settings.swing.same) & set(settings.swing.different):
         raise UsageError(f"swing.same and swing.different both have {', '.join(sorted(both))}")
     if output.attributes and not output.fallback:

@@ -19,11 +19,24 @@ from swingd.weights import usual_common_users
 _PREFIX = "SWINGD_"
 _FLAG = "a flag"
 _HEADERS = "input.registry_headers"
-_TABLES = ("kafka.options", "kafka.oauth_extensions", "input.types", _HEADERS, "catalog.attributes")
+_TABLES = (
+    "kafka.options",
+    "kafka.oauth_extensions",
+    "input.types",
+    _HEADERS,
+    "catalog.attributes",
+    "catalog.split",
+    "catalog.words",
+)
 _INDEX = "index"
 # What an index's table may set: these sections, and these keys.
 _OF_AN_INDEX = ("graph.", "swing.", "nearness.", "output.")
-_OF_AN_INDEX_TOO = {"catalog.available", "input.topic", *(f"input.{key}" for key in INPUT_KEYS)}
+_OF_AN_INDEX_TOO = {
+    "catalog.available",
+    "catalog.require",
+    "input.topic",
+    *(f"input.{key}" for key in INPUT_KEYS),
+}
 
 
 class Key(NamedTuple):

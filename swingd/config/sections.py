@@ -133,7 +133,16 @@ class CatalogSettings:
     attributes: Annotated[Mapping[str, tuple[str, ...]], values.path_table] = field(
         default_factory=dict
     )
+    split: Annotated[Mapping[str, str] | None, values.separator_table] = None
     available: _Paths = None
+    require: Annotated[tuple[str, ...] | None, values.conditions] = None
+    words: Annotated[Mapping[str, bool] | None, values.word_table] = None
+    deleted: Annotated[str | None, choice("available", "unavailable")] = None
+
+    @property
+    def stock_name(self) -> str:
+        """What an item's availability by these conditions is stored under."""
+        return "&".join(filter(None, ("|".join(self.available or ()), *(self.require or ()))))
 
 
 @dataclass(frozen=True)
@@ -282,11 +291,19 @@ class Settings:
         return self.index_tables or {self.index_name or DEFAULT_INDEX: self}
 
     @property
-    def stocks(self) -> list[tuple[str, ...]]:
-        """Each `catalog.available` that an index's table has, or inherits."""
-        return sorted(
-            {index.catalog.available or () for index in self.index_tables.values()} - {()}
-        )
+    def stocks(self) -> dict[str, CatalogSettings]:
+        """The conditions for availability that the indexes' tables have or inherit, by name."""
+        found = {index.catalog.stock_name: index.catalog for index in self.index_tables.values()}
+        return {name: found[name] for name in sorted(found) if name}
+
+    @property
+    def attributes_in_use(self) -> list[str]:
+        """Those that any index's rules or filters name."""
+        return [
+            name
+            for index in self.indexes.values()
+            for name in (*index.swing.same, *index.swing.different, *index.output.attributes)
+        ]
 
     def of_index(self, name: str) -> "Settings":
         """The top level's, if no table has the name."""

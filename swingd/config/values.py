@@ -24,6 +24,7 @@ _SECRET_OPTIONS = {
 }
 _OWN_HEADERS = ("connection", "content-length", "expect", "host", "transfer-encoding", "upgrade")
 _MOST_RULES = 32  # of each kind; the kernels number them in a few bits
+_MOST_CONDITIONS = 8
 MAX_TOPIC_LENGTH = 249
 ACTIONS = ("add", "remove", "ignore", "delete_user", "delete_item", "hide_item", "show_item")
 
@@ -268,9 +269,50 @@ def path_table(value: object) -> Mapping[str, tuple[str, ...]]:
     table = {}
     for name, paths in value.items():
         try:
-            table[text(name)] = field_paths(paths)
+            table[text(name)] = field_paths(str(paths) if type(paths) is int else paths)
         except ValueError as error:
             raise ValueError(f"entry {shown(name)} {error}") from None
+    return table
+
+
+def split_condition(condition: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The paths, and any accepted values, of `a|b` or `a|b=x|y`."""
+    paths = re.match(r'(?:"[^"]*"|[^=])*', condition)
+    end = paths.end() if paths else 0
+    accepted = _several(condition[end + 1 :] or "|", "|") if condition[end:] else ()
+    return field_paths(condition[:end]), accepted
+
+
+def conditions(value: object) -> tuple[str, ...] | None:
+    found = tuple(map(text, value if isinstance(value, list) else [value]))
+    if len(found) > _MOST_CONDITIONS:
+        raise ValueError(f"must have at most {_MOST_CONDITIONS} conditions")
+    for condition in found:
+        try:
+            split_condition(condition)
+        except ValueError as error:
+            raise ValueError(f"entry {shown(condition)} {error}") from None
+    return found or None
+
+
+def separator_table(value: object) -> Mapping[str, str]:
+    if not isinstance(value, dict):
+        raise ValueError(f'must be a table such as {{ tags = "," }}, not {shown(value)}')
+    for name, separator in value.items():
+        if not isinstance(separator, str) or not separator:
+            raise ValueError(f"entry {shown(name)} must be the text between its values")
+    return dict(value)
+
+
+def word_table(value: object) -> Mapping[str, bool]:
+    if not isinstance(value, dict):
+        raise ValueError(f"must be a table such as {{ preorder = false }}, not {shown(value)}")
+    table = {}
+    for word, meaning in value.items():
+        try:
+            table[text(word)] = boolean(meaning)
+        except ValueError as error:
+            raise ValueError(f"entry {shown(word)} {error}") from None
     return table
 
 

@@ -13,7 +13,6 @@ from swingd.config import DEFAULT_INDEX, Settings
 from swingd.engine.list_settings import list_settings_of, list_settings_over
 from swingd.errors import UsageError
 from swingd.events import input_identity
-from swingd.events.item_details import stock_name
 from swingd.store import Layout, ListSettings, Place, Store
 from swingd.text import shown
 
@@ -138,9 +137,9 @@ def arrange(
 
 def _stock_of(index: Settings, settings: Settings, stored: str | None) -> str | None:
     """An index that has had its own keeps it by name, as older entries know it by no other."""
-    own = index.catalog.available
-    is_top_levels = own == settings.catalog.available and (own is None or stored is None)
-    return None if is_top_levels or not index.index_name else stock_name(own)
+    own = index.catalog.stock_name
+    is_top_levels = own == settings.catalog.stock_name and (not own or stored is None)
+    return None if is_top_levels or not index.index_name else own
 
 
 def _log_changes(before: Layout, after: Layout) -> None:

@@ -5,14 +5,20 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from functools import lru_cache
 
 import orjson
 
-from swingd.attributes import TITLE, Attributes, Rules
-from swingd.events import Event, Rejected
-from swingd.events.item_details import read_availability, read_placed_details
+from swingd.attributes import Attributes, Rules, title_among
+from swingd.events import Event
+from swingd.events.availability import Words, of_variants
+from swingd.events.item_details import (
+    NO_STOCK,
+    ItemDetails,
+    Values,
+    leave_out_largest,
+    read_placed_details,
+)
 from swingd.kernels._live import UNAVAILABLE, Index
 from swingd.store import CatalogEntry, CatalogRows
 from swingd.text import shown
@@ -31,7 +37,7 @@ def attributes_of(rows: CatalogRows, items: Sequence[bytes]) -> list[Attributes]
 
 
 def title_in(entry: CatalogEntry | None) -> str | None:
-    return ", ".join(orjson.loads((entry or _NO_ENTRY).attributes).get(TITLE, ())) or None
+    return title_among(orjson.loads((entry or _NO_ENTRY).attributes)) or None
 
 
 def titles_of(rows: CatalogRows, items: Sequence[str]) -> list[str | None]:
@@ -50,6 +56,11 @@ def is_cleared(entry: CatalogEntry) -> bool:
     return _content(entry) == _content(_NO_ENTRY)
 
 
+def details_in(entry: CatalogEntry) -> ItemDetails:
+    stock = orjson.loads(entry.stock or b"{}")
+    return ItemDetails(orjson.loads(entry.attributes), entry.available, stock)
+
+
 def _content(entry: CatalogEntry) -> tuple[bool, bytes, bytes]:
     return entry.available, entry.attributes, entry.stock
 
@@ -57,6 +68,21 @@ def _content(entry: CatalogEntry) -> tuple[bool, bytes, bytes]:
 def _is_sold_out(entry: CatalogEntry) -> bool:
     """For any index."""
     return not (entry.available and all(orjson.loads(entry.stock or b"{}").values()))
+
+
+def _filled_in(details: ItemDetails, before: ItemDetails) -> ItemDetails:
+    """Each value that a record leaves as it is, from what the item had."""
+    values: Values = {
+        name: before.attributes.get(name) if texts is None else texts
+        for name, texts in details.attributes.items()
+    }
+    leave_out_largest(values)
+    stock = {
+        name: before.stock.get(name, before.available) if own is None else own
+        for name, own in details.stock.items()
+    }
+    available = before.available if details.available is None else details.available
+    return ItemDetails({name: texts for name, texts in values.items() if texts}, available, stock)
 
 
 def _joined(stored: CatalogEntry | None, new: CatalogEntry) -> CatalogEntry:
@@ -100,10 +126,12 @@ class Catalog:
         changed, counts = {}, Counter[str]()
         for _, text, name, time_ns in events:
             item, (details, partition) = name.encode(), read_placed_details(text)
+            before = entries[item]
+            if details.has_gaps:
+                details = _filled_in(details, details_in(before or _NO_ENTRY))
             stock = orjson.dumps(details.stock) if details.stock else b""
             attributes = orjson.dumps(details.attributes)
             new = CatalogEntry(time_ns, details.available, attributes, stock, partition)
-            before = entries[item]
             entry = entries[item] = _joined(before, new)
             if entry != before:
                 self.rows.stage_entry(item, entry)
@@ -187,13 +215,14 @@ class IndexRules:
 
     def _own_stock(self, entry: CatalogEntry) -> bool | None:
         """An entry from before the index was added may have the field among its attributes."""
-        if not self._stock:
-            return None if self._stock is None else True
+        if self._stock is None:
+            return None
         if (known := orjson.loads(entry.stock or b"{}").get(self._stock)) is not None:
             return bool(known)
-        with suppress(Rejected, KeyError):
-            return any(map(read_availability, orjson.loads(entry.attributes)[self._stock]))
-        return None
+        if self._stock == NO_STOCK:
+            return True
+        texts = orjson.loads(entry.attributes).get(self._stock)
+        return of_variants({(Words().verdict(text),) for text in texts}) if texts else None
 
     def _values(self, attributes: Attributes, entry: CatalogEntry) -> list[int]:
         values = [

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache
 from itertools import islice
 
-from swingd.attributes import TITLE, Attributes, Rules
+from swingd.attributes import Attributes, Rules, title_among
 from swingd.config import Settings
 from swingd.events import Event
 from swingd.events.item_details import read_details
@@ -19,7 +19,7 @@ def rules_in(settings: Settings) -> Rules:
 
 
 class Catalog:
-    """Of the attributes it keeps the title and `names`. An item's last row counts, as in an import.
+    """Of the attributes it keeps the title and `names`. There is one event for each item.
 
     Items that agree in those attributes are of one kind, and rules are judged between kinds.
     """
@@ -31,12 +31,10 @@ class Catalog:
         kinds: dict[tuple[tuple[str, ...], ...], int] = {((),) * len(names): 0}
         for _, text, item, _ in events:
             attributes, available, _ = read_details(text)
-            self.titles[item] = ", ".join(attributes.get(TITLE, ()))
+            self.titles[item] = title_among(attributes)
             values = tuple(tuple(attributes.get(name, ())) for name in names)
             self._kind_of[item] = kinds.setdefault(values, len(kinds))
-            if available:
-                self.unavailable.discard(item)
-            else:
+            if not available:
                 self.unavailable.add(item)
         self._kinds: list[Attributes] = [
             {name: list(texts) for name, texts in zip(names, values, strict=True) if texts}

@@ -1,9 +1,9 @@
 """What a `set_item` event says. It travels as JSON, where another event has its user."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import orjson
 
@@ -16,20 +16,31 @@ from swingd.text import shown
 # Room for a title, a URL and some hundreds of tags. A value that a rule looks at is held in memory.
 MAX_ATTRIBUTE_BYTES = 8192
 MAX_ATTRIBUTE_VALUES = 256
+# How exporters write a missing value. Taken as ids, they would merge strangers into one user.
+MISSING = frozenset(
+    ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N")
+) | {"(not set)"}
+NO_STOCK = ""  # the `stock_name` of an index that goes by no field
 
-_IN_STOCK = ("true", "t", "yes", "y", "in stock")
-_OUT_OF_STOCK = ("false", "f", "no", "n", "out of stock")
 _PLAIN = (str, int, float, bool, Decimal)
+
+Values = dict[str, list[str] | None]  # by attribute. None: as the item has it
 
 
 class ItemDetails(NamedTuple):
+    """A record of the catalog topic may have null for any value, which then stays as it is."""
+
     attributes: Attributes
-    available: bool  # by the top level's catalog.available
+    available: bool  # by the top level's settings
     stock: Mapping[str, bool] = {}  # by each index's, under its `stock_name`
 
+    @property
+    def has_gaps(self) -> bool:
+        return None in (self.available, *self.attributes.values(), *self.stock.values())
 
-def stock_name(paths: Sequence[str] | None) -> str:
-    return "|".join(paths or ())
+    @property
+    def is_available_anywhere(self) -> bool:
+        return self.available is not False or any(self.stock.values())
 
 
 def read_details(text: str) -> ItemDetails:
@@ -51,15 +62,41 @@ def read_placed_details(text: str) -> tuple[ItemDetails, int | None]:
 def details_text(
     attributes: object, available: bool = True, stock: Mapping[str, bool] | None = None
 ) -> str:
+    """Raises Rejected unless every attribute can be kept."""
     if type(attributes) is not dict:
         raise Rejected("the attributes are not an object", shown(attributes))
-    texts = {name: _texts(name, value) for name, value in sorted(attributes.items())}
-    kept = {name: values for name, values in texts.items() if values}
-    if sum(map(len, kept.values())) > MAX_ATTRIBUTE_VALUES:
-        raise Rejected(f"the attributes have over {MAX_ATTRIBUTE_VALUES} values")
-    if len(orjson.dumps(kept)) > MAX_ATTRIBUTE_BYTES:
-        raise Rejected(f"the attributes are over {MAX_ATTRIBUTE_BYTES:,} bytes")
+    values: Values = {name: texts_of(name, value) for name, value in attributes.items()}
+    for name, limit in leave_out_largest(values).items():
+        raise Rejected(f"the attributes are over {limit}", f"the largest is {shown(name)}")
+    return fitting_text(values, available, stock)
+
+
+def fitting_text(
+    values: Values, available: bool | None, stock: Mapping[str, bool | None] | None
+) -> str:
+    """For values that are within the limits."""
+    kept = {name: values[name] for name in sorted(values) if values[name] != []}
     return orjson.dumps([kept, available, stock] if stock else [kept, available]).decode()
+
+
+def leave_out_largest(values: Values) -> dict[str, str]:
+    """Empties attributes until the rest are within the limits. Gives the limit for each."""
+    kept = {name: texts for name, texts in values.items() if texts}
+    left_out: dict[str, str] = {}
+
+    def keep_within(most: int, unit: str, sizes: dict[str, int], total: int) -> None:
+        for name in sorted(sizes, key=lambda name: (-sizes[name], name)):
+            if total > most:
+                total -= sizes[name]
+                del kept[name]
+                values[name], left_out[name] = [], f"{most:,} {unit}"
+
+    if (count := sum(map(len, kept.values()))) > MAX_ATTRIBUTE_VALUES:
+        keep_within(MAX_ATTRIBUTE_VALUES, "values", {name: len(kept[name]) for name in kept}, count)
+    if (size := len(orjson.dumps(kept))) > MAX_ATTRIBUTE_BYTES:
+        sizes = {name: len(orjson.dumps({name: kept[name]})) - 1 for name in kept}
+        keep_within(MAX_ATTRIBUTE_BYTES, "bytes", sizes, size)
+    return left_out
 
 
 def is_attribute_value(value: object) -> bool:
@@ -67,17 +104,19 @@ def is_attribute_value(value: object) -> bool:
     return all(each is None or each is UNSET_ZERO or type(each) in _PLAIN for each in entries)
 
 
-def _texts(name: str, value: object) -> list[str]:
+def texts_of(name: str, value: Any) -> list[str]:
+    if type(value) is str and not value.startswith("["):
+        return [value] if value else []
     listed = embedded(value)  # a table's cell may hold a list, as JSON
     if type(listed) is list and is_attribute_value(listed):
         value = listed
     if not is_attribute_value(value):
         raise Rejected("an attribute is neither text nor a list of texts", shown(name))
     entries = value if type(value) is list else [value]
-    return list(dict.fromkeys(filter(None, map(_text, entries))))
+    return list(dict.fromkeys(filter(None, map(text_of, entries))))
 
 
-def _text(value: object) -> str:
+def text_of(value: object) -> str:
     """As with ids, 7 and "7" are one value. Nothing, NaN and "" are no value."""
     if value is UNSET_ZERO:
         return "0"
@@ -86,14 +125,3 @@ def _text(value: object) -> str:
     if type(value) is float and value.is_integer() and abs(value) < MAX_EXACT_FLOAT:
         return str(int(value))
     return "" if value is None or (type(value) is float and math.isnan(value)) else str(value)
-
-
-def read_availability(value: object) -> bool:
-    """From a flag, a count of stock, or the usual words for either."""
-    word = _text(value).strip().lower().replace("_", " ")
-    if word in _IN_STOCK or word in _OUT_OF_STOCK:
-        return word in _IN_STOCK
-    try:
-        return not float(word or "nan") <= 0  # NaN is a table's way to say nothing
-    except ValueError:
-        raise Rejected("the availability is not true, false or a number", shown(value)) from None

@@ -1,7 +1,8 @@
-"""Lists of items written as one piece of text, as in `3;7;9` or `['a', 'b']`."""
+"""Lists of items or values written as one piece of text, as in `3;7;9` or `['a', 'b']`."""
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 from swingd.events.event import MAX_RECORD_EDGES
 
@@ -10,6 +11,24 @@ _PAI_LIST = re.compile(r"[^,;]+,[\d.]*,\d{8,}(;[^,;]+,[\d.]*,\d{8,})*;?")
 _BRACKETS = ("[]", "{}", "()")
 _SEPARATORS = (";", ",", "|", "^", "\x02", " ")  # Ctrl-B is Hive's
 _LIST_NAME = re.compile(r"(list|seq|sequence|history|items|ids|products|skus)$")
+_QUOTED = re.compile(r"""u?'((?:[^'\\]|\\.)*+)'|"((?:[^"\\]|\\.)*+)\"""", re.DOTALL)
+_QUOTED_OR_BARE = re.compile(rf"\s*(?:(?:{_QUOTED.pattern})(?=[\s,]|$)|([^,]+))", re.DOTALL)
+
+
+def is_bracketed(text: str) -> bool:
+    """As Python, Java and PostgreSQL print a list."""
+    return bool(re.fullmatch(r"""\[(u?['"].*|[^][]*)\]|\{[^{}]*\}""", text, re.DOTALL))
+
+
+def split_values(text: str, separator: str) -> list[str]:
+    """An attribute's values. Unlike ids, they may hold the separator: in quotes, or after \\."""
+    if is_bracketed(text) and (separator == "," or separator not in text):
+        found = islice(_QUOTED_OR_BARE.finditer(text[1:-1]), MAX_RECORD_EDGES)
+        parts = [re.sub(r"\\(['\"\\])", r"\1", "".join(each.groups(""))) for each in found]
+    else:
+        pieces = re.split(rf"(?<!\\){re.escape(separator)}", text, maxsplit=MAX_RECORD_EDGES)
+        parts = [piece.replace(f"\\{separator}", separator) for piece in pieces]
+    return [value for part in parts if (value := part.strip())]
 
 
 def split_items(text: str, separator: str) -> tuple[list[str], list[str] | None]:

@@ -1,140 +1,175 @@
-"""Reads a catalog from a file: a table with a header, JSON Lines, or Parquet, ORC or Feather.
+"""Reads a catalog from a file, a folder or an archive, and merges the rows of each item.
 
-A row that is left out would leave its item with old attributes, so any bad row is an error.
+A row that is left out would leave its item with old attributes, so by default any is an error.
 """
 
-import io
+import marshal
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
-from typing import Any
+from itertools import islice
 
-import pyarrow as pa
-
-from swingd.config import CatalogSettings
-from swingd.config.paths import path_text
+from swingd.config import Settings
+from swingd.config.paths import FieldPath, Root
 from swingd.errors import SwingdError, UsageError
+from swingd.events.availability import of_variants, plain_word
 from swingd.events.catalog import CatalogMapper
-from swingd.events.event import Event, Rejected
-from swingd.events.mapping import Record
-from swingd.events.payload import as_object, parse_payload
-from swingd.events.records import split_records
-from swingd.events.streams import Blocks, as_file, open_source
+from swingd.events.event import Event, Op, Rejected
+from swingd.events.item_details import MISSING
+from swingd.events.payload import as_object
+from swingd.events.products import Product
+from swingd.history.catalog_rows import Row, Rows, rows_of
 from swingd.history.chunks import HistoryOptions
-from swingd.history.reading.columnar import ColumnarFile, damage_named
-from swingd.history.reading.contents import COLUMNAR, Container, Text, file_content
+from swingd.history.guessing.advice import spelling_advice
+from swingd.history.guessing.catalogs import CatalogColumns, attribute_advice, listing, names_item
+from swingd.history.reader import source_name
+from swingd.history.reading.contents import SAMPLE_ROWS, Container, Text
 from swingd.history.reading.context import FileContext
-from swingd.history.reading.rows import strict_rows
+from swingd.history.reading.tables import ROUNDED_ID, rounded_id
+from swingd.history.reading.walk import Contexts, Walk, errors_named
 from swingd.text import shown
 
-_ITEM_NAMES = ("item", "itemid", "productid", "sku", "id")  # in lower case, with no _ or space
-_DELIMITERS = ",\t;|"
-_BATCH_ROWS = 10_000
-
-_Rows = Iterator[tuple[str, Any]]  # where each is, in words; and its JSON or its fields
+_NO_ITEM = "no item"
+_ROUNDED = re.compile(ROUNDED_ID)
 
 
-def read_catalog(
-    source: str,
-    settings: CatalogSettings,
-    options: HistoryOptions,
-    time_ns: int,
-    stocks: Sequence[tuple[str, ...]] = (),
-) -> Iterator[Event]:
-    """A `set_item` event for each row. Of the options, the item, delimiter and encoding apply."""
-    mapper = None
-    with open_source(source) as file, file_content(file, options.encoding) as content:
-        for place, row in _rows(content, FileContext(options)):
-            try:
-                if isinstance(row, Rejected):
-                    raise row
-                document = as_object(parse_payload(row) if isinstance(row, bytes) else row)
-                if mapper is None:
-                    item = _item_paths(document, settings, options)
-                    mapper = CatalogMapper(replace(settings, item=item), stocks)
-                yield mapper.event(Record(document, None, ()), time_ns)
-            except Rejected as error:
-                raise SwingdError(f"{place}: {error}") from None
-    if mapper is None:
-        raise SwingdError("it has no rows")
-    if mapper.unmatched:
-        unmatched = " or ".join(sorted(mapper.unmatched))
-        raise UsageError(
-            f"no row has a value for {unmatched}; the last row's fields are {shown(list(document))}"
-        )
+class CatalogFile:
+    """It is read whole when it is made, since an item's rows may be anywhere in it.
 
+    Of the options, those for the item and the file's layout apply.
+    """
 
-def _item_paths(
-    first: dict[str, Any], settings: CatalogSettings, options: HistoryOptions
-) -> tuple[str, ...]:
-    if options.item is not None:
-        if options.item not in first:
-            raise UsageError(f"--item {shown(options.item)} is not one of {shown(list(first))}")
-        return (path_text((options.item,)),)
-    if not all(path.startswith("$") for path in settings.item):  # a file has no keys or headers
-        return settings.item
-    likely = [name for name in first if re.sub("[_ ]", "", name.lower()) in _ITEM_NAMES]
-    if len(likely) != 1:
-        names = shown(likely or list(first))
-        raise UsageError(f"cannot tell which of {names} is the item; pass --item, or a header")
-    return (path_text((likely[0],)),)
+    def __init__(self, source: str, settings: Settings, options: HistoryOptions) -> None:
+        self.name = source_name(source)
+        self.rows = 0
+        self.skipped = Counter[str]()
+        self.notes: dict[str, None] = {}
+        self.item_field = ""  # in words
+        self._settings, self._options = settings, options
+        self._ruled = settings.attributes_in_use
+        # Each is a packed Product, which takes a fifth of the memory.
+        self._products: dict[str, bytes] = {}
+        self._mapper = CatalogMapper(settings.catalog, settings.stocks)
+        self._unmatched, self._fields = self._mapper.unmatched, dict[str, None]()
+        self._first_fault = ""
+        meant = set(map(plain_word, settings.catalog.words or ()))
+        self._nulls = {word for word in MISSING if word and plain_word(word) not in meant}
+        self._nulls_seen: dict[str, None] = {}
+        context = FileContext(options)
+        with errors_named(self.name):
+            for _ in Walk([context], self._read_part).source(source):
+                pass
+            self._judge()
+        self._advise()
 
+    def __len__(self) -> int:
+        return len(self._products)
 
-def _rows(content: Container | Text, context: FileContext) -> _Rows:
-    if isinstance(content, Container):
-        if content.kind not in COLUMNAR:
-            raise UsageError(
-                f"it is {content.kind}, and a catalog must be one "
-                "file of CSV, TSV, JSON Lines, Parquet, ORC or Feather"
-            )
-        context.refuse_text_flags(content.kind)
-        return _columnar_rows(content)
-    if content.holds_records:
-        context.refuse_text_flags("JSON Lines", is_text=True)
-        lines = chain.from_iterable(split_records(content.blocks))
-        return ((f"line {number}", line) for number, line in lines)
-    header = next(iter(content.head.lstrip().splitlines()), b"")
-    commonest = max(_DELIMITERS, key=lambda each: header.count(each.encode()))
-    return _table_rows(content.blocks, context.options.delimiter or commonest)
+    def __contains__(self, item: str) -> bool:
+        return item in self._products
 
+    def events(self, time_ns: int) -> Iterator[Event]:
+        """A `set_item` for each item."""
+        for item in self._products:
+            yield Op.SET_ITEM, self._mapper.details(self._product(item)), item, time_ns
 
-def _columnar_rows(content: Container) -> _Rows:
-    with damage_named(content.kind):
-        batches = map(_plain, ColumnarFile(content).batches(_BATCH_ROWS, ()))
-        for number, row in enumerate((row for each in batches for row in each.to_pylist()), 1):
-            yield f"row {number}", row
+    def count_unavailable(self) -> int:
+        """For any index."""
+        variants = (self._product(item).variants for item in self._products)
+        return sum(not all(of_variants(each) for each in stocks if each) for stocks in variants)
 
+    def _product(self, item: str) -> Product:
+        return Product(item, *marshal.loads(self._products[item]))
 
-def _plain(batch: Any) -> Any:
-    """With dates, times and bytes as text."""
-    columns = [
-        column.cast(pa.string())
-        if pa.types.is_temporal(column.type) or pa.types.is_binary(column.type)
-        else column
-        for column in batch.columns
-    ]
-    return pa.record_batch(columns, names=batch.schema.names)
+    def _note(self, text: str) -> None:
+        self.notes[text] = None
 
+    def _read_part(self, content: Container | Text, contexts: Contexts) -> Iterator[None]:
+        (context,), catalog, flag = contexts, self._settings.catalog, self._options.item
+        rows = rows_of(content, context, lambda row: names_item(row, flag, catalog), self._note)
+        if not rows.names:
+            for row in rows.read(set(), None):
+                self._take(row, {}, {})
+            return
+        columns = CatalogColumns([*rows.names, *context.partition], rows.is_table)
+        self._fields |= dict.fromkeys(columns.names)
+        catalog = replace(catalog, item=columns.item_paths(flag, catalog))
+        mapper = CatalogMapper(catalog, self._settings.stocks, self._note, columns.locate)
+        self._mapper = mapper
+        item_field = " else ".join(shown(path.strip('"')) for path in catalog.item)
+        context.settle(f"the item from {item_field}", "")
+        self.item_field = item_field
+        renamed = self._respelled(columns)
+        for row in self._rows_for(mapper, rows):
+            self._take(row, context.partition, renamed)
+        self._unmatched &= mapper.unmatched
+        yield
 
-def _table_rows(blocks: Blocks, delimiter: str) -> _Rows:
-    if len(delimiter) != 1:
-        raise UsageError("a catalog's --delimiter must be one character")
-    text = io.TextIOWrapper(as_file(blocks), "utf-8", newline="")
-    rows = (
-        ([cell.strip() for cell in row], f"line {number}")
-        for row, number in strict_rows(text, delimiter)
-        if "".join(row).strip()
-    )
-    try:
-        names, _ = next(rows, ([], ""))
-        if twice := [name for name, count in Counter(names).items() if name and count > 1]:
-            raise SwingdError(f"its header names {shown(twice[0])} twice")
-        for row, place in rows:
-            if len(row) != len(names):
-                yield place, Rejected(f"it has {len(row)} fields, and the header has {len(names)}")
-            elif row != names:
-                yield place, dict(zip(names, row, strict=True))
-    except UnicodeDecodeError:
-        raise UsageError("it is not UTF-8; pass --encoding, such as cp1252") from None
+    def _rows_for(self, mapper: CatalogMapper, rows: Rows) -> Iterator[Row]:
+        def starts(paths: Sequence[FieldPath]) -> set[str]:
+            return {str(path.parts[0]) for path in paths if path.root is Root.VALUE}
+
+        has_table = self._settings.catalog.attributes
+        return rows.read(starts(mapper.vital), starts(mapper.paths) if has_table else None)
+
+    def _respelled(self, columns: CatalogColumns) -> dict[str, str]:
+        """A column that a rule names in another letter case gives its attribute that spelling."""
+        wanted = () if self._settings.catalog.attributes else self._ruled
+        found = {columns.find(name): name for name in wanted if not name.isdecimal()}
+        return {old: new for old, new in found.items() if old and old not in wanted}
+
+    def _take(self, row: Row, partition: Mapping[str, str], renamed: dict[str, str]) -> None:
+        try:
+            product = self._product_in(row, partition)
+        except Rejected as error:
+            self.skipped[error.cause] += 1
+            if error.cause != _NO_ITEM:
+                self._first_fault = self._first_fault or f"{row.place}: {error}"
+                if not self._options.max_skipped:
+                    raise SwingdError(self._first_fault) from None
+            return
+        self.rows += 1
+        for old in renamed.keys() & product.values.keys():
+            product.values[renamed[old]] = product.values.pop(old)
+        if product.item in self._products:
+            later, product = product, self._product(product.item)
+            product.absorb(later)
+            self._mapper.fit(product)
+        self._products[product.item] = marshal.dumps(product[1:])
+
+    def _product_in(self, row: Row, partition: Mapping[str, str]) -> Product:
+        if isinstance(row.value, Rejected):
+            raise row.value
+        record, is_mended = self._mapper.record(row.value)
+        document = record.document = {**partition, **as_object(record.document)}
+        for name, value in document.items():
+            if type(value) is str and value in self._nulls:
+                self._nulls_seen[value] = document[name] = None
+        item = self._mapper.item_in(record, is_mended)
+        if _ROUNDED.match(item):
+            raise Rejected(rounded_id("item"), f"{shown(item)}; export that column as text")
+        product, faults = self._mapper.product(record, item)
+        if faults:
+            raise faults[0]
+        return product
+
+    def _judge(self) -> None:
+        bad, seen = self.skipped.total() - self.skipped[_NO_ITEM], self.rows + self.skipped.total()
+        fields = f"its fields are {listing(list(self._fields))}"
+        if bad > (self._options.max_skipped or 0) * seen or (bad and not self.rows):
+            raise SwingdError(f"{bad:,} of {seen:,} rows cannot be read, as {self._first_fault}")
+        if not self.rows:
+            no_item = f"no row has an item in {self.item_field}; {fields}"
+            raise SwingdError(no_item if seen else "it has no rows")
+        if self._unmatched:
+            unmatched = " or ".join(sorted(self._unmatched))
+            raise UsageError(f"no row has a value for {unmatched}; {fields}")
+
+    def _advise(self) -> None:
+        items = list(islice(self._products, SAMPLE_ROWS))
+        sample = [self._product(item).values for item in items]
+        if self._nulls_seen:
+            self._note(f"cells that say {' or '.join(self._nulls_seen)} are taken to be empty")
+        advice = attribute_advice(sample, self._settings)
+        self.notes |= dict.fromkeys((*spelling_advice("item", items), *advice))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from swingd.config import InputSettings
 from swingd.events import Event
+from swingd.events.item_details import MISSING as MISSING
 from swingd.events.lists import PAI
 
 NO_COLUMN = "none"
@@ -18,10 +19,6 @@ IGNORED = "ignored by type"
 NOT_POSITIVE = "left out by --only-positive"
 MISSHAPEN = "the wrong number of fields"
 REPEATED_HEADER = "a repeated header"
-# How exporters write a missing value. Taken as ids, they would merge strangers into one user.
-MISSING = frozenset(
-    ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N")
-) | {"(not set)"}
 
 
 @dataclass(frozen=True)

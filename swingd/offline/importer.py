@@ -139,15 +139,13 @@ class Importer:
     def _graphs_of(self, names: Collection[str]) -> set[InputGraph]:
         return {index.graph for index in self._engine.indexes if index.name in names}
 
-    def load_catalog(self, events: Iterable[Event]) -> int:
-        """Gives the number of rows. It commits none of them."""
-        count, content, remaining = 0, hashlib.sha256(), iter(events)
+    def load_catalog(self, events: Iterable[Event]) -> None:
+        """It commits none of them."""
+        content, remaining = hashlib.sha256(), iter(events)
         while some := list(islice(remaining, _CATALOG_ROWS)):
             content.update(orjson.dumps([(item, details) for _, details, item, _ in some]))
             self._engine.catalog.apply(some, tell_stock=True)
-            count += len(some)
         (self._engine.catalog_input or self._engine.graph).note_import(content.hexdigest()[:16])
-        return count
 
     def commit(self) -> None:
         began_s = time.monotonic()

@@ -19,6 +19,7 @@ ROWS = [
     {"sku": "D", "title": None, "kind": [], "stock": None},
 ]
 CSV = 'sku,title,kind,stock\nA,Tent,"[""x"",""y""]",3\nB,Bag,x,0\nC,Caf\u00e9\x1b,y,1.0\nD,,,\n'
+KINDS = {"A": "x", "B": "y", "C": "x", "D": "x"}
 WRITERS = {
     "csv": lambda path: path.write_text(CSV),
     "excel": lambda path: path.write_text(CSV.replace("\n", "\r\n"), "utf-16"),
@@ -61,7 +62,7 @@ def test_an_item_whose_stock_is_not_a_number_is_available(run, tmp_path, unknown
     ("text", "flags", "hint"),
     [
         ("sku,kind\nB,x\nA,y,extra\n", "", "line 3: it has 3 fields"),
-        ("sku,kind\nA,y\n,x\n", "", "line 3: no item"),
+        ("sku,kind\n,y\n,x\n", "", "no row has an item in 'sku'"),
         ("sku,kind,kind\nA,y,z\n", "", "twice"),
         ("A,y\nB,x\n", "", "pass --item"),
         ("id,sku,kind\n1,A,y\n", "", "pass --item"),
@@ -70,9 +71,13 @@ def test_an_item_whose_stock_is_not_a_number_is_available(run, tmp_path, unknown
         ("sku,kind\nA,y\n", "--user sku", "does not go with"),
         ("sku,kind\nA,y\n", "--set catalog.available=stok", "catalog.available"),
         ("sku,kind\nA,y\n", "--set catalog.attributes.kind=knd", "catalog.attributes.kind"),
-        ("sku,Kind\nA,y\n", "--set catalog.attributes.kind=kind", "['sku', 'Kind']"),
-        ("sku,kind\nA,soon\n", "--set catalog.available=kind", "availability"),
-        (f"sku,kind\nA,{'y' * 9000}\n", "", "over 8,192 bytes"),
+        ("sku,Sort\nA,y\n", "--set catalog.attributes.kind=kind", "'sku', 'Sort'"),
+        ("sku,kind\nA,y\n", "--set catalog.split.knd=,", "catalog.split.knd"),
+        ("sku,kind\nA,y\n", "--set catalog.require=on", "catalog.require on"),
+        ("sku,kind\nA,soon\n", "--set catalog.available=kind", "catalog.words"),
+        ("sku,kind\nA,y\n4.00638E+12,x\n", "", "line 3: a spreadsheet has rounded"),
+        ("sku,kind\nA,y\n", "--complete", "leaves out 3 available"),
+        ("sku,kind\nA,y\n", "--max-left-out 1", "goes with --complete"),
     ],
     ids=lambda value: value[:20],
 )
@@ -129,3 +134,69 @@ def test_export_writes_parquet_with_a_row_for_each_neighbor(run, tmp_path):
     assert "cannot write" in run("export", "--output", tmp_path / "no" / "such.parquet", code=1)
     assert main(["export", "--output", str(file), "--state", str(tmp_path / "none")])
     assert parquet.read_table(file) == table
+
+
+def listed(run, item="A"):
+    return "".join(line.split()[0] for line in run("similar", item).splitlines())
+
+
+def test_the_summary_counts_items_and_those_that_the_graph_has(run, tmp_path):
+    (file := tmp_path / "catalog").write_text("Handle,Title,qty\nB,Bag,0\nB,,\nZ,Zip,1\nC,Cup,2\n")
+    summary = run("import", "--catalog", file, "--set", "catalog.available=qty")
+    assert "imported 3 items from 4 catalog rows; 3 of the items changed" in summary
+    assert "1 of the items are unavailable" in summary
+    assert "the graph has 2 of the items, and 2 others" in summary
+    assert run("similar", "A").splitlines()[0] == "C\t0.2\tCup"
+    file.write_text("sku,title\n17,Bag\n")
+    assert "warning: the graph's items have other ids, such as 'A'" in run(
+        "import", "--catalog", file
+    )
+
+
+def test_check_shows_a_catalog_and_changes_nothing(run, tmp_path):
+    (file := tmp_path / "catalog").write_text("sku,kind,stock\nB,x|y,0\nC,y|z,\n")
+    shown = run("check", "--catalog", file, "--set", "catalog.available=stock")
+    assert "item 'B': unavailable\n    kind: 'x|y'" in shown
+    assert "--set 'catalog.split.kind=|'" in shown
+    assert "the graph has 2 of the items" in shown
+    assert listed(run) == "BCD"
+    assert "--set catalog.available=stock" in run("check", "--catalog", file)
+    file.write_text("sku,kind\n" + "A,x\n" * 999 + "B,x,y\n")
+    assert "line 1001" in run("check", "--catalog", file, code=1)
+    assert main(["check", "--catalog", str(file), "--max-skipped=1", f"--state={tmp_path}/no"]) == 0
+    assert not (tmp_path / "no").exists()
+
+
+def test_a_split_cell_meets_a_rule_whatever_its_columns_letter_case(run, tmp_path):
+    (file := tmp_path / "catalog").write_text("SKU,KIND\nA,x|y\nB,y|z\nC,z\nD,w|x\n")
+    run("import", "--catalog", file, "--set", "swing.same=kind", "--set", "catalog.split.kind=|")
+    assert listed(run) == "BD"
+
+
+def test_a_complete_catalog_withdraws_what_it_leaves_out_until_it_is_back(run, tmp_path):
+    file = tmp_path / "catalog"
+
+    def load(items, *flags, code=0):
+        file.write_text("sku,kind\n" + "".join(f"{each},{KINDS[each]}\n" for each in items))
+        return run("import", "--catalog", file, "--complete", *flags, code=code)
+
+    assert "1 items that it leaves out" in load("ABC")  # D is only in the graph
+    assert listed(run, "C") == "A"
+    assert "0 items that it leaves out" in load("ABC")
+    load("ABCD")
+    assert listed(run, "C") == "AD"
+    assert "--max-left-out 0.5" in load("AC", code=1)
+    assert listed(run, "C") == "AD"
+    load("AC", "--max-left-out", 0.5)
+    assert listed(run, "C") == "A"
+    assert listed(run, "D") == "AC"  # by the kind that it had
+
+
+def test_an_index_that_goes_by_no_stock_loses_a_withdrawn_item_too(tmp_path):
+    flags = ["--state", tmp_path / "state", "--set", "catalog.available=stock"]
+    flags += ["--set", "index.all.catalog.available=", "--set", "index.on.catalog.require=on"]
+    (file := tmp_path / "catalog").write_text("sku,stock,on\nA,1,1\nB,0,1\nC,1,0\n")
+    swingd("import", "-", *flags, stdin=BASKETS)
+    swingd("import", "--catalog", file, "--complete", *flags)
+    assert swingd("similar", "A", "--index", "all", *flags).stdout.split()[::2] == [b"B", b"C"]
+    assert swingd("similar", "B", "--index", "on", *flags).stdout.split()[::2] == [b"A"]

@@ -284,7 +284,7 @@ def test_an_output_that_takes_only_ascii_gets_the_table(visits, monkeypatch):
     monkeypatch.setattr(sys, "stdout", out := io.TextIOWrapper(io.BytesIO(), "ascii"))
     assert main(["evaluate", visits, "--replay", "--test-events", "5"]) == 0
     out.seek(0)
-    assert "standard error  \\xb1" in out.read()
+    assert "standard error  \\u00b1" in out.read()
 
 
 INDEXES = """

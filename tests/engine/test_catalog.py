@@ -5,7 +5,7 @@ import random
 import pytest
 
 from swingd.events import Op
-from swingd.events.item_details import in_partition
+from swingd.events.item_details import fitting_text, in_partition
 from tests.support.reference import EPOCH, SECOND, adds, assert_same_lists, rebuild, set_item
 
 BASKETS = adds({"u1": "ABCD", "u2": "ABCD", "u3": "AB", "u4": "ABC"})
@@ -160,3 +160,22 @@ def test_a_stop_is_noticed_while_a_large_catalog_loads(rig):
     chances = []
     rig.engine.graph.index_rules[0].load(rig.store.catalog, lambda: chances.append(1), "")
     assert len(chances) == 3
+
+
+def test_values_that_a_record_leaves_as_they_are_outlast_it_and_a_restart(rig):
+    def leaving(values, available, second):
+        op, _, item, time_ns = set_item("B", second)
+        return from_topic((op, fitting_text(values, available, None), item, time_ns))
+
+    rig.start().settle([*BASKETS, from_topic(set_item("B", 1, tags="x", old="y"))])
+    rig.start().settle([leaving({"tags": None, "never": None, "new": ["z"]}, False, 2)])
+    rig.start().settle([leaving({"tags": None, "new": None}, None, 3)])
+    assert rig.engine.index.view.facts.attributes("B") == {"tags": ["x"], "new": ["z"]}
+    assert neighbors(rig, "A") == "CD"
+    rig.settle(
+        [
+            leaving({"tags": ["x" * 8000]}, True, 4),
+            leaving({"tags": None, "a": ["b" * 999]}, True, 5),
+        ]
+    )
+    assert list(rig.engine.index.view.facts.attributes("B")) == ["a"]

@@ -78,7 +78,7 @@ def advise(
         yield from _user_advice(taken["user"], others, wording)
     for role in ("user", "item"):
         if role in taken:
-            yield from _spelling_advice(role, taken[role].present)
+            yield from spelling_advice(role, taken[role].present)
 
 
 def type_fields(fields: Sequence[Field], listed: Sequence[str] = ()) -> list[Field]:
@@ -206,7 +206,7 @@ def _user_advice(user: Field, fields: Sequence[Field], wording: Wording) -> Iter
             return
 
 
-def _spelling_advice(role: str, ids: Sequence[str]) -> Iterator[str]:
+def spelling_advice(role: str, ids: Sequence[str]) -> Iterator[str]:
     """For numbers that a spreadsheet or a data frame has dressed up."""
     if ids and all(re.fullmatch(r"[0-9]+\.0", value) for value in ids):
         yield (

@@ -62,10 +62,10 @@ def named(role: str, names: Sequence[str], options: HistoryOptions) -> list[int]
     """The columns whose names might fit the role, likeliest first, for finding a header."""
     flag: str | None = getattr(options, role)
     wanted = [flag, *flag.split("|")] if flag else getattr(options.input, role) or ()
-    return _by_name(wanted, names) or ([] if flag else usual_among(role, names))
+    return named_as(wanted, names) or ([] if flag else usual_among(role, names))
 
 
-def _by_name(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
+def named_as(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
     plain, found = [plain_name(name) for name in names], []
     for name in wanted:
         if name in names:
@@ -134,7 +134,7 @@ class _ColumnChooser(Chooser):
         found = []
         for name in wanted:
             numbered = re.fullmatch("[0-9]{1,9}", name) and 0 < int(name) <= len(self._fields)
-            found += _by_name([name], self._names) or ([int(name) - 1] if numbered else [])
+            found += named_as([name], self._names) or ([int(name) - 1] if numbered else [])
         return list(dict.fromkeys(found))
 
     def _is_free(self, at: int) -> bool:
@@ -165,7 +165,7 @@ class _ColumnChooser(Chooser):
             last = str(parse_path(path).parts[-1])
             if is_plain(path) or (role != "type" and usual_among(role, [last])):
                 names.append(last)
-        return _by_name(names, self._names)
+        return named_as(names, self._names)
 
     def _take_ids(self) -> None:
         flagged = [self._chosen[role][0] for role in (*ID_ROLES, "time") if role in self._chosen]

@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from swingd.errors import SwingdError, UsageError
@@ -15,6 +17,7 @@ from swingd.text import shown
 _DELIMITERS = ("\t", ";", ",", "|", "::", "\x01", " ")  # at a tie, the earlier wins
 _ODD_SHARE = 0.01
 _TITLE_LINES = 50
+_MOST_SAMPLE_LINES = 20 * SAMPLE_ROWS
 _STRAY_CONTROL_BYTES = 4
 _NUMBER_OR_DATE = r"[+-]?\d[\d.,:/ TZ+-]*"
 _COMMENT = re.compile(r"(#+|%+|//)( |$)|```|$")
@@ -24,6 +27,7 @@ _OTHER_SHAPES = {
     r"\{u?'": "which is Python's notation and not JSON; convert it with json.dumps",
 }
 _Row = list[str]
+_IsHeader = Callable[[_Row, list[_Row]], bool]  # of a row, given those above it
 
 
 class LayoutGuess(NamedTuple):
@@ -53,20 +57,15 @@ class LayoutGuess(NamedTuple):
 
 def guess_layout(head: bytes, options: HistoryOptions) -> LayoutGuess:
     """`head` is the start of the file, in whole lines that end in \\n."""
-    # Hive puts Ctrl-A between fields, Ctrl-B in lists and Ctrl-C in maps.
-    if len(re.findall(rb"[\x00\x04-\x08\x0e-\x19]", head[:4096])) > _STRAY_CONTROL_BYTES:
-        raise UsageError("it has binary data, and is not Parquet, Avro, ORC, Feather, zip or tar")
-    lines = head.decode(errors="replace").split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
-    declared = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)  # Excel's hint
-    if declared:
-        lines[0] = ""
-    _refuse_other_shapes(lines)
-    given = options.delimiter or (declared and declared[1])
-    tables = {each: _rows_by_line(lines, each) for each in ([given] if given else _DELIMITERS)}
-    if options.header is not False and not options.lists_rest_of_row:
-        for delimiter in sorted(tables, key=lambda each: _demerits(each, tables)):
-            if (at := _named_header(tables[delimiter], options)) is not None:
-                return _layout(delimiter, tables[delimiter], at, has_header=True)
+    lines, tables = _split_each_way(head, options, _DELIMITERS)
+
+    def names_both_ids(row: _Row, above: list[_Row]) -> bool:
+        users, items = named("user", row, options), named("item", row, options)
+        return bool(users and items and users[0] != items[0])
+
+    may_have_header = options.header is not False and not options.lists_rest_of_row
+    if may_have_header and (guess := _by_named_header(tables, names_both_ids)):
+        return guess
     if not options.header:
         tables = _without_comments(tables, lines)
     if options.lists_rest_of_row:
@@ -79,14 +78,67 @@ def guess_layout(head: bytes, options: HistoryOptions) -> LayoutGuess:
             "if they are there, pass --delimiter"
         )
     texts = [line for line in lines if line.strip()]
-    if not given and delimiter == " " and len(texts) == 1 and not re.search(r"\d", texts[0]):
+    if len(tables) > 1 and delimiter == " " and len(texts) == 1 and not re.search(r"\d", texts[0]):
         raise SwingdError(
             f"its one line, {shown(texts[0])}, is not JSON; if it is a row, pass --delimiter space"
         )
+    return _from_first_full_row(delimiter, rows, options.header, options)
+
+
+def guess_catalog_layout(
+    head: bytes, options: HistoryOptions, names_item: Callable[[_Row], bool]
+) -> LayoutGuess:
+    """A catalog may have one column. It has a header, unless its item is given by number."""
+    # Its titles are full of spaces.
+    lines, tables = _split_each_way(head, options, [each for each in _DELIMITERS if each != " "])
+
+    def is_header(row: _Row, above: list[_Row]) -> bool:  # and no row whose type is "product"
+        return names_item(row) and all(_filled(each) < _filled(row) for each in above)
+
+    if options.header is not False and (guess := _by_named_header(tables, is_header)):
+        return guess
+    tables = tables if options.header else _without_comments(tables, lines)
+    delimiter = min(tables, key=lambda each: _demerits(each, tables))
+    rows, has_header = tables[delimiter], options.header
+    if has_header is None and not (options.item or "").isdecimal():
+        has_header = True
+    return _from_first_full_row(delimiter, rows, has_header, options)
+
+
+def _split_each_way(
+    head: bytes, options: HistoryOptions, delimiters: Sequence[str]
+) -> tuple[list[str], dict[str, list[_Row]]]:
+    """The first lines, and their rows by each delimiter that the file may have."""
+    # Hive puts Ctrl-A between fields, Ctrl-B in lists and Ctrl-C in maps.
+    if len(re.findall(rb"[\x00\x04-\x08\x0e-\x19]", head[:4096])) > _STRAY_CONTROL_BYTES:
+        raise UsageError("it has binary data, and is not Parquet, Avro, ORC, Feather, zip or tar")
+    lines = _first_lines(head.decode(errors="replace"))
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)  # Excel's hint
+    if declared:
+        lines[0] = ""
+    _refuse_other_shapes(lines)
+    given = options.delimiter or (declared and declared[1])
+    return lines, {each: _rows_by_line(lines, each) for each in ([given] if given else delimiters)}
+
+
+def _first_lines(text: str) -> list[str]:
+    """With the rest of any field that they end in, whose lines would pass for rows."""
+    lines = text.split("\n", _MOST_SAMPLE_LINES)[:_MOST_SAMPLE_LINES]
+    quotes = accumulate(line.count('"') for line in lines)
+    ends = (end for end, count in enumerate(quotes, 1) if end >= SAMPLE_ROWS and count % 2 == 0)
+    return lines[: next(ends, SAMPLE_ROWS)]
+
+
+def _filled(row: _Row) -> int:
+    return sum(map(bool, row))
+
+
+def _from_first_full_row(
+    delimiter: str, rows: list[_Row], has_header: bool | None, options: HistoryOptions
+) -> LayoutGuess:
     width = _usual_width(rows)
-    filled = [at for at, row in enumerate(rows) if len(row) == width and sum(map(bool, row)) > 1]
-    first = filled[0] if filled else 0
-    has_header = options.header
+    filled = [at for at, row in enumerate(rows) if len(row) == width and _filled(row) > 1]
+    first = next(iter(filled or (at for at, row in enumerate(rows) if any(row))), 0)
     if has_header is None:
         has_header = _stands_out(rows[first], [rows[at] for at in filled[1:]], options)
     return _layout(delimiter, rows, first, has_header)
@@ -165,13 +217,16 @@ def _regularity(rows: list[_Row]) -> float:
     return sum(len(row) == width for row in filled) / max(len(filled), 1)
 
 
-def _named_header(rows: list[_Row], options: HistoryOptions) -> int | None:
-    """The line that names both a user and an item column, below any title."""
-    found = []
-    for at, row in enumerate(rows[:_TITLE_LINES]):
-        users, items = named("user", row, options), named("item", row, options)
-        if users and items and users[0] != items[0]:
-            found.append(at)
+def _by_named_header(tables: dict[str, list[_Row]], is_header: _IsHeader) -> LayoutGuess | None:
+    for delimiter in sorted(tables, key=lambda each: _demerits(each, tables)):
+        if (at := _named_header(tables[delimiter], is_header)) is not None:
+            return _layout(delimiter, tables[delimiter], at, has_header=True)
+    return None
+
+
+def _named_header(rows: list[_Row], is_header: _IsHeader) -> int | None:
+    """The line that names the columns of ids, below any title."""
+    found = [at for at, row in enumerate(rows[:_TITLE_LINES]) if is_header(row, rows[:at])]
     # A title may use the same words, but seldom has as many fields as the rows.
     width = _usual_width(rows)
     fitting = [at for at in found if len(rows[at]) == width]

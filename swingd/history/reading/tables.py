@@ -37,6 +37,7 @@ from swingd.history.reading.clock import UNREADABLE, Clock
 from swingd.text import shown
 
 Columns = Mapping[str, Sequence[Any]]  # for each role, the arrays to try in turn
+ROUNDED_ID = r"^[0-9]([.,][0-9]+)?E\+[0-9]{2}$"
 _IGNORE, _UNKNOWN = 254, 255  # beside the ops
 
 
@@ -45,6 +46,14 @@ def unknown_code_page(what: str) -> UsageError:
         f"{what} is not UTF-8, and a code page cannot be told from its bytes; pass --encoding "
         "(cp1252 is Windows' Western one), or --encoding utf-8 to skip such rows"
     )
+
+
+def rounded_id(role: str) -> str:
+    return f"a spreadsheet has rounded the {role} id, as in 1.23457E+11"
+
+
+def exact_up_to(float_type: Any) -> int:
+    return {16: 2**11, 32: 2**24, 64: MAX_EXACT_FLOAT}[float_type.bit_width]
 
 
 class _Rows:
@@ -158,9 +167,8 @@ class TableReader:
 
     def _text(self, column: Any, role: str, rows: _Rows) -> Any:
         if pa.types.is_floating(column.type):  # as pandas stores whole numbers that have gaps
-            exact_to = {16: 2**11, 32: 2**24, 64: MAX_EXACT_FLOAT}[column.type.bit_width]
             numbers = np.asarray(column.cast(pa.float64()).fill_null(np.nan))
-            whole = (np.abs(numbers) < exact_to) & (numbers == np.floor(numbers))
+            whole = (np.abs(numbers) < exact_up_to(column.type)) & (numbers == np.floor(numbers))
             rows.drop(~whole & ~np.isnan(numbers), f"the {role} is not an exact whole number")
             column = pa.array(np.where(whole, numbers, 0).astype(np.int64), mask=~whole)
         try:
@@ -259,8 +267,7 @@ def _ids(text: Any, role: str, needed: NDArray[np.bool_], rows: _Rows) -> Any:
     too_long = pc.greater(pc.binary_length(text), MAX_ID_BYTES)
     rows.drop(too_long, f"the {role} id is over {MAX_ID_BYTES:,} bytes")
     if not _has_only(text, ",", "\xff") and pc.any(pc.match_substring(text, "E+")).as_py():
-        rounded = pc.match_substring_regex(text, r"^[0-9]([.,][0-9]+)?E\+[0-9]{2}$")
-        rows.drop(rounded, f"a spreadsheet has rounded the {role} id, as in 1.23457E+11")
+        rows.drop(pc.match_substring_regex(text, ROUNDED_ID), rounded_id(role))
     return text
 
 

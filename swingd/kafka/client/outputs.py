@@ -51,7 +51,7 @@ class Outputs:
 
 
 def create(cluster: Cluster, settings: Settings, name: str, dry_run: bool = False) -> None:
-    """Make an output, dead-letter, fallback or control topic, with the best settings allowed."""
+    """Make an output, dead-letter, fallback, control or catalog topic, as well as is allowed."""
     output = settings.output
     is_lists = name == output.topic
     uncompacted = {

@@ -45,7 +45,7 @@ _GATHER_AN_INDEX_S = 0.03
 _MOST_GATHER_FOR_INDEXES_S = 0.12
 _BACKLOG_RECORDS = 5000
 _LOG_HOLES_S = 600.0
-_STOCKS = "stocks"  # the indexes' catalog.available that the whole catalog topic was read with
+_STOCKS = "stocks"  # the indexes' `stock_name`s that the whole catalog topic was read with
 
 
 class KafkaSource:
@@ -77,9 +77,9 @@ class KafkaSource:
         self._least_gather_s = for_indexes_s if engine.indexes[1:] else 0.0
         self._waits_out_refusals = len(engine.graphs) > 1 and not drain
         self._ends = 0, -math.inf  # the sum of all partitions', and when Kafka last confirmed it
-        self._stocks = [list(paths) for paths in settings.stocks] if settings.catalog.topic else []
-        known = [*(engine.store.common.fact(_STOCKS) or ()), list(settings.catalog.available or ())]
-        self._must_reread_catalog = any(paths not in known for paths in self._stocks)
+        self._stocks = list(settings.stocks) if settings.catalog.topic else []
+        known = [*(engine.store.common.fact(_STOCKS) or ()), settings.catalog.stock_name]
+        self._must_reread_catalog = any(name not in known for name in self._stocks)
 
     def start(self) -> None:
         self.feed.start(self._batches())
