@@ -22,7 +22,13 @@ from swingd.events.products import Product
 from swingd.history.catalog_rows import Row, Rows, rows_of
 from swingd.history.chunks import HistoryOptions
 from swingd.history.guessing.advice import spelling_advice
-from swingd.history.guessing.catalogs import CatalogColumns, attribute_advice, listing, names_item
+from swingd.history.guessing.catalogs import (
+    CatalogColumns,
+    attribute_advice,
+    listing,
+    names_item,
+    twin_advice,
+)
 from swingd.history.reader import source_name
 from swingd.history.reading.contents import SAMPLE_ROWS, Container, Text
 from swingd.history.reading.context import FileContext
@@ -172,4 +178,5 @@ class CatalogFile:
         if self._nulls_seen:
             self._note(f"cells that say {' or '.join(self._nulls_seen)} are taken to be empty")
         advice = attribute_advice(sample, self._settings)
-        self.notes |= dict.fromkeys((*spelling_advice("item", items), *advice))
+        for note in (*spelling_advice("item", items), *twin_advice("items", items), *advice):
+            self._note(note)

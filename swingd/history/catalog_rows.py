@@ -218,11 +218,12 @@ class _TextRows:
             raise SwingdError(f"{self._unit} {number}: the file seems to be cut off in this row")
         yield held[0]
         for number, row, _ in footer:
-            first = next(filter(str.strip, row))
+            first = next(filter(str.strip, row), "")
             self._note(f"{self._unit} {number}, {shown(first)}, is taken for a footer")
 
     def _is_like_footer(self, row: list[str]) -> bool:
         """A row of totals, or a remark such as "Exported on 1 May" with nothing beside it."""
-        first, *others = (cell.strip() for cell in row if cell.strip() or cell is row[-1])
-        is_remark = " " in first and first == row[0].strip() and not any(others)
+        first, *others = [cell for cell in map(str.strip, row) if cell] or [""]
+        is_alone = not others and first == row[0].strip()
+        is_remark = is_alone and not re.fullmatch(r"\S*\w\S*", first)
         return self._layout.width > 1 and (is_remark or bool(_TOTAL.fullmatch(first)))

@@ -108,6 +108,7 @@ def test_a_file_that_cannot_be_read_whole_is_refused(read, content, options, cau
     ("content", "options"),
     [
         ("Products,\nExported today,\n,\nsku,title\nA,Tent\n", {}),
+        ("```csv\nsku,title\nA,Tent\n```\n", {}),
         ("sep=;\nsku;title\nA;Tent\n", {}),
         (" SKU , title \n A , Tent \n", {}),
         ("sku,title\nA,Tent\nTotal,1\nExported on 1 May\n", {}),
@@ -152,6 +153,15 @@ def test_a_row_like_a_footer_is_an_item_unless_it_is_last(opened):
 def test_ids_that_a_data_frame_made_floats_are_as_in_history(opened):
     assert list(details(opened(parquet(sku=[7.0, None])))) == ["7"]
     assert "end in .0" in "".join(opened("sku,title\n7.0,Tent\n").notes)
+
+
+def test_texts_that_only_look_alike_stay_apart_with_a_note(opened):
+    file = opened("sku,kind\ncaf\xe9,Home care\ncafe\u0301,home\xa0care.\n")
+    assert len(file) == 2
+    assert [note.split(" look alike")[0] for note in file.notes] == [
+        r"the items 'caf\xe9' and 'cafe\u0301'",
+        r"the values of 'kind' 'Home care' and 'home\xa0care.'",
+    ]
 
 
 def test_settings_find_columns_in_any_letter_case(opened):

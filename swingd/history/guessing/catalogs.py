@@ -2,8 +2,10 @@
 
 import re
 import shlex
+import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 from typing import Any
 
 from swingd.attributes import is_title
@@ -22,7 +24,7 @@ _STOCK = re.compile(
 )
 _SEPARATORS = ("|", ";", ",")
 _LONGEST_VALUE = 100  # a longer part is prose
-_MOST_SPLIT_NOTES = 5
+_MOST_NOTES_OF_A_KIND = 5
 
 
 class CatalogColumns:
@@ -98,8 +100,11 @@ def names_item(row: Sequence[str], flag: str | None, settings: CatalogSettings) 
 def attribute_advice(sample: Sequence[Mapping[str, Any]], settings: Settings) -> Iterator[str]:
     """`sample` has some items' attributes."""
     catalog = settings.catalog
-    names = list({name: None for attributes in sample for name in attributes})
-    stock = next((name for name in names if _STOCK.fullmatch(plain_name(name))), None)
+    cells: dict[str, dict[str, None]] = {}  # each attribute's distinct values
+    for attributes in sample:
+        for name, texts in attributes.items():
+            cells.setdefault(name, {}).update(dict.fromkeys(texts or ()))
+    stock = next((name for name in cells if _STOCK.fullmatch(plain_name(name))), None)
     if stock and not (catalog.stock_name or settings.stocks or catalog.attributes):
         yield (
             f"{shown(stock)} is only an attribute. To keep sold-out items out of the lists, "
@@ -110,24 +115,34 @@ def attribute_advice(sample: Sequence[Mapping[str, Any]], settings: Settings) ->
             "of the paths in catalog.available, only the first that has a value counts. "
             "If all must hold, give them as catalog.require"
         )
-    yield from _split_advice(sample, catalog, settings.attributes_in_use)
+    cells = {name: texts for name, texts in cells.items() if not is_title(name)}
+    ruled = settings.attributes_in_use
+    yield from _split_advice(cells, catalog, ruled)
+    twins = (twin_advice(f"values of {shown(name)}", cells[name]) for name in cells)
+    yield from islice(chain.from_iterable(twins), _MOST_NOTES_OF_A_KIND)
+
+
+def twin_advice(what: str, texts: Iterable[str]) -> Iterator[str]:
+    """For two that a person would read as one."""
+    seen: dict[str, str] = {}
+    for text in texts:
+        plain = " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
+        if (twin := seen.setdefault(plain, text)) != text and len(text) <= _LONGEST_VALUE:
+            yield f"the {what} {twin!a} and {text!a} look alike, but count as different"
+            return
 
 
 def _split_advice(
-    sample: Sequence[Mapping[str, Any]], settings: CatalogSettings, ruled: Sequence[str]
+    cells: Mapping[str, Iterable[str]], settings: CatalogSettings, ruled: Sequence[str]
 ) -> Iterator[str]:
-    cells: dict[str, dict[str, None]] = {}
-    for attributes in sample:
-        for name, texts in attributes.items():
-            cells.setdefault(name, {}).update(dict.fromkeys(texts or ()))
     done = set(map(plain_name, settings.split or ()))
-    unsplit = [name for name in cells if plain_name(name) not in done and not is_title(name)]
+    unsplit = [name for name in cells if plain_name(name) not in done]
     found = [
         (name, *hit)
         for name in sorted(unsplit, key=lambda name: name not in ruled)
         if (hit := _separator_in(list(cells[name]), name in ruled))
     ]
-    for name, separator, example in found[:_MOST_SPLIT_NOTES]:
+    for name, separator, example in found[:_MOST_NOTES_OF_A_KIND]:
         setting = shlex.quote(f"catalog.split.{name}={separator}")
         yield (
             f"{shown(name)} has cells such as {shown(example)}, and each is one value. "
