@@ -16,7 +16,6 @@ from swingd.events.streams import (
     CONTAINER_HEAD_BYTES,
     Blocks,
     as_file,
-    as_utf8,
     bounded,
     container_kind,
     decompressed,
@@ -26,6 +25,7 @@ from swingd.events.streams import (
 )
 from swingd.history import HistoryOptions, Tally, read_history, source_name
 from swingd.history.reading.contents import holds_records
+from swingd.history.reading.feeds import feed_kind
 
 
 @contextmanager
@@ -96,7 +96,10 @@ def _sample_records(blocks: Blocks, encoding: str | None, count: int) -> list[Sa
     head, blocks = peek(decompressed(blocks), CONTAINER_HEAD_BYTES)
     if container_kind(head):
         return None
-    lines = islice(chain.from_iterable(split_records(bounded(as_utf8(blocks, encoding)))), count)
+    feed, blocks = feed_kind(blocks, encoding)
+    if feed:
+        return None
+    lines = islice(chain.from_iterable(split_records(bounded(blocks))), count)
     sample = [Sampled(f"line {number}", line) for number, line in lines]
     text = _text_of(sample)
     with suppress(UsageError):  # it is JSON but not in lines, and the rejections will say so

@@ -68,7 +68,9 @@ def add_layout_flags(flags: argparse._ArgumentGroup) -> None:
     )
     flags.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1252")
     flags.add_argument(
-        "--parts", metavar="PATTERN", help="the files to read in a folder or archive, as '*.csv'"
+        "--parts",
+        metavar="PATTERN",
+        help="the files or sheets to read among several, as '*.csv'",
     )
     flags.add_argument(
         "--max-skipped",

@@ -1,13 +1,25 @@
 """Splits a file or a pipe into records, one a line."""
 
+import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
 from swingd.errors import UsageError
 from swingd.events.event import MAX_RECORD_BYTES, Rejected, record_too_large
-from swingd.events.streams import Blocks, as_utf8, container_kind, decompressed, peek, read_blocks
+from swingd.events.streams import (
+    Blocks,
+    as_utf8,
+    container_kind,
+    decompressed,
+    is_xml,
+    peek,
+    read_blocks,
+)
 
 Lines = list[tuple[int, bytes | Rejected]]
+
+# A bracket on a line of its own, and then a line that cannot be a whole record.
+_ARRAY_IN_LINES = re.compile(rb'\s*(\[ *\r?\n\s*\{( *|.*,)\r?\n|\[?\{ *\r?\n\s*")')
 
 
 def read_records(stream: BinaryIO, encoding: str | None = None) -> Iterator[Lines]:
@@ -17,8 +29,21 @@ def read_records(stream: BinaryIO, encoding: str | None = None) -> Iterator[Line
     """
     head, blocks = peek(decompressed(read_blocks(stream)), 1)
     if kind := container_kind(head):
-        raise UsageError(f"the input is in the {kind} format, which only `swingd import` reads")
-    yield from split_records(as_utf8(blocks, encoding))
+        raise _only_for_import(
+            "a zip or an Excel workbook" if kind == "zip" else f"in the {kind} format"
+        )
+    head, blocks = peek(as_utf8(blocks, encoding), 1)
+    if is_xml(head):
+        raise _only_for_import("XML")
+    if _ARRAY_IN_LINES.match(head):
+        raise _only_for_import("one JSON value over many lines")
+    yield from split_records(blocks)
+
+
+def _only_for_import(what: str) -> UsageError:
+    return UsageError(
+        f"the input is {what}, not one record a line; `swingd import` reads such files"
+    )
 
 
 def split_records(blocks: Blocks) -> Iterator[Lines]:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import lz4.frame
 
@@ -48,13 +48,17 @@ _CONTAINERS = {
     "tar": rb".{257}ustar(\x00|  \x00)",
 }
 _UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook, or has a password; save it as plain .xlsx or CSV",
     b"7z\xbc\xaf": "a 7z archive; unpack it",
     b"Rar!\x1a": "a RAR archive; unpack it",
     b"SQLite format 3\0": "an SQLite database; export its table as CSV",
     b"FEA1\0": "Feather of version 1; save it as Parquet",
     b"\xff\xff\xff\xff": "perhaps an Arrow stream; save it as Parquet or Feather",
 }
+_XML_DECLARATION = re.compile(rb"\s*<(\?xml|!DOCTYPE)\s")
+_XML_START = re.compile(rb"\s*<(!--|[^\W\d][-\w.:]*+([\s>]|/>))")
+# An end tag, an empty element, a tag within a tag, or an attribute.
+_XML_SIGN = re.compile(rb"""</[^\W\d]|/>\s*+(<|\Z)|><[^\W\d]|<[\w:]++\s++[\w:]++=["']""")
 # A line over the limit on records is passed over, but this one may never end.
 _ENDLESS_LINE_BYTES = 8 * MAX_RECORD_BYTES
 # Text that its encoding cannot explain becomes a byte that is not UTF-8, which spoils one row.
@@ -69,7 +73,7 @@ def open_source(source: str) -> AbstractContextManager[BinaryIO]:
         raise UsageError(f"cannot read {source}: {error.strerror}") from None
 
 
-def read_blocks(stream: BinaryIO) -> Blocks:
+def read_blocks(stream: IO[bytes]) -> Blocks:
     read = getattr(stream, "read1", stream.read)
     return iter(lambda: read(BLOCK_BYTES), b"")
 
@@ -115,6 +119,11 @@ def container_kind(head: bytes) -> str | None:
     )
 
 
+def is_xml(head: bytes) -> bool:
+    """A table may start with <user> or <NA> too, so a tag is not enough."""
+    return bool(_XML_DECLARATION.match(head) or (_XML_START.match(head) and _XML_SIGN.search(head)))
+
+
 def decompressed(blocks: Blocks) -> Blocks:
     head, blocks = peek(blocks, _SIGNATURE_BYTES, or_line=True)
     for signature, what in _UNREADABLE.items():
@@ -133,7 +142,7 @@ def decompressed(blocks: Blocks) -> Blocks:
 
 def known_encoding(name: str) -> str:
     try:
-        b"\0\0\0\0".decode(name)
+        b"\0\0\0\0".decode(name, "swingd.spoil")
     except (LookupError, ValueError):
         raise UsageError(f"{shown(name)} is not an encoding; try utf-8, utf-16 or cp1252") from None
     return codecs.lookup(name).name
@@ -175,9 +184,15 @@ def bounded(blocks: Blocks) -> Blocks:
         yield block
 
 
-def text_start(blocks: Blocks, encoding: str | None) -> tuple[bytes, Blocks]:
-    """A sample of the text, with a whole line if it has one; and all of it. Both are in UTF-8."""
-    blocks = bounded(as_utf8(blocks, encoding))
+def joined(small: Blocks) -> Blocks:
+    """The same bytes in blocks of the usual size."""
+    while block := peek(small, BLOCK_BYTES)[0]:
+        yield block
+
+
+def text_start(blocks: Blocks) -> tuple[bytes, Blocks]:
+    """A sample of the text, with a whole line if it has one; and all of it."""
+    blocks = bounded(blocks)
     head, blocks = peek(blocks, BLOCK_BYTES)
     while head.isspace() and len(head) >= BLOCK_BYTES:
         next(blocks)

@@ -62,11 +62,12 @@ class CatalogFile:
         meant = set(map(plain_word, settings.catalog.words or ()))
         self._nulls = {word for word in MISSING if word and plain_word(word) not in meant}
         self._nulls_seen: dict[str, None] = {}
-        context = FileContext(options)
+        context = FileContext(replace(options, other_ids=settings.catalog.item))
         with errors_named(self.name):
             for _ in Walk([context], self._read_part).source(source):
                 pass
             self._judge()
+        self.notes |= dict.fromkeys(context.take_notes())
         self._advise()
 
     def __len__(self) -> int:

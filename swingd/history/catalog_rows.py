@@ -19,16 +19,18 @@ from swingd.events.streams import Blocks
 from swingd.history.guessing.layout import guess_catalog_layout
 from swingd.history.reading import delimited, nested
 from swingd.history.reading.columnar import ColumnarFile, damage_named
-from swingd.history.reading.contents import SAMPLE_ROWS, Container, Text
+from swingd.history.reading.contents import SAMPLE_ROWS, WORKBOOK, Container, Text
 from swingd.history.reading.context import FileContext
 from swingd.history.reading.pieces import pieces
 from swingd.history.reading.tables import exact_up_to, unknown_code_page
+from swingd.history.record_files import avro_values
 from swingd.text import shown
 
 _BATCH_ROWS = 10_000
 _MOST_FOOTER_ROWS = 10
 _TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt)( ?:.*| \(.*| [\d,.]+ \w+)?")
 _SURROGATE = re.compile("[\udc80-\udcff]")
+_Numbered = tuple[int, list[str], str]  # a row, between its number and its first line
 
 
 class Row(NamedTuple):
@@ -42,15 +44,6 @@ class Rows(Protocol):
 
     def read(self, needed: set[str], used: set[str] | None) -> Iterator[Row]:
         """Once. A row must reach the `needed` fields. If not all are `used`, it may lack others."""
-
-
-def avro_values(content: Container) -> Iterator[Parsed | Rejected]:
-    from swingd.events.schemas.avro import read_container
-
-    return (
-        each if isinstance(each, Rejected) else Parsed(each)
-        for each in read_container(content.file)
-    )
 
 
 def rows_of(
@@ -67,7 +60,7 @@ def rows_of(
         return _Records(Row(f"record {number}", value) for number, value in values)
     if not content.holds_records:
         return _TextRows(content, context, names_item, note)
-    context.refuse_text_flags("JSON Lines", is_text=True)
+    context.refuse_text_flags(content.converted_from or "JSON Lines", is_text=True)
     return _Records(_lines(content, context))
 
 
@@ -149,7 +142,7 @@ class _TextRows:
         note: Callable[[str], None],
     ) -> None:
         self._context, self._note, self._unit = context, note, content.unit
-        self._ends_in_a_line = False
+        self._is_sheet, self._ends_in_a_line = content.converted_from == WORKBOOK, False
         self._texts = pieces(self._watched(content.blocks), delimited.last_row_end)
         self._head = next(self._texts)
         self._layout, sample, *_ = guess_catalog_layout(self._head, context.options, names_item)
@@ -201,10 +194,18 @@ class _TextRows:
             raise unknown_code_page(place)
         return Rejected("the text does not fit the encoding")
 
-    def _above_footer(self) -> Iterator[tuple[int, list[str], str]]:
+    def _numbered(self) -> Iterator[_Numbered]:
+        """A sheet's rows have the numbers that the spreadsheet shows."""
+        extra = int(self._is_sheet)  # its sep= line
+        rows = delimited.numbered_rows(self._head, self._texts, self._layout, self._context)
+        for number, row, line in rows:
+            yield number - extra, row, line
+            extra += "".join(row).count("\n") if self._is_sheet else 0
+
+    def _above_footer(self) -> Iterator[_Numbered]:
         """Raises SwingdError if the file seems to end in the middle of a row."""
-        held: list[tuple[int, list[str], str]] = []  # a row, and any like a footer's below it
-        for entry in delimited.numbered_rows(self._head, self._texts, self._layout, self._context):
+        held: list[_Numbered] = []  # a row, and any like a footer's below it
+        for entry in self._numbered():
             if len(held) > _MOST_FOOTER_ROWS or not self._is_like_footer(entry[1]):
                 yield from held
                 held.clear()

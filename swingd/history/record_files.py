@@ -21,7 +21,7 @@ _STRING_OR_NAN = re.compile(rb'("(?:[^"\\]|\\.)*+"?)|-?(?:NaN|Infinity)')
 
 
 def read_json_lines(content: Text, context: FileContext) -> Iterator[HistoryChunk]:
-    context.refuse_text_flags("JSON Lines", is_text=True)
+    context.refuse_text_flags(content.converted_from or "JSON Lines", is_text=True)
     sample = list(islice(filter(bytes.strip, content.head.splitlines()), SAMPLE_ROWS))
     records = choose_paths(sample, context)
     for text in pieces(content.blocks):
@@ -35,13 +35,17 @@ def read_json_lines(content: Text, context: FileContext) -> Iterator[HistoryChun
         yield chunk
 
 
-def read_avro(content: Container, context: FileContext) -> Iterator[HistoryChunk]:
-    context.refuse_text_flags("Avro")
+def avro_values(content: Container) -> Iterator[Parsed | Rejected]:
     require_extra("avro")
     from swingd.events.schemas.avro import read_container
 
     read = read_container(content.file)
-    values = (each if isinstance(each, Rejected) else Parsed(each) for each in read)
+    return (each if isinstance(each, Rejected) else Parsed(each) for each in read)
+
+
+def read_avro(content: Container, context: FileContext) -> Iterator[HistoryChunk]:
+    context.refuse_text_flags("Avro")
+    values = avro_values(content)
     first = list(islice(values, SAMPLE_ROWS))
     if not first:
         return

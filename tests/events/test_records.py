@@ -79,6 +79,21 @@ def test_a_line_over_the_limit_is_rejected_without_being_held():
     assert peak < 40 << 20
 
 
+@pytest.mark.parametrize(
+    "data",
+    [
+        b'<?xml version="1.0"?>\n<rss>',
+        b'[\n  {\n    "user": 1\n  }\n]',
+        b'[\r\n{"user": 1},\r\n{"user": 2}\r\n]',
+        b'{\n  "orders": []\n}',
+        b"PK\x03\x04",
+    ],
+)
+def test_what_is_not_in_lines_is_left_to_import(data):
+    with pytest.raises(UsageError, match="`swingd import` reads"):
+        lines_of(io.BytesIO(data))
+
+
 def test_a_compressed_file_that_is_cut_short_is_an_error():
     with pytest.raises(SwingdError, match="cut short"):
         lines_of(io.BytesIO(gzip.compress(TEXT.encode())[:-12]))

@@ -2,7 +2,6 @@ import csv
 import gzip
 import io
 import random
-import zipfile
 
 import fastavro
 import pyarrow as pa
@@ -13,7 +12,7 @@ from swingd.errors import SwingdError
 from swingd.events.item_details import read_details
 from swingd.history import HistoryOptions
 from swingd.history.catalog_file import CatalogFile
-from tests.support.history import parquet, short, write
+from tests.support.history import parquet, short, workbook, write, zipped
 
 HTML = "\n".join(["a; b, c"] * 700)
 STOCK = "catalog.available=stock"
@@ -43,13 +42,6 @@ def available(file):
 @pytest.fixture
 def read(opened):
     return lambda *words, **options: attributes(opened(*words, **options))
-
-
-def zipped(**members):
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
-        for name, text in members.items():
-            archive.writestr(name, text)
-    return content.getvalue()
 
 
 def avro(**record):
@@ -88,9 +80,11 @@ def test_a_cell_is_kept_as_it_was_written(read, content, title):
         ('{"sku": "A"}\n{"sku": "A\\ud83d"}\n', {}, "the item id is not UTF-8"),
         ("sku,title\nA,x\nB,x,y\nC,x,y\n", {"max_skipped": 0.5}, "2 of 3 rows.*line 3"),
         ("code,type\nA,product\nB,product\n", {}, "cannot tell which of 'code', 'type'"),
+        (workbook({"All": [["sku", "a"], [1, "x\ny"], [-1e17, "z"]]}), {}, "row 3: a spreadsheet"),
+        ('[{"sku": "A"}, {"sku": "B"}', {}, "cut short"),
         (parquet(sku=[2.0**60]), {}, "a fraction or too many digits"),
         (parquet(sku=pa.array([2.0**24 + 2], pa.float32())), {}, "rounded"),
-        (zipped(a="sku,x\nA,1\n", b="id,x\nB,1\n"), {}, "the parts before it gave"),
+        (zipped({"a": "sku,x\nA,1\n", "b": "id,x\nB,1\n"}), {}, "the parts before it gave"),
         ('{"sku": "A"}\n\n{oops\n', {}, "line 3: the record is not JSON"),
         ('{"sku": "A"}\nnull\n', {}, "line 2: the record is not a JSON object"),
         ('{"sku": "A"}\n', {"delimiter": ","}, "--delimiter does not apply to JSON Lines"),
@@ -122,7 +116,14 @@ def test_a_file_that_cannot_be_read_whole_is_refused(read, content, options, cau
         ("sku,title\nA,Tent\n".encode("utf-16-be"), {}),
         ("sku,title,brand\nA,Tent\n", {}),
         ('{"of": {"id": "A"}, "title": "Tent"}', {"item": "of.id"}),
-        (zipped(a="sku,title\nA,\n", b="title;sku\nTent;A\n", c=""), {}),
+        (zipped({"a": "sku,title\nA,\n", "b": "title;sku\nTent;A\n", "c": ""}), {}),
+        ('[\n {\n  "sku": "A",\n  "title": "Tent"\n }\n]', {}),
+        ('{"products": [{"sku": "A", "title": "Tent"}], "count": 1}', {}),
+        ("<products><product id='A'><title>Tent</title></product></products>", {}),
+        (
+            workbook({"Help": [["Hi"]], "All": [["Stock"], ["SKU", "title"], ["A", "Tent"]]}),
+            {},
+        ),
         (avro(sku="A", title="Tent"), {}),
         (parquet(sku=["A"], title=["Tent"], picture=[b"\xff"]), {}),
     ],
@@ -258,3 +259,38 @@ def test_long_descriptions_are_read_as_the_csv_module_wrote_them(opened, delimit
     assert [(item, each.available) for item, each in found.items()] == [
         (item, bool(stock)) for item, _, stock in rows
     ]
+
+
+def test_a_merchant_feeds_variants_are_merged_into_their_products(opened):
+    items = [
+        ("A-s", "<g:item_group_id>A</g:item_group_id>", "out_of_stock", "Tent, small"),
+        ("B", "<g:product_type>x</g:product_type><g:product_type>y</g:product_type>", "", "Bag"),
+        ("A-l", "<g:item_group_id>A</g:item_group_id>", "preorder", "Tent, large"),
+        ("C", "<g:brand>N/A</g:brand>", "out of stock", "Cup"),
+    ]
+    feed = "".join(
+        f"<item><g:id>{id_}</g:id>{more}<g:availability>{stock}</g:availability>"
+        f"<title><![CDATA[{title}]]></title></item>"
+        for id_, more, stock, title in items
+    )
+    feed = f'<rss xmlns:g="http://base.google.com/ns/1.0"><channel>{feed}</channel></rss>'
+    file = opened(feed, "catalog.available=availability", item="item_group_id|id")
+    assert available(file) == "AB"
+    assert attributes(file) == {
+        "A": {"title": ["Tent, small"]},
+        "B": {"title": ["Bag"], "product_type": ["x", "y"]},
+        "C": {"title": ["Cup"]},
+    }
+
+
+def test_one_line_is_one_product_if_a_setting_names_a_field_of_it(opened):
+    line = '{"code": "A", "items": [{"sku": "B", "stock": 0}]}'
+    file = opened(line, "catalog.item=code", "catalog.available=items[].stock")
+    assert (list(details(file)), available(file)) == (["A"], "")
+
+
+def test_a_partition_of_a_delta_table_is_no_catalog(tmp_path):
+    write(tmp_path / "table/_delta_log/0.json", "{}")
+    part = write(tmp_path / "table/dt=1/part-0.parquet", parquet(sku=["A"]))
+    with pytest.raises(SwingdError, match="Delta Lake"):
+        CatalogFile(str(part.parent), load_settings(None, (), {}), HistoryOptions())

@@ -5,7 +5,6 @@ import gzip
 import io
 import random
 import tarfile
-import zipfile
 from datetime import UTC, datetime
 from decimal import Decimal
 
@@ -22,7 +21,7 @@ from swingd.events import Op
 from swingd.events.streams import zstd
 from swingd.history import HistoryOptions, read_history, source_bytes
 from swingd.history.reading import nested
-from tests.support.history import json_lines, parquet, read_all, write
+from tests.support.history import json_lines, parquet, read_all, write, zipped
 from tests.support.records import AT, AT_ISO, SAMPLES, SECOND, input_settings
 
 MOMENT = datetime.fromtimestamp(AT // SECOND, UTC)
@@ -57,14 +56,6 @@ def written(writer):
 def avro(codec="null", times=1):
     records = [{"user_id": user, "sku": item, "ts": MOMENT} for _, user, item, _ in ROWS] * times
     return written(lambda sink: fastavro.writer(sink, SCHEMA, records, codec))
-
-
-def zipped(parts):
-    sink = io.BytesIO()
-    with zipfile.ZipFile(sink, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in parts.items():
-            archive.writestr(name, content)
-    return sink.getvalue()
 
 
 def tarred(parts):
@@ -190,7 +181,9 @@ def test_parts_that_differ_in_their_time_are_pointed_out(tmp_path):
         ({"metadata/v1.metadata.json": "{}", "data/a.parquet": parquet(TABLE)}, "Iceberg"),
         ({".hoodie/hoodie.properties": "", "a.parquet": parquet(TABLE)}, "Hudi"),
         ({"_SUCCESS": ""}, "no files"),
-        (zipped({"[Content_Types].xml": "", "xl/workbook.xml": ""}), "Excel"),
+        (zipped({"[Content_Types].xml": "", "xl/workbook.bin": ""}), "Excel"),
+        (zipped({"mimetype": "", "content.xml": ""}), "save it as"),
+        (b"\xd0\xcf\x11\xe0" + bytes(100), "old Excel"),
         (zipped({"inner.zip": KINDS["zip"]}), "inside an archive"),
         (b"SQLite format 3\0" + bytes(100), "SQLite"),
     ],
@@ -199,6 +192,62 @@ def test_parts_that_differ_in_their_time_are_pointed_out(tmp_path):
 def test_what_would_be_misread_is_named(read, content, cause):
     with pytest.raises(UsageError, match=cause):
         read(content)
+
+
+DATA = parquet(TABLE)
+LAKE_TABLES = {
+    "Delta Lake": ("_delta_log/0.json", "dt=2026-12-01/hour=3/a.parquet"),
+    "Iceberg": ("metadata/00001-9c3f-4a.metadata.json", "data/dt=2026-12-01/a.parquet"),
+    "Hudi": (".hoodie/hoodie.properties", "2026/12/01/a.parquet"),
+    "Hive": ("delete_delta_2_2/bucket_0", "delta_1_1/bucket_0"),
+}
+
+
+@pytest.mark.parametrize("name", LAKE_TABLES)
+def test_a_piece_of_a_table_is_refused_however_it_is_named(tmp_path, monkeypatch, name):
+    sign, data = LAKE_TABLES[name]
+    table = write(tmp_path / "table", {sign: "{}", data: DATA})
+    file, picked = table / data, tmp_path / "picked"
+    picked.mkdir()
+    (picked / "day").symlink_to(file.parent)
+    (tmp_path / "link").symlink_to(file)
+    monkeypatch.chdir(file.parent)
+    for source in (file, file.parent, ".", file.name, tmp_path / "link", picked / "day", picked):
+        with pytest.raises(UsageError, match=f"{name} table, {table}, .*export the table"):
+            read_all(source)
+
+
+def test_a_partition_that_is_a_link_out_of_its_table_is_refused(tmp_path):
+    table = write(tmp_path / "table", {"_delta_log/0.json": "{}"})
+    (table / "dt=1").symlink_to(write(tmp_path / "disk", {"a.parquet": DATA}))
+    with pytest.raises(UsageError, match="Delta Lake"):
+        read_all(table / "dt=1")
+
+
+@pytest.mark.parametrize(
+    ("other", "source"),
+    [
+        ("metadata/notes.json", "data/a.parquet"),
+        ("metadata/report.pdf.metadata.json", "data/a.parquet"),
+        ("metadata/v1.metadata.json", "exports/a.parquet"),
+        ("table/_delta_log/0.json", "plain/a.parquet"),
+        ("table/_delta_log/0.json", "table/../a.parquet"),
+        ("_delta_log/0.json", "exports/a.csv"),
+        ("_delta_log", "a.parquet"),
+        ("delete_delta_2_2/bucket_0", "exports/a.parquet"),
+    ],
+)
+def test_a_file_that_is_merely_near_a_table_is_read(tmp_path, other, source):
+    write(tmp_path, {other: "{}", source: CSV if source.endswith("csv") else DATA})
+    assert read_all(tmp_path / source) == (ROWS, {})
+
+
+def test_folders_above_that_cannot_be_listed_are_no_error(read, monkeypatch):
+    def refuse(path):
+        raise PermissionError(path)
+
+    monkeypatch.setattr("os.scandir", refuse)
+    assert read(DATA) == (ROWS, {})
 
 
 def test_parquet_whose_footer_counts_no_rows_is_read(read):

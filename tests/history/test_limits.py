@@ -78,8 +78,15 @@ def test_the_limits_on_records_hold(load, make, flags, cause):
         (RECORDS, b"\n" * 2**20, "blank lines", 10),
         (PLAIN.encode(), b",\n" * 2**19, "blank lines", 12),
         (PLAIN.encode(), b"x" * 2**20, "no line end", 66),
+        (b"<feed><entry><id>", b"x" * 2**20, "no end of a record", 12),
+        (b"<rss><channel>", b"<link/>" * 2**17, "no end of a record", 12),
+        (b'[{"user": "', b"x" * 2**20, "over 8 MiB", 20),
+        (b'[\n{"user": 1},', b" " * 2**20, "no record", 30),
     ],
-    ids=["one line", "gzip", "after rows", "after records", "empty rows", "a later line"],
+    ids=[
+        *("one line", "gzip", "after rows", "after records", "empty rows", "a later line"),
+        *("an XML record", "XML with no record", "a JSON record", "JSON with no record"),
+    ],
 )
 def test_endless_input_with_no_rows_is_refused_early(
     run, monkeypatch, tmp_path, command, start, block, cause, most_blocks

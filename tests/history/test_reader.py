@@ -152,7 +152,7 @@ def test_what_is_ambiguous_stops_and_names_the_flag_that_settles_it(
         (CLEAN, {"time": "rating"}, "ratings"),
         (json_lines(JSON_ROWS), {"time": "rating"}, "ratings"),
         (json_lines(JSON_ROWS), {"item": "nothing"}, "no such field"),
-        (orjson.dumps(JSON_ROWS, option=orjson.OPT_INDENT_2), {}, "one record a line"),
+        (orjson.dumps(JSON_ROWS[0], option=orjson.OPT_INDENT_2), {}, "one record a line"),
         (b"PK\x03\x04 and so on", {}, "Excel"),
         (random.Random(1).randbytes(2000), {}, "binary"),
         (PARQUET[:-20], {}, "Parquet"),
@@ -166,7 +166,9 @@ def test_a_file_that_cannot_be_read_is_named_with_the_cause(read, content, optio
         read(content, **options)
 
 
-@pytest.mark.parametrize("content", ["", "\n\n", "user,item\n", parquet(user=[], item=[])])
+@pytest.mark.parametrize(
+    "content", ["", "\n\n", "user,item\n", "[]", "<orders/>", parquet(user=[], item=[])]
+)
 def test_a_file_with_no_rows_gives_none(read, content):
     assert read(content) == ([], {})
 

@@ -64,13 +64,14 @@ class FileContext:
             raise UsageError(message)
         self.note(message)
 
-    def refuse_text_flags(self, kind: str, is_text: bool = False) -> None:
+    def refuse_text_flags(self, kind: str, is_text: bool = False, is_sheet: bool = False) -> None:
         options = self.options
+        header_flag = "--header" if options.header else "--no-header"
         given = {
             "--delimiter": options.delimiter is not None,
-            "--header" if options.header else "--no-header": options.header is not None,
+            header_flag: not is_sheet and options.header is not None,
             "--encoding": not is_text and options.encoding not in (None, "utf-8"),
-            f"--item-list {options.item_list}": options.lists_rest_of_row,
+            f"--item-list {options.item_list}": not is_sheet and options.lists_rest_of_row,
         }
         for flag in filter(given.get, given):
             self.refuse_flag(f"{flag} does not apply to {kind}")

@@ -1,11 +1,9 @@
 """Finds the parts in a folder or an archive, and the columns that their paths give them."""
 
-import lzma
 import os
 import re
 import tarfile
 import zipfile
-import zlib
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
@@ -14,35 +12,35 @@ from urllib.parse import unquote
 
 from swingd.errors import SwingdError, UsageError
 from swingd.events.streams import Blocks, read_blocks
-from swingd.history.reading.contents import Container
+from swingd.history.reading.contents import ZIP_DAMAGE, Container
+from swingd.history.reading.lake_tables import refuse_sign_of_table
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-_NOT_DATA = re.compile(r"(readme|licen[cs]e|manifest)(\..*)?|.*\.crc|.*_\$folder\$", re.IGNORECASE)
-# These keep deleted and replaced rows in files that only their own metadata tells apart.
-_TABLE_FORMATS = {
-    "a Delta Lake": r"(.*/)?_delta_log/.*",
-    "a Hudi": r"(.*/)?\.hoodie/.*",
-    "an Iceberg": r"(.*/)?metadata/.*\.metadata\.json(\.gz)?",
-    "a transactional Hive": r"(.*/)?delete_delta_\d+.*",
-}
-_DAMAGE = (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError, EOFError, OSError)
+# The last is the lock that Excel keeps beside an open workbook.
+_NOT_DATA = re.compile(
+    r"(readme|licen[cs]e|manifest)(\..*)?|.*\.crc|.*_\$folder\$|~\$.*", re.IGNORECASE
+)
+_SHEET_PATTERN = re.compile(r"(.*\.xls[xm])/([^/]+)", re.IGNORECASE)
+_DAMAGE = (*ZIP_DAMAGE, tarfile.TarError)
 _Members = Iterator[tuple[str, Blocks]]
 
 
 def is_part(path: str, pattern: str | None) -> bool:
     """As for Spark, a name that starts with _ or . is no data, unless it is a partition's."""
-    for name, sign in _TABLE_FORMATS.items():
-        if re.fullmatch(sign, path):
-            raise UsageError(
-                f"it is {name} table, whose files include deleted rows; "
-                "export the table to plain Parquet first"
-            )
+    refuse_sign_of_table(path)
     names = PurePosixPath(path).parts
     if not names or any(name.startswith(("_", ".")) and "=" not in name for name in names):
         return False
     if pattern is not None:
-        return fnmatchcase(path, pattern) or fnmatchcase(names[-1], pattern)
+        patterns = (pattern, files_and_sheets(pattern)[0])
+        return any(fnmatchcase(each, one) for each in (path, names[-1]) for one in patterns)
     return not _NOT_DATA.fullmatch(names[-1])
+
+
+def files_and_sheets(pattern: str) -> tuple[str, str | None]:
+    """Splits a pattern such as *.xlsx/Orders. Any other says nothing of sheets."""
+    found = _SHEET_PATTERN.fullmatch(pattern)
+    return (found[1], found[2]) if found else (pattern, None)
 
 
 def partition_of(path: str) -> dict[str, str]:
@@ -86,11 +84,13 @@ def _parts_in_zip(container: Container, pattern: str | None) -> _Members:
         with zipfile.ZipFile(file) as archive:
             names = sorted(set(archive.namelist()))
             if "[Content_Types].xml" in names or "mimetype" in names:
-                raise UsageError("it is an Excel workbook or the like; save it as CSV")
+                raise UsageError(
+                    "it is an office file other than Excel's .xlsx; save it as that or CSV"
+                )
             for name in [name for name in names if name[-1:] != "/" and is_part(name, pattern)]:
                 with archive.open(name) as member:
                     yield name, reported(_blocks_of(member))
-    except (*_DAMAGE, NotImplementedError, RuntimeError) as error:  # the last: it has a password
+    except _DAMAGE as error:
         raise SwingdError(f"cannot read it as a zip archive or Excel workbook: {error}") from None
 
 

@@ -37,7 +37,7 @@ from swingd.history.reading.clock import UNREADABLE, Clock
 from swingd.text import shown
 
 Columns = Mapping[str, Sequence[Any]]  # for each role, the arrays to try in turn
-ROUNDED_ID = r"^[0-9]([.,][0-9]+)?E\+[0-9]{2}$"
+ROUNDED_ID = r"^-?[0-9]([.,][0-9]+)?E\+[0-9]{2,3}$"
 _IGNORE, _UNKNOWN = 254, 255  # beside the ops
 
 
