@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from io import BytesIO
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import fastavro
 import orjson
 from fastavro import _read_py
-from fastavro.read import LOGICAL_READERS
+from fastavro.read import HEADER_SCHEMA, LOGICAL_READERS, MAGIC
 
 from swingd.errors import SwingdError
 from swingd.events.event import MAX_RECORD_BYTES, Rejected, record_too_large
@@ -134,11 +134,30 @@ class AvroReader:
             yield document if end - start <= MAX_RECORD_BYTES else record_too_large()
 
 
+class _PlainHeaded:
+    """A container whose header has only its codec. fastavro takes any metadata for UTF-8 text."""
+
+    def __init__(self, header: dict[str, Any], blocks: BinaryIO) -> None:
+        meta = {"avro.schema": b'"null"', "avro.codec": header["meta"].get("avro.codec", b"null")}
+        self._header, self._blocks = BytesIO(), blocks
+        fastavro.schemaless_writer(self._header, HEADER_SCHEMA, header | {"meta": meta})
+        self._header.seek(0)
+        self.tell = blocks.tell
+
+    def read(self, size: int) -> bytes:
+        return self._header.read(size) or self._blocks.read(size)
+
+
 def read_container(stream: BinaryIO) -> Iterator[Any]:
     """The records of an object container file, as `AvroReader.read_block` gives them."""
     try:
-        blocks: Any = fastavro.block_reader(stream)
-        reader = AvroReader(blocks.metadata["avro.schema"])
+        header: Any = fastavro.schemaless_reader(
+            stream, HEADER_SCHEMA, handle_unicode_errors="replace"
+        )
+        if header["magic"] != MAGIC:
+            raise ValueError("it does not begin as a container file does")
+        reader = AvroReader(header["meta"]["avro.schema"].decode(errors="replace"))
+        blocks: Any = fastavro.block_reader(cast(BinaryIO, _PlainHeaded(header, stream)))
         for block in blocks:
             yield from reader.read_block(block.bytes_, block.num_records)
     except SwingdError:
