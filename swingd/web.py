@@ -18,7 +18,7 @@ from urllib3.connection import HTTPConnection, HTTPSConnection
 from urllib3.exceptions import HTTPError
 from urllib3.util import parse_url
 
-FAILURES = (HTTPError, HTTPException, OSError)  # what `ask` raises
+FAILURES = (HTTPError, HTTPException, OSError)  # what `ask` and `fetch` raise
 
 
 class Answer(NamedTuple):
@@ -34,6 +34,21 @@ def ask(
     most_bytes: int,
     form: str | None = None,
 ) -> Answer:
+    status, body = fetch(url, headers, tls, timeout_s, most_bytes, form)
+    with suppress(orjson.JSONDecodeError):
+        if type(fields := orjson.loads(body)) is dict:
+            return Answer(status, fields)
+    return Answer(status, {})
+
+
+def fetch(
+    url: str,
+    headers: Mapping[str, str],
+    tls: ssl.SSLContext | None,
+    timeout_s: float,
+    most_bytes: int,
+    form: str | None = None,
+) -> tuple[int, bytes]:
     """A POST if there is a form. It follows no redirect, which could take credentials elsewhere."""
     deadline_s, place = time.monotonic() + timeout_s, parse_url(url)
     host = (place.host or "").strip("[]")
@@ -56,10 +71,7 @@ def ask(
             watch.cancel()
     if time.monotonic() >= deadline_s:
         raise TimeoutError("no whole answer in time")
-    with suppress(orjson.JSONDecodeError):
-        if type(fields := orjson.loads(body)) is dict:
-            return Answer(response.status, fields)
-    return Answer(response.status, {})
+    return response.status, body
 
 
 def _hang_up(connected: socket.socket) -> None:

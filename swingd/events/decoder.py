@@ -25,6 +25,7 @@ from swingd.events.logical import UNSET_ZERO
 from swingd.events.mapping import FieldMap, Key, Mapper, Record
 from swingd.events.payload import Parsed, Value, with_whole_floats
 from swingd.events.schemas import schemas_of
+from swingd.events.schemas.schema import UnknownSchema
 from swingd.events.times import AHEAD, MAX_AHEAD_NS
 
 _SHORT_IDS = MAX_ID_BYTES // 4  # so few characters cannot be over the limit in bytes
@@ -77,6 +78,8 @@ class Decoder:
             return key
         try:
             return self.schemas.key(key, headers, sent_ns, now_ns)
+        except UnknownSchema as unknown:
+            return unknown
         except Rejected as error:
             return Rejected("the key cannot be read", str(error))
 

@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -10,10 +11,11 @@ from typing import Any
 import orjson
 
 from swingd.events.event import MAX_DEPTH, MAX_EXACT_FLOAT, Rejected, too_deep
+from swingd.events.framing import Frame, IdKind, message_name_at, prefix_frame
 from swingd.events.logical import by_connect_schema
 from swingd.text import declared_encoding, shown
 
-_CONFLUENT_PREFIX_BYTES = 5  # a zero, then the schema's id
+_FRAME_STARTS = (b"\0", b"\3")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _NAME_A_SCHEMA = "set input.registry_url or input.schema_file"
 _SIGNATURES = (
@@ -58,20 +60,28 @@ def _brackets_in(text: bytes | str) -> int:
 
 def parse_payload(data: bytes, exact: bool = False) -> Any:
     """With `exact`, which is slow, a number such as 7.0 becomes an int if it truly is whole."""
-    framed = data[:1] == b"\0"
-    text = data[_CONFLUENT_PREFIX_BYTES:] if framed else data.removeprefix(codecs.BOM_UTF8)
+    frame = prefix_frame(data) if data[:1] in _FRAME_STARTS else None
+    text = frame.data[frame.start :] if frame else data.removeprefix(codecs.BOM_UTF8)
     try:
         document = load_json(text)
         if exact:
             document = json.loads(text, parse_float=_whole_or_float)
     except (ValueError, ArithmeticError, RecursionError) as error:
-        raise _not_json(data, error) from None
+        raise _not_json(data, frame, error) from None
     if type(document) is dict and len(document) == 2 and document.keys() == {"schema", "payload"}:
         try:
             return embedded(by_connect_schema(document["payload"], document["schema"]))
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             raise Rejected("the payload does not fit its Kafka Connect schema") from None
     return document
+
+
+def is_json_object(data: bytes) -> bool:
+    if data.startswith(b"{"):
+        with suppress(Rejected):
+            parse_payload(data)
+            return True
+    return False
 
 
 def as_object(document: Any) -> dict[str, Any]:
@@ -82,7 +92,7 @@ def as_object(document: Any) -> dict[str, Any]:
 
 def read_key(key: bytes) -> Any:
     """A key is plain text, unless a JSON serializer wrote it."""
-    if key.startswith((b'"', b"{", b"[", b"\0")):
+    if key.startswith((b'"', b"{", b"[", *_FRAME_STARTS)):
         try:
             return parse_payload(key)
         except Rejected:
@@ -131,7 +141,23 @@ def _whole_or_float(text: str) -> int | float:
     return int(number) if abs(number) < MAX_EXACT_FLOAT and Decimal(text) == int(number) else number
 
 
-def _not_json(data: bytes, error: Exception) -> Rejected:
+def _framed_binary(frame: Frame) -> Rejected:
+    if frame.kind is IdKind.GLUE:
+        return Rejected(
+            "the record is Avro or Protobuf in AWS Glue's framing",
+            f"swingd cannot ask Glue for {frame.name}; put that schema in input.schema_file",
+        )
+    # Protobuf's framing goes on with a message's name, or its index, which is nearly always a zero.
+    is_protobuf = frame.data[frame.start] == 0 or message_name_at(frame.data, frame.start)
+    likely = "Protobuf" if is_protobuf else "Avro"
+    whose = "Apicurio's " if frame.kind is IdKind.LONG else ""
+    return Rejected(
+        "the record is Avro or Protobuf from a schema registry",
+        f"probably {likely}, with {whose}{frame.name}; {_NAME_A_SCHEMA}",
+    )
+
+
+def _not_json(data: bytes, frame: Frame | None, error: Exception) -> Rejected:
     head = data[:512]
     for signature, name, remedy in _SIGNATURES:
         if head.startswith(signature):
@@ -139,15 +165,10 @@ def _not_json(data: bytes, error: Exception) -> Rejected:
     wide = declared_encoding(head)
     if wide not in (None, "utf-8-sig") and head.strip(b"\0\xfe\xff").startswith(b"{"):
         return Rejected("the record is not UTF-8", f"it is {wide}")
-    if head[:1] == b"\0" and len(head) > _CONFLUENT_PREFIX_BYTES:
-        schema_id, head = int.from_bytes(head[1:5]), head[_CONFLUENT_PREFIX_BYTES:]
+    if frame and len(frame.data) > frame.start:
+        head = frame.data[frame.start :][:512]
         if not head.startswith(b"{"):
-            # Protobuf's framing goes on with a message index, which is nearly always a zero.
-            likely = "Protobuf" if head[0] == 0 else "Avro"
-            return Rejected(
-                "the record is Avro or Protobuf from a schema registry",
-                f"probably {likely}, with schema id {schema_id}; {_NAME_A_SCHEMA}",
-            )
+            return _framed_binary(frame)
     if not head.lstrip().startswith((b"{", b"[")) and _CONTROL.search(head):
         return Rejected(
             "the record is binary, perhaps Avro or Protobuf",

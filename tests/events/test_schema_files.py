@@ -1,5 +1,6 @@
 """Avro and Protobuf records, by a schema in a file."""
 
+import io
 import random
 import sys
 import uuid
@@ -7,12 +8,14 @@ from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 
+import fastavro
 import orjson
 import pytest
 
 from swingd.config import InputSettings
-from swingd.errors import UsageError
+from swingd.errors import SwingdError, UsageError
 from swingd.events import Decoder, Op, Rejected
+from swingd.events.schemas.avro import read_container
 from tests.support.history import write
 from tests.support.schemas import (
     AVRO_CLICK,
@@ -21,9 +24,12 @@ from tests.support.schemas import (
     PLACED,
     PLACED_NS,
     PROTO_FILES,
+    apicurio_name,
     avro_bytes,
     descriptor_set,
+    glued,
     logical,
+    prefix,
     proto,
     proto_order,
     record,
@@ -41,6 +47,10 @@ ITS_EVENTS = [(Op.ADD, "7", item, PLACED_NS) for item in ("a", "5")]
 AN_ID = uuid.UUID(int=7)
 
 
+def plainly(value):
+    return Decoder(InputSettings()).decode(value, None, (), SENT_NS, SENT_NS)
+
+
 @pytest.fixture
 def reader(tmp_path):
     def reader(schema, **settings):
@@ -50,24 +60,24 @@ def reader(tmp_path):
             settings[role] = tuple(settings[role].split("|"))
         path = write(tmp_path / "order.proto", schema)
         decode = Decoder(InputSettings(schema_file=path, **settings)).decode
-        return lambda value, key=None: decode(value, key, (), SENT_NS, SENT_NS)
+        return lambda value, key=None, headers=(): decode(value, key, headers, SENT_NS, SENT_NS)
 
     return reader
 
 
-@pytest.mark.parametrize("prefix", [b"", PREFIX])
-def test_avro_is_read_with_or_without_the_prefix(reader, prefix):
+@pytest.mark.parametrize("start", [b"", PREFIX, prefix(0), prefix(7, 8)])
+def test_avro_is_read_with_or_without_the_prefix(reader, start):
     read = reader(AVRO_ORDER, **ORDER_MAPPING)
-    assert read(prefix + avro_bytes(AVRO_ORDER, AN_ORDER)) == ITS_EVENTS
+    assert read(start + avro_bytes(AVRO_ORDER, AN_ORDER)) == ITS_EVENTS
 
 
-@pytest.mark.parametrize("prefix", [b"", PREFIX + b"\x02\x02"])  # the second message in its file
+@pytest.mark.parametrize("start", [b"", PREFIX + b"\x02\x02"])  # the second message in its file
 @pytest.mark.parametrize("form", ["text", "descriptors"])
-def test_protobuf_is_read_by_text_or_by_descriptors(reader, tmp_path, form, prefix):
+def test_protobuf_is_read_by_text_or_by_descriptors(reader, tmp_path, form, start):
     write(tmp_path, PROTO_FILES)
     schema = PROTO_FILES["order.proto"] if form == "text" else descriptor_set()
     read = reader(schema, **ORDER_MAPPING)
-    assert read(prefix + proto_order(7, "a", "5").SerializeToString()) == ITS_EVENTS
+    assert read(start + proto_order(7, "a", "5").SerializeToString()) == ITS_EVENTS
 
 
 @pytest.mark.parametrize(
@@ -149,6 +159,72 @@ def test_a_named_message_is_read_and_another_is_rejected(reader):
         read(PREFIX + b"\0" + click)
 
 
+@pytest.mark.parametrize(
+    "start",
+    [
+        PREFIX,  # some producers leave the index out
+        PREFIX + apicurio_name("Order"),
+        PREFIX + apicurio_name("shop.Order") + b"\x02\x02",
+        prefix(7, 8) + apicurio_name("Order"),
+        prefix(0) + b"\x02\x02",
+        glued(b"\x01"),  # by full name, Order comes after Customer
+    ],
+)
+def test_protobuf_is_read_in_each_serializers_framing(reader, start):
+    read = reader(descriptor_set(), **ORDER_MAPPING)
+    assert read(start + proto_order(7, "a", "5").SerializeToString()) == ITS_EVENTS
+
+
+@pytest.mark.parametrize(
+    ("start", "headers", "cause"),
+    [
+        (PREFIX + apicurio_name("Customer"), [], r"shop\.Customer, not shop\.Order"),
+        (PREFIX + apicurio_name("Purchase"), [], "Apicurio's prefix names 'Purchase'"),
+        (glued(b"\x02"), [], r"shop\.Order\.Click, not"),
+        (glued(b"\x09"), [], "AWS Glue's index 9"),
+        (PREFIX + b"\x0f", [], "no message index"),
+        (
+            b"",
+            [("apicurio.value.globalId", bytes(8)), ("apicurio.protobuf.type", b"Click")],
+            r"shop\.Order\.Click, not",
+        ),
+    ],
+)
+def test_a_framing_that_names_another_message_is_not_misread(reader, start, headers, cause):
+    read = reader(descriptor_set(), **ORDER_MAPPING)
+    with pytest.raises(Rejected, match=cause):
+        read(start + proto_order(7, "a").SerializeToString(), headers=headers)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_glues_framing_is_read_as_json_or_by_a_file_and_else_named(reader, compressed):
+    avro = glued(avro_bytes(AVRO_ORDER, AN_ORDER), compressed)
+    assert reader(AVRO_ORDER, **ORDER_MAPPING)(avro) == ITS_EVENTS
+    assert plainly(glued(b'{"user": "u", "item": "i"}', compressed)) == [
+        (Op.ADD, "u", "i", SENT_NS)
+    ]
+    with pytest.raises(Rejected, match=r"AWS Glue's framing.* 00010203-.*input\.schema_file"):
+        plainly(avro)
+
+
+def test_glues_compression_is_bounded_and_must_be_whole():
+    with pytest.raises(Rejected, match="over 8 MiB"):
+        plainly(glued(b" " * (9 << 20), compressed=True))
+    whole = glued(b'{"user": "u", "item": "i"}', compressed=True)
+    for data in (whole[:-1], whole + b"x"):
+        with pytest.raises(Rejected, match="AWS Glue's prefix for zlib"):
+            plainly(data)
+
+
+def test_apicurios_long_id_is_named_and_never_guessed_at(reader):
+    assert plainly(prefix(7, 8) + b'{"user": "u", "item": "i"}')
+    with pytest.raises(Rejected, match="probably Protobuf, with Apicurio's 8-byte id 7"):
+        plainly(prefix(7, 8) + apicurio_name("Order"))
+    either = record("Click", a="int", b="int", c="int", user="string")
+    with pytest.raises(Rejected, match="both after the 4-byte id 0 and after Apicurio's"):
+        reader(either, schema_prefix=True)(prefix(10, 8) + b"\0\0\0\x02u")
+
+
 def test_a_key_has_a_schema_of_its_own_and_json_from_before_is_still_read(reader, tmp_path):
     key_schema = record("Key", id="long")
     path = write(tmp_path / "key.avsc", orjson.dumps(key_schema))
@@ -174,6 +250,15 @@ def test_a_damaged_record_gives_events_or_a_reason(reader, form):
         data[at : at + chance.randrange(3)] = chance.randbytes(chance.randrange(10))
         with suppress(Rejected):
             assert all(type(user) is type(item) is str for _, user, item, _ in read(bytes(data)))
+
+
+def test_a_container_file_may_have_bytes_in_its_metadata():
+    sink, click = io.BytesIO(), {"user": "u", "item": "i"}
+    fastavro.writer(sink, AVRO_CLICK, [click] * 2, "deflate", metadata={"sum-?": "text"})
+    data = sink.getvalue().replace(b"text", b"\xff\0\x9c\xfe").replace(b"sum-?", b"sum-\xe9")
+    assert list(read_container(io.BytesIO(data))) == [click] * 2
+    with pytest.raises(SwingdError, match="cut short"):
+        list(read_container(io.BytesIO(data[:-20])))
 
 
 def test_an_avro_record_that_nests_without_end_is_rejected(reader):

@@ -1,5 +1,6 @@
 """Records as confluent-kafka's serializers write them, with their schemas in srfake."""
 
+import confluent_kafka
 import orjson
 import pytest
 from confluent_kafka.schema_registry import Schema, SchemaRegistryClient
@@ -52,3 +53,19 @@ class Serializers:
 @pytest.fixture
 def serialize(registry, name):
     return Serializers(registry, name)
+
+
+@pytest.fixture
+def send(topics):
+    topics.create_input()
+    producer = confluent_kafka.Producer({"bootstrap.servers": topics.address})
+
+    def send(*records, topic=topics.input):
+        failures = []
+        for each in records:
+            key, value = each if isinstance(each, tuple) else (None, each)
+            producer.produce(topic, value, key, on_delivery=lambda e, _: failures.append(e))
+        assert producer.flush(120) == 0
+        assert not any(failures)
+
+    return send

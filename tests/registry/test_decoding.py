@@ -13,12 +13,17 @@ from swingd.cli.common import settings_from
 from swingd.cli.main import _parser
 from swingd.events import Decoder, Op, Rejected, Unavailable
 from tests.support.history import write
+from tests.support.registry import as_apicurio, as_karapace
 from tests.support.schemas import (
     AVRO_CLICK,
     AVRO_LINE,
     ORDER_MAPPING,
     PLACED_NS,
     PROTO_FILES,
+    apicurio_name,
+    avro_bytes,
+    glued,
+    prefix,
     proto,
     proto_order,
     record,
@@ -29,6 +34,8 @@ pytestmark = pytest.mark.slow
 NOW_NS = PLACED_NS + 10**15
 CLICK = {"user": "u", "item": "i"}
 CLICKED = [(Op.ADD, "u", "i", PLACED_NS)]
+PROTO_CLICK = b"\n\1u\x12\1i"
+SWAPPED_MESSAGE = "message Swapped { string item = 1; string user = 2; }"
 ORDERED = [(Op.ADD, "7", "a", PLACED_NS)]
 
 
@@ -41,10 +48,6 @@ def reader(url, **settings):
         return decode(value, key, headers, sent_ns, now_ns)
 
     return read
-
-
-def prefix(schema_id):
-    return b"\0" + schema_id.to_bytes(4)
 
 
 @pytest.fixture
@@ -85,30 +88,121 @@ def test_a_schema_may_be_named_by_its_guid_in_a_header(registry, serialize):
 
 
 def test_protobuf_that_was_registered_as_text_is_compiled(registry, proxies, serialize, name):
-    """As Java's serializer registers it. Some registries refuse to give any other form."""
+    """As Java's serializer registers it."""
     register = serialize.client.register_schema
     register(f"{name}-line", Schema(PROTO_FILES["shop/line.proto"], "PROTOBUF"))
     line = SchemaReference("shop/line.proto", f"{name}-line", 1)
     schema_id = register(name, Schema(PROTO_FILES["order.proto"], "PROTOBUF", [line]))
     value = prefix(schema_id) + b"\x02\x02" + proto_order(7, "a").SerializeToString()
-    proxy = proxies()
-    proxy.answer = lambda request: "format=" in request.path and (501, b"{}")
-    for url in (registry, proxy.url):
+    for url in (registry, as_karapace(proxies())):
         assert reader(url, **ORDER_MAPPING)(value) == ORDERED
 
 
-def test_protobuf_is_asked_for_in_its_serialized_form(proxies, serialize):
-    """Else Confluent's registry gives text, whatever was registered. This text would not do."""
-    proxy = proxies()
+@pytest.mark.parametrize(
+    ("head", "fields"),
+    [
+        ("", "map<string, string> labels = 3; optional int32 n = 4;"),
+        ("option java_multiple_files = true; option optimize_for = SPEED;", ""),
+        ('import "google/type/money.proto";', "google.type.Money price = 3;"),
+        ('import "confluent/type/variant.proto";', "confluent.type.Variant extra = 3;"),
+        (
+            'import "confluent/meta.proto";',
+            'int32 n = 3 [(confluent.field_meta) = { rules: [{ name: "a", expr: "this > 0" }] }];',
+        ),
+    ],
+)
+def test_ordinary_protobuf_is_read_on_karapace_and_apicurio(proxies, serialize, name, head, fields):
+    text = f'syntax = "proto3"; {head} message C {{ string user = 1; string item = 2; {fields} }}'
+    schema_id = serialize.client.register_schema(name, Schema(text, "PROTOBUF"))
+    assert reader(as_karapace(proxies()))(prefix(schema_id) + b"\0" + PROTO_CLICK) == CLICKED
+    url = as_apicurio(proxies(), [("c", text, [])])
+    assert reader(url)(prefix(1) + b"\0" + PROTO_CLICK) == CLICKED
+
+
+def test_a_map_that_is_printed_as_a_message_is_still_a_map(proxies):
+    """As Apicurio prints a schema that its serializer registers, with Google's files listed too."""
+    text = """
+        syntax = "proto3";
+        import "google/protobuf/timestamp.proto";
+        message Click {
+          repeated .Click.LabelsEntry labels = 2;
+          string user = 1;
+          message LabelsEntry { option map_entry = true; string key = 1; string value = 2; }
+          message Inner { option map_entry = false; string user = 1; string item = 2; }
+        }
+    """
+    google = "google/protobuf/timestamp.proto"
+    url = as_apicurio(proxies(), [(google, "not for protoc", []), ("c", text, [google])])
+    read = reader(url, item="labels.sku|item")
+    assert read(prefix(1) + b"\0\n\1u\x12\x08\n\3sku\x12\1i") == CLICKED
+    assert read(prefix(1) + b"\4\0\0" + PROTO_CLICK) == CLICKED  # the producer has Inner first
+
+
+def test_protobuf_is_asked_for_serialized_if_its_text_does_not_compile(proxies, serialize):
+    proxy, value = proxies(), serialize.protobuf(proto_order(7, "a"))
+    outage = [(503, b"")]
 
     def as_text(request):
+        if request.path.endswith("/versions"):
+            return None
         if "format=serialized" not in request.path:
             answer = orjson.loads(proxy.forward(request.path)[1])
-            return 200, orjson.dumps(answer | {"schema": "message Other {}"})
-        return None
+            return 200, orjson.dumps(answer | {"schema": "option (unknown) = 1;"})
+        return outage and outage.pop()
 
-    proxy.answer = as_text
-    assert reader(proxy.url, **ORDER_MAPPING)(serialize.protobuf(proto_order(7, "a"))) == ORDERED
+    proxy.answer, read = as_text, reader(proxy.url, **ORDER_MAPPING)
+    with pytest.raises(Unavailable, match="HTTP 503"):
+        read(value)
+    assert read(value) == ORDERED
+
+
+def test_protobuf_with_no_index_is_read_only_if_its_message_is_clear(registry, serialize, name):
+    def read(text, message):
+        schema_id = serialize.client.register_schema(f"{name}{len(text)}", Schema(text, "PROTOBUF"))
+        return reader(registry)(prefix(schema_id) + message)
+
+    one = 'syntax = "proto3"; message Click { string user = 1; string item = 2; }'
+    assert read(one, PROTO_CLICK) == CLICKED
+    with pytest.raises(Rejected, match="no message index, and is not a Click"):
+        read(one, PROTO_CLICK + b"\x18\1")
+    with pytest.raises(Rejected, match=r"left out the Protobuf message index.*Click, Swapped"):
+        read(one + SWAPPED_MESSAGE, PROTO_CLICK)
+
+
+@pytest.mark.parametrize(("kind", "avro_id", "proto_id"), [("global", 1, 4), ("content", 4, 1)])
+def test_apicurios_ids_are_read_as_the_kind_that_they_are(proxies, kind, avro_id, proto_id):
+    click = "message Click { string user = 1; string item = 2; }"
+    artifacts = [
+        ("avro", orjson.dumps(AVRO_CLICK).decode(), []),
+        ("json", '{"type": "object"}', []),
+        ("a/b.proto", 'syntax = "proto3"; message B {}', []),
+        ("c", f'syntax = "proto3"; import "a/b.proto"; {SWAPPED_MESSAGE} {click}', ["a/b.proto"]),
+    ]
+    url, avro = as_apicurio(proxies(), artifacts), avro_bytes(AVRO_CLICK, CLICK)
+    told, untold = reader(url, apicurio_id=kind), reader(url)
+    for size in (4, 8):
+        assert told(prefix(avro_id, size) + avro) == CLICKED
+        assert told(prefix(proto_id, size) + apicurio_name("Click") + PROTO_CLICK) == CLICKED
+        assert told(prefix(2 if kind == "global" else 3, size) + orjson.dumps(CLICK)) == CLICKED
+    header = f"apicurio.value.{kind}Id"
+    assert untold(avro, headers=[(header, avro_id.to_bytes(8))]) == CLICKED
+    named = [(header, proto_id.to_bytes(8)), ("apicurio.protobuf.type", b"Click")]
+    assert untold(PROTO_CLICK, headers=named) == CLICKED
+    with pytest.raises(Rejected, match=r"8-byte id: set input\.apicurio_id"):
+        untold(prefix(avro_id, 8) + avro)
+    with pytest.raises(Rejected, match=f"does not have .* {kind} id 9"):
+        told(prefix(9, 8) + avro)
+
+
+def test_another_registrys_framing_is_named_and_its_json_is_read(registry):
+    read, avro = reader(registry), avro_bytes(AVRO_CLICK, CLICK)
+    headers = [("apicurio.value.globalId", (1).to_bytes(8))]
+    with pytest.raises(Rejected, match=r"Apicurio's headers: global id 1 needs .*/apis/ccompat"):
+        read(avro, headers=headers)
+    with pytest.raises(Rejected, match=r"AWS Glue's framing.*input\.schema_file"):
+        read(glued(avro))
+    text = orjson.dumps(CLICK)
+    assert read(text, headers=headers) == read(glued(text)) == read(prefix(1, 8) + text) == CLICKED
 
 
 @pytest.mark.parametrize(

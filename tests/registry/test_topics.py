@@ -6,7 +6,6 @@ import time
 from contextlib import suppress
 from decimal import Decimal
 
-import confluent_kafka
 import pytest
 
 from tests.support.kafka import read_topic, wait_until
@@ -23,22 +22,6 @@ from tests.support.schemas import (
 )
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture
-def send(topics):
-    topics.create_input()
-    producer = confluent_kafka.Producer({"bootstrap.servers": topics.address})
-
-    def send(*records):
-        failures = []
-        for each in records:
-            key, value = each if isinstance(each, tuple) else (None, each)
-            producer.produce(topics.input, value, key, on_delivery=lambda e, _: failures.append(e))
-        assert producer.flush(120) == 0
-        assert not any(failures)
-
-    return send
 
 
 def avro_order(serialize, customer, *skus):

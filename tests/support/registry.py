@@ -1,5 +1,6 @@
-"""A schema registry for tests: franz-go's srfake, and a proxy that adds what it lacks."""
+"""A schema registry for tests: franz-go's srfake, and a proxy that answers as others do."""
 
+import re
 import shutil
 import ssl
 import subprocess
@@ -9,6 +10,9 @@ import urllib.request
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from urllib.parse import unquote
+
+import orjson
 
 from tests.support.shared import unavailable
 
@@ -66,6 +70,63 @@ class Proxy:
         except urllib.error.HTTPError as error:
             with error:
                 return error.code, error.read()
+
+
+def as_karapace(proxy, may_read=lambda schema_id: True, refuses_subjects=False):
+    """It has no contexts, fails to serialize most Protobuf, and hides ids that may not be read."""
+
+    def answer(request):
+        path, _, query = request.path.partition("?")
+        asked = re.match(r"/schemas/ids/(\d+)", path)
+        if asked and not may_read(int(asked[1])):
+            return 404, b'{"error_code": 40403, "message": "Schema not found"}'
+        if refuses_subjects and path.startswith("/subjects/"):
+            return 403, b'{"message": "Forbidden"}'
+        if path == "/contexts":
+            return 404, b'{"detail": "Not Found"}'
+        if "format=serialized" in query:
+            return 500, b"Internal Server Error"
+        return proxy.forward(path)
+
+    proxy.answer = answer
+    return proxy.url
+
+
+def as_apicurio(proxy, artifacts):
+    """`artifacts` has (name, text, names referred to). Global ids count up, and content ids down.
+
+    Its Confluent API takes content ids, and gives no Base64 for a serialized schema.
+    """
+    places = {}
+    for number, artifact in enumerate(artifacts):
+        places[f"/ids/globalIds/{number + 1}"] = artifact
+        places[f"/ids/contentIds/{len(artifacts) - number}"] = artifact
+        places[f"/groups/default/artifacts/{artifact[0]}/versions/1"] = artifact
+
+    def own_api(path):
+        if not (artifact := places.get(path.removesuffix("/references"))):
+            return 404, b'{"error_code": 404, "name": "ArtifactNotFoundException"}'
+        listed = [{"artifactId": name, "version": "1", "name": name} for name in artifact[2]]
+        return 200, orjson.dumps(listed) if path.endswith("/references") else artifact[1].encode()
+
+    def answer(request):
+        path, _, query = unquote(request.path).partition("?")
+        if path.startswith("/apis/registry/v2/"):
+            return own_api(path.removeprefix("/apis/registry/v2"))
+        path = path.replace("/apis/ccompat/v7/schemas/ids/", "/ids/contentIds/")
+        path = path.replace("/apis/ccompat/v7/subjects/", "/groups/default/artifacts/")
+        if path not in places:
+            return 404, orjson.dumps({"error_code": 40403 if path[-1].isdigit() else 0})
+        _, text, names = places[path]
+        found = {
+            "schema": "\n\x07a.proto" if "format=serialized" in query else text,
+            "schemaType": "AVRO" if text.startswith("{") else "PROTOBUF",
+            "references": [{"name": name, "subject": name, "version": 1} for name in names],
+        }
+        return 200, orjson.dumps(found)
+
+    proxy.answer = answer
+    return f"{proxy.url}/apis/ccompat/v7"
 
 
 class _Handler(BaseHTTPRequestHandler):

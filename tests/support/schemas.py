@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+import zlib
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
@@ -63,6 +64,20 @@ AVRO_ORDER = record(
     lines={"type": "array", "items": AVRO_LINE},
     placed_at=logical("long", "timestamp-micros"),
 )
+
+
+def prefix(schema_id, size=4):
+    return b"\0" + schema_id.to_bytes(size)
+
+
+def apicurio_name(name):
+    """What Apicurio's serializer writes in place of a message index."""
+    return bytes([len(name) + 2, 10, len(name)]) + name.encode()
+
+
+def glued(data, compressed=False):
+    version = bytes(range(16))
+    return b"\3\5" + version + zlib.compress(data) if compressed else b"\3\0" + version + data
 
 
 def avro_bytes(schema, value):

@@ -21,6 +21,12 @@ class Schemas(Protocol):
     def probe(self) -> str:
         """Where the schemas come from, in words. Raises Unavailable if that is down."""
 
+    def refuses(self, subject: str) -> bool:
+        """Whether a registry says that swingd may not read the subject."""
+
+    def gives_any(self) -> bool:
+        """Whether there is any schema that swingd is known to be able to read."""
+
 
 def schemas_of(settings: InputSettings, mapped_names: Collection[str]) -> Schemas | None:
     """`mapped_names` are the names of the fields in the mapping's paths."""

@@ -5,12 +5,12 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from pathlib import Path
 
 from google.protobuf.descriptor import FileDescriptor
-from google.protobuf.descriptor_pb2 import FileDescriptorProto, FileDescriptorSet
+from google.protobuf.descriptor_pb2 import DescriptorProto, FileDescriptorProto, FileDescriptorSet
 from google.protobuf.descriptor_pool import DescriptorPool
 from google.protobuf.message import DecodeError
 
@@ -20,6 +20,10 @@ from swingd.events.schemas.schema import BadSchema, Schema
 _COMPILE_S = 60
 _WARNING = re.compile(r"^(WARNING: |W\d{4} |.*: warning: ).*", re.MULTILINE)
 _IMPORT = re.compile(r"""\bimport\s+(?:public\s+|weak\s+)?["']([^"']+)["']""")
+# Registries print a map as a message with this option, which protoc lets no text set. So the text
+# reserves the greatest field number in its place, and the option is set after compiling.
+_MAP_OPTION = re.compile(r"\boption\s+map_entry\s*=\s*(true|false)\s*;")
+_MAP_MARK = 2**29 - 1
 # A registry lists no reference for Google's files or for these, which its clients have built in.
 _GOOGLE_FILE = re.compile(r"google/(protobuf|type)/\w+\.proto")
 _CONFLUENT_FILES = {
@@ -32,11 +36,22 @@ _CONFLUENT_FILES = {
         syntax = "proto3";
         import public "confluent/type/decimal.proto";
     """,
+    "confluent/type/variant.proto": """
+        syntax = "proto3";
+        package confluent.type;
+        message Variant { bytes metadata = 1; bytes value = 2; }
+    """,
     "confluent/meta.proto": """
         syntax = "proto3";
         package confluent;
         import "google/protobuf/descriptor.proto";
-        message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; }
+        message Meta {
+            string doc = 1;
+            map<string, string> params = 2;
+            repeated string tags = 3;
+            repeated Rule rules = 4;
+        }
+        message Rule { string name = 1; string doc = 2; string expr = 3; string sql = 4; }
         extend google.protobuf.FileOptions { Meta file_meta = 1088; }
         extend google.protobuf.MessageOptions { Meta message_meta = 1088; }
         extend google.protobuf.FieldOptions { Meta field_meta = 1088; }
@@ -49,7 +64,9 @@ _CONFLUENT_FILES = {
 def from_registry(schema: Schema) -> FileDescriptor:
     files = _Files()
     for name, text in schema.references:
-        files.add_text(name, text)
+        # Apicurio lists Google's files too, in text that does not always compile.
+        if not (_GOOGLE_FILE.fullmatch(name) and files.add_built_in([name])):
+            files.add_text(name, text)
     return files.add_text("swingd/record.proto", schema.text)
 
 
@@ -90,12 +107,14 @@ class _Files:
             self.add_built_in(_IMPORT.findall(text))
             with tempfile.TemporaryDirectory() as folder:
                 source = Path(folder, "swingd-schema.proto")  # no name from a registry is a path
-                source.write_text(text, encoding="utf-8")
+                source.write_text(_MAP_OPTION.sub(_marked, text), encoding="utf-8")
                 file = self.compile(source)[-1]
+            _restore_maps(file.message_type)
         file.name = name
         return self.add(file)
 
-    def add_built_in(self, names: Iterable[str]) -> None:
+    def add_built_in(self, names: Sequence[str]) -> bool:
+        """Whether all of them are now known."""
         for name in names:
             if name in self._added:
                 continue
@@ -107,6 +126,7 @@ class _Files:
                 except ImportError:
                     continue  # the pool names what is missing, if it is needed
                 self.add(FileDescriptorProto.FromString(module.DESCRIPTOR.serialized_pb))
+        return all(name in self._added for name in names)
 
     def compile(self, source: Path) -> list[FileDescriptorProto]:
         """In a process of its own, since protoc prints its errors and may abort."""
@@ -132,6 +152,19 @@ class _Files:
             if done.returncode:  # no fault of the schema, so no record may be rejected for it
                 raise SwingdError(f"protoc failed with status {done.returncode}: {errors}")
             return list(FileDescriptorSet.FromString(compiled.read_bytes()).file)
+
+
+def _marked(option: re.Match[str]) -> str:
+    return f"reserved {_MAP_MARK};" if option[1] == "true" else ""
+
+
+def _restore_maps(messages: Iterable[DescriptorProto]) -> None:
+    for message in messages:
+        _restore_maps(message.nested_type)
+        is_marked = [each.start for each in message.reserved_range] == [_MAP_MARK]
+        if is_marked and [each.name for each in message.field] == ["key", "value"]:
+            message.ClearField("reserved_range")
+            message.options.map_entry = True
 
 
 def _one_line(text: str) -> str:

@@ -1,6 +1,7 @@
 """Reads Protobuf messages into documents, with fields under the names that the schema has."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from datetime import date
 from typing import Any
 
@@ -9,12 +10,11 @@ from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import DecodeError
 
 from swingd.events.event import Rejected
+from swingd.events.framing import message_name_at
 from swingd.events.logical import CONVERTERS, UNSET_ZERO, Moment, from_unscaled
-from swingd.events.schemas.schema import BadSchema
+from swingd.events.schemas.message_types import MISFIT, MessageTypes
 from swingd.text import shown
 
-_MISFIT = "the record does not fit its Protobuf schema"
-_DEEPEST_INDEX = 100  # Protobuf itself nests no deeper
 _Convert = Callable[[Any], Any]
 
 
@@ -51,33 +51,44 @@ class ProtobufReader:
     """Reads any message of one file, or `only` one. `mapped_names` are the mapping's fields."""
 
     def __init__(self, file: Any, mapped_names: Collection[str], only: Any = None) -> None:
-        self._file, self._only = file, only
-        self._mapped_names = mapped_names
+        self._only, self._mapped_names = only, mapped_names
         self._converters: dict[str, _Convert] = {}
-        self._by_index: dict[tuple[int, ...], Callable[[bytes], Any]] = {}
+        self._parsers: dict[Any, Callable[[bytes], Any]] = {}
+        self._types = MessageTypes(file)
 
     def read(self, data: bytes, start: int) -> Any:
-        """At `start` is the index of the message's type in the file, and then the message."""
-        index, start = _read_index(data, start)
-        parse = self._by_index.get(index)
-        if parse is None:
-            parse = self._by_index[index] = self.parser(self._message_at(index))
-        return parse(data[start:])
+        """At `start` is the message, most often after the index or the name of its type."""
+        descriptor, start = self._types.stated_at(data, start)
+        if descriptor is None:
+            return self._read_unstated(data[start:])
+        return self.parser(descriptor)(data[start:])
 
-    def _message_at(self, index: Sequence[int]) -> Any:
-        found: Any = None
-        choices = list(self._file.message_types_by_name.values())
-        for position in index:
-            if position >= len(choices) or choices[position].GetOptions().map_entry:
-                raise Rejected(_MISFIT, f"it has no message at the index {shown(list(index))}")
-            found = choices[position]
-            choices = list(found.nested_types)
-        if self._only not in (None, found):
-            names = f"{found.full_name}, not {self._only.full_name}"
-            raise Rejected("the record is another Protobuf message", names)
-        return found
+    def read_after_glue(self, data: bytes, start: int) -> Any:
+        descriptor, start = self._types.ranked_at(data, start)
+        return self.parser(descriptor)(data[start:])
+
+    def _read_unstated(self, data: bytes) -> Any:
+        if named := message_name_at(data, 0):
+            raise Rejected(MISFIT, f"Apicurio's prefix names {shown(named[0])}, which it lacks")
+        candidates = self._types.outermost if self._only is None else [self._only]
+        # A registry has the schema that wrote the record, so a field that it lacks means a misfit.
+        if len(candidates) == 1 and (self._only or _has_only_fields_of(candidates[0], data)):
+            with suppress(Rejected):
+                return self.parser(candidates[0])(data)
+        names = ", ".join(each.full_name for each in candidates[:30])
+        if len(candidates) == 1:
+            raise Rejected(MISFIT, f"it has no message index, and is not a {names}")
+        raise Rejected(
+            "the record's producer left out the Protobuf message index",
+            f"use input.schema_file, and set input.schema_message to one of {names}",
+        )
 
     def parser(self, descriptor: Any) -> Callable[[bytes], Any]:
+        if known := self._parsers.get(descriptor):
+            return known
+        if self._only not in (None, descriptor):
+            names = f"{descriptor.full_name}, not {self._only.full_name}"
+            raise Rejected("the record is another Protobuf message", names)
         from_bytes = message_factory.GetMessageClass(descriptor).FromString
         convert = self._converter(descriptor)
 
@@ -85,8 +96,9 @@ class ProtobufReader:
             try:
                 return convert(from_bytes(data))
             except (DecodeError, ValueError, RecursionError):
-                raise Rejected(_MISFIT, f"it is not a {descriptor.full_name}") from None
+                raise Rejected(MISFIT, f"it is not a {descriptor.full_name}") from None
 
+        self._parsers[descriptor] = parse
         return parse
 
     def _converter(self, descriptor: Any) -> _Convert:
@@ -163,51 +175,11 @@ def _value_if_unsent(field: Any) -> Any:
     return False if field.type == FieldDescriptor.TYPE_BOOL else UNSET_ZERO
 
 
-def _read_index(data: bytes, start: int) -> tuple[tuple[int, ...], int]:
-    """Confluent's message index, a count and then positions; and the place after it."""
-    if data[start : start + 1] == b"\0":  # short for the first message
-        return (0,), start + 1
-    count, start = _read_position(data, start)
-    if not 0 < count <= _DEEPEST_INDEX:
-        raise Rejected(_MISFIT, "its message index is damaged")
-    positions = []
-    for _ in range(count):
-        position, start = _read_position(data, start)
-        positions.append(position)
-    return tuple(positions), start
-
-
-def _read_position(data: bytes, start: int) -> tuple[int, int]:
-    """A zigzag varint that is not negative."""
-    number = 0
-    for used, byte in enumerate(data[start : start + 5]):
-        number |= (byte & 0x7F) << 7 * used
-        if byte < 0x80:
-            if number % 2:
-                break
-            return number // 2, start + used + 1
-    raise Rejected(_MISFIT, "its message index is damaged")
-
-
-def choose_message(file: Any, name: str | None) -> Any:
-    """The named message; else the only one in the file that no other message there uses."""
-    messages = list(file.message_types_by_name.values())
-    listing = ", ".join(each.full_name for each in messages[:30]) or "none"
-    if name is not None:
-        for full_name in (name, f"{file.package}.{name}"):
-            try:
-                return file.pool.FindMessageTypeByName(full_name)
-            except KeyError:
-                continue
-        raise BadSchema(f"it has no message {shown(name)}; its messages are {listing}")
-    used = {
-        field.message_type.full_name
-        for message in messages
-        for holder in (message, *message.nested_types)
-        for field in holder.fields
-        if field.message_type not in (None, message)
-    }
-    outermost = [message for message in messages if message.full_name not in used]
-    if len(outermost) != 1:
-        raise BadSchema(f"set input.schema_message to one of its messages: {listing}")
-    return outermost[0]
+def _has_only_fields_of(descriptor: Any, data: bytes) -> bool:
+    try:
+        message = message_factory.GetMessageClass(descriptor).FromString(data)
+    except DecodeError:
+        return False
+    size = message.ByteSize()
+    message.DiscardUnknownFields()
+    return bool(message.ByteSize() == size)

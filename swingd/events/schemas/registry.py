@@ -1,113 +1,84 @@
-"""Fetches schemas from a registry that speaks Confluent's REST API.
+"""Asks a schema registry's servers, and tells their kinds of answer apart.
 
-Only the registry's own word that it has no such schema rejects a record. Every other failure,
+Only the registry's own word that it has no such schema can reject a record. Every other failure,
 including a 404 from a proxy or a wrong path, is Unavailable.
 """
 
 import base64
 import ssl
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
-from urllib.parse import quote
+from typing import Any, TypeVar
+from urllib.parse import urlencode
 
+import orjson
 import urllib3
 
 from swingd.config import InputSettings
 from swingd.errors import UsageError
 from swingd.events.event import Unavailable
-from swingd.events.schemas.schema import BadSchema, Schema
+from swingd.events.schemas.schema import BadSchema, Entry, Schema
 from swingd.text import shown
-from swingd.web import FAILURES, ask
+from swingd.web import FAILURES, fetch
 
 _TIMEOUT_S = 5.0
 _LARGEST_ANSWER_BYTES = 16 << 20  # Confluent Cloud allows a schema 1 MB
 _MOST_REFERENCES = 1000
 _NOT_FOUND_CODES = (40401, 40402, 40403)  # no such subject, version, schema
-_UNSUPPORTED = (400, 422, 501)
+_NOT_FOUND_NAMES = [f"{what}NotFoundException" for what in ("Artifact", "Content", "Version")]
+_T = TypeVar("_T")
 
 
 class NoSuchSchema(Exception):
     """The registry answered, and does not have it."""
 
 
-class _Unsupported(Unavailable):
-    """The registry does not take the request's parameters."""
+class Declined(Unavailable):
+    """A server answered, but not with what was asked for."""
+
+    def __init__(self, where: str, status: int) -> None:
+        self.status = status
+        self.is_refusal, self.is_busy = status in (401, 403), status in (408, 429) or status > 501
+        super().__init__(
+            f"{where} refuses access (HTTP {status}); check input.registry_username and its "
+            "password, or input.registry_token and input.registry_headers, and their rights"
+            if self.is_refusal
+            else f"{where} answers HTTP {status} with no schema"
+        )
 
 
 class Registry:
-    def __init__(self, settings: InputSettings) -> None:
-        self._settings = settings
-        self._urls = list(settings.registry_urls or ())
+    def __init__(self, settings: InputSettings, urls: Sequence[str]) -> None:
+        self._settings, self.urls = settings, list(urls)
         self._tls = _tls_context(settings)
 
-    def schema(self, place: str) -> Schema:
-        """`place` is `ids/7`, or `guids/` and a GUID."""
-        answer = self._schema_at(f"/schemas/{place}?")
-        references: dict[str, str] = {}
-        self._gather(answer, references, set())
-        return Schema(_kind(answer), answer["schema"], tuple(references.items()))
+    def get(
+        self, path: str, read: Callable[[bytes], _T | None], query: Mapping[str, str] | None = None
+    ) -> _T:
+        """`read` gives None for a body that is not what was asked for.
 
-    def probe(self) -> None:
-        """Raises Unavailable unless a registry answers and takes the credentials."""
-        with suppress(NoSuchSchema):
-            self._get("/schemas/ids/1?")
-
-    def _gather(self, answer: dict[str, Any], found: dict[str, str], seen: set[str]) -> None:
-        for reference in answer.get("references") or ():
-            name, subject = reference["name"], quote(reference["subject"], safe="")
-            if name in seen:
-                continue
-            seen.add(name)
-            if len(seen) > _MOST_REFERENCES:
-                raise BadSchema(f"it has over {_MOST_REFERENCES:,} references")
-            version = int(reference["version"])
+        A replica that fails goes to the back, so the next call asks another.
+        """
+        if given := {name: value for name, value in (query or {}).items() if value}:
+            path += f"?{urlencode(given, safe=':')}"
+        for _ in self.urls[1:]:
             try:
-                inner = self._schema_at(f"/subjects/{subject}/versions/{version}?deleted=true&")
-            except NoSuchSchema:
-                raise NoSuchSchema(f", which refers to the missing {shown(name)}") from None
-            self._gather(inner, found, seen)
-            found[name] = inner["schema"]
-
-    def _schema_at(self, path: str) -> dict[str, Any]:
-        """A descriptor needs no compiling, but only some registries give one, for Protobuf only."""
-        answer = self._get(path)
-        if _kind(answer) == "PROTOBUF":
-            with suppress(_Unsupported):
-                return {**answer, "schema": self._get(f"{path}format=serialized")["schema"]}
-        return answer
-
-    def _get(self, path: str) -> dict[str, Any]:
-        """A replica that fails goes to the back, so the next call asks another."""
-        for _ in self._urls[1:]:
-            try:
-                return self._get_from(self._urls[0], path)
+                return self._get_from(self.urls[0], path, read)
             except Unavailable:
-                self._urls.append(self._urls.pop(0))
-        return self._get_from(self._urls[0], path)
+                self.urls.append(self.urls.pop(0))
+        return self._get_from(self.urls[0], path, read)
 
-    def _get_from(self, url: str, path: str) -> dict[str, Any]:
-        where = f"the schema registry at {url}"
+    def _get_from(self, url: str, path: str, read: Callable[[bytes], _T | None]) -> _T:
+        where, headers = f"the schema registry at {url}", self._headers()
         try:
-            status, answer = ask(
-                url + path.rstrip("?&"),
-                self._headers(),
-                self._tls,
-                _TIMEOUT_S,
-                _LARGEST_ANSWER_BYTES,
-            )
+            status, body = fetch(url + path, headers, self._tls, _TIMEOUT_S, _LARGEST_ANSWER_BYTES)
         except FAILURES as error:
             raise Unavailable(f"{where} {_failure(error)}") from None
-        if status == 200 and _is_schema(answer):
-            return answer
-        if status == 404 and answer.get("error_code") in _NOT_FOUND_CODES:
+        if status == 200 and (found := read(body)) is not None:
+            return found
+        if status == 404 and _says_not_found(json_of(body)):
             raise NoSuchSchema
-        if status in (401, 403):
-            raise Unavailable(
-                f"{where} refuses access (HTTP {status}); check "
-                "input.registry_username and its password, or input.registry_token"
-            )
-        failure = _Unsupported if status in _UNSUPPORTED else Unavailable
-        raise failure(f"{where} answers HTTP {status} with no schema")
+        raise Declined(where, status)
 
     def _headers(self) -> dict[str, str]:
         settings = self._settings
@@ -127,21 +98,49 @@ class Registry:
         return headers
 
 
-def _kind(answer: dict[str, Any]) -> str:
-    return str(answer.get("schemaType") or "AVRO")
+def with_references(entry: Entry) -> Schema:
+    """Fetches all that it refers to, however indirectly."""
+    found: dict[str, str] = {}
+    seen: set[str] = set()
+
+    def gather(outer: Entry) -> None:
+        for name, fetch_entry in outer.references.items():
+            if name in seen:
+                continue
+            seen.add(name)
+            if len(seen) > _MOST_REFERENCES:
+                raise BadSchema(f"it has over {_MOST_REFERENCES:,} references")
+            try:
+                inner = fetch_entry()
+            except NoSuchSchema:
+                raise NoSuchSchema(f", which refers to the missing {shown(name)}") from None
+            gather(inner)
+            found[name] = inner.text
+
+    gather(entry)
+    return Schema(entry.kind, entry.text, tuple(found.items()))
 
 
-def _is_schema(answer: dict[str, Any]) -> bool:
-    references = answer.get("references") or []
-    return (
-        type(answer.get("schema")) is str
-        and type(references) is list
-        and all(
-            type(each) is dict
-            and type(each.get("name")) is type(each.get("subject")) is str
-            and type(each.get("version")) is int
-            for each in references
-        )
+def json_of(body: bytes | str) -> Any:
+    """None if it is not JSON."""
+    with suppress(orjson.JSONDecodeError):
+        return orjson.loads(body)
+    return None
+
+
+def objects_of(listed: Any, **fields: type) -> list[dict[str, Any]] | None:
+    """None unless it is a list of objects that have these fields."""
+    fits = type(listed) is list and all(
+        type(each) is dict and all(type(each.get(name)) is kind for name, kind in fields.items())
+        for each in listed
+    )
+    return listed if fits else None
+
+
+def _says_not_found(answer: Any) -> bool:
+    """In the words of Confluent's API, or of Apicurio's."""
+    return type(answer) is dict and (
+        answer.get("error_code") in _NOT_FOUND_CODES or answer.get("name") in _NOT_FOUND_NAMES
     )
 
 

@@ -9,9 +9,11 @@ from typing import Any, TypeVar, cast
 
 from swingd.config import Settings, fallback_topic
 from swingd.errors import SwingdError
+from swingd.events import input_identity
 from swingd.events.sample import Sampled
 from swingd.kafka.checking import rehearsal
 from swingd.kafka.checking.sampling import newest_records
+from swingd.kafka.checking.schema_rights import check_rights
 from swingd.kafka.checking.stored import StoredIndex
 from swingd.kafka.checking.topics import check_topic
 from swingd.kafka.client.clients import connect_admin
@@ -70,10 +72,16 @@ class Inspection:
     def sample(self, settings: Settings, names: Sequence[str], count: int) -> list[Sampled]:
         """The newest records of some of the topics that it reads."""
         topics = self._existing(settings, names).values()
-        return self._once(
+        sample = self._once(
             ("sample", frozenset(names)),
             lambda: newest_records(self._cluster, settings, topics, count) if topics else [],
         )
+        if settings.input.registry_urls:
+            reading = tuple(input_identity(settings).items())
+            self._once(
+                ("rights", frozenset(names), reading), lambda: check_rights(settings, names, sample)
+            )
+        return sample
 
     def _existing(self, settings: Settings, names: Sequence[str]) -> dict[str, Topic]:
         found = {name: self._topic(settings, name, settings.role_of(name)) for name in names}

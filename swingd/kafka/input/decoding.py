@@ -12,20 +12,21 @@ from swingd.engine.graph import InputGraph
 from swingd.events import Decoder, Event, Rejected, Unavailable, reading_settings
 from swingd.events.catalog import CatalogMapper
 from swingd.events.decoder import link_decoder
+from swingd.events.framing import TopicHeaders
 from swingd.events.item_details import in_partition
 from swingd.events.native import native_reader, read_events
+from swingd.events.schemas.schema import UnknownSchema
 from swingd.flow.batch import Batch, Rejection
 from swingd.kafka.client.cluster import Topic
 from swingd.kafka.client.expansion import BatchTooLarge
 from swingd.kafka.client.faults import RETRY_S, Trouble
+from swingd.kafka.input.unknown_schemas import Held, UnknownSchemas
 from swingd.kernels._events import EventBlock, EventReader
 from swingd.kernels._records import Records
 from swingd.kernels.record import Record
 from swingd.store import DeadLetter
 
 log = logging.getLogger(__name__)
-
-_Decode = Callable[..., list[Event]]
 
 _READING_FACT = "reading"
 _MS_NS = 1_000_000
@@ -64,12 +65,21 @@ def note_reading_settings(graph: InputGraph, settings: Settings, replaying: bool
     )
 
 
+def catalog_decoder(settings: Settings) -> Decoder:
+    return CatalogMapper(settings.catalog, settings.stocks).decoder(settings.input)
+
+
 class Stopped(Exception):
     """The daemon was told to stop while a record could not be decoded yet."""
 
 
 def _source_of(record: Record) -> str:
     return f"{record.topic}[{record.partition}]@{record.offset}"
+
+
+def _decoded(decoder: Decoder, record: Record, default_ns: int, now_ns: int) -> list[Event]:
+    headers = TopicHeaders(record.headers, record.topic) if decoder.schemas else record.headers
+    return decoder.decode(record.value, record.key, headers, default_ns, now_ns)
 
 
 class _Way(NamedTuple):
@@ -86,11 +96,11 @@ class RecordReader:
         self._decoder, self._stopping = Decoder(settings.input), stopping
         self._native = native_reader(settings.input)
         self._settings, self._control = settings, Decoder(InputSettings())
-        self._catalog = CatalogMapper(settings.catalog, settings.stocks).decoder(settings.input)
+        self._catalog = catalog_decoder(settings)
         self._links = link_decoder(settings.input)
         self._native_links = native_reader(settings.input, links=True) if self._links else None
         self._log_rejection_at_s = 0.0
-        self._trouble = Trouble(settings.label)
+        self._trouble, self._unknown = Trouble(settings.label), UnknownSchemas(settings)
         self._decoding_since_s: float | None = None
 
     def hold_up(self) -> str:
@@ -105,6 +115,7 @@ class RecordReader:
             batch.events = EventBlock()
         first, role = batch.records, self._settings.role_of(topic.name)
         batch.records += len(records)
+        self._unknown.note_read(records)
 
         def reject(place: int, record: Record, reason: str) -> None:
             self._reject(batch, first + place, record, topic, reason)
@@ -116,24 +127,25 @@ class RecordReader:
             is_catalog = role == "catalog"
             decoder = self._catalog if is_catalog else self._control
             block = batch.events if is_catalog else batch.control
-            batch.ignored += self._read(_Way(decoder, None, block, reject), records, first)[0]
+            batch.ignored += self._read(_Way(decoder, None, block, reject), records, topic, first)[
+                0
+            ]
             return 0
         way = _Way(self._decoder, self._native, batch.events, reject)
-        ignored, greatest_ns = self._read(way, records, first)
+        ignored, greatest_ns = self._read(way, records, topic, first)
         batch.ignored += ignored
         if self._links and isinstance(batch.links, EventBlock):
-            self._read(
-                _Way(self._links, self._native_links, batch.links, lose_link), records, first
-            )
+            way = _Way(self._links, self._native_links, batch.links, lose_link)
+            self._read(way, records, topic, first)
         return greatest_ns
 
-    def _read(self, way: _Way, records: Records, first: int) -> tuple[int, int]:
+    def _read(self, way: _Way, records: Records, topic: Topic, first: int) -> tuple[int, int]:
         """As `read_events`.
 
         No event can have happened after it was sent. One that says so has a fast clock, and
         would outrank a deletion sent afterwards, so it gets its record's timestamp.
         """
-        decode, is_catalog = way.decoder.decode, way.decoder is self._catalog
+        decoder, is_catalog = way.decoder, way.decoder is self._catalog
         now_ns = time.time_ns()
 
         def events_at(place: int) -> list[Event] | None:
@@ -144,9 +156,10 @@ class RecordReader:
             self._decoding_since_s = monotonic()
             try:
                 try:
-                    found = decode(record.value, record.key, record.headers, default_ns, now_ns)
-                except Unavailable as fault:
-                    found = self._await_decoder(decode, record, default_ns, fault)
+                    found = _decoded(decoder, record, default_ns, now_ns)
+                except (Unavailable, UnknownSchema) as fault:
+                    held = Held(records, place, topic, monotonic())
+                    found = self._await_schema(decoder, held, default_ns, fault)
                     now_ns = time.time_ns()
             except Rejected as rejection:
                 way.reject(place, record, str(rejection))
@@ -164,21 +177,25 @@ class RecordReader:
 
         return read_events(way.native, events_at, records, way.block, now_ns, first)
 
-    def _await_decoder(
-        self, decode: _Decode, record: Record, default_ns: int, fault: Unavailable
+    def _await_schema(
+        self, decoder: Decoder, held: Held, default_ns: int, fault: Unavailable | UnknownSchema
     ) -> list[Event]:
-        """Try the record until what decoding it needs, such as a schema registry, is back."""
-        self._trouble.note(fault)
+        """Try the record until the registry gives its schema, or it is clear that there is none."""
         try:
-            while not self._stopping.wait(RETRY_S):
+            while True:
+                if isinstance(fault, UnknownSchema) and decoder.schemas:
+                    fault = self._unknown.verdict(held, fault, decoder.schemas)
+                if isinstance(fault, Rejected):
+                    raise fault
+                self._trouble.note(fault)
+                if self._stopping.wait(RETRY_S):
+                    raise Stopped
                 try:
-                    now_ns = time.time_ns()
-                    return decode(record.value, record.key, record.headers, default_ns, now_ns)
-                except Unavailable as again:
-                    self._trouble.note(again)
+                    return _decoded(decoder, held.records[held.place], default_ns, time.time_ns())
+                except (Unavailable, UnknownSchema) as again:
+                    fault = again
         finally:
             self._trouble.clear()
-        raise Stopped
 
     def reject_batch(self, batch: Batch, passed: BatchTooLarge, topic: Topic) -> None:
         """One dead letter stands for all its records, and holds them as they were compressed."""
