@@ -71,6 +71,11 @@ def of_variants(variants: Collection[Variant]) -> bool | None:
     A variant's empty field goes by the item's other variants, since an export may give a
     product's status in its first row alone. A field that all leave empty is no obstacle.
     """
+    return _of_distinct(frozenset(variants))
+
+
+@lru_cache(maxsize=1024)  # a catalog has few kinds of product
+def _of_distinct(variants: frozenset[Variant]) -> bool | None:
     usual = [
         max((each for each in column if each is not None), default=YES)
         for column in zip(*variants, strict=False)

@@ -31,6 +31,7 @@ from swingd.events.mending import REPLACEMENT, parse_or_mend
 from swingd.events.names import plain_name, usual_among
 from swingd.events.payload import Parsed, Value, as_object, with_whole_floats
 from swingd.events.products import Product, withdrawn_text
+from swingd.events.schemas.schema import UnknownSchema
 from swingd.events.times import MAX_AHEAD_NS
 from swingd.text import shown
 
@@ -188,7 +189,7 @@ class CatalogMapper:
             self._note_left_out(name, product.item, why)
 
     def details(self, product: Product) -> str:
-        available, *others = (of_variants(each) if each else True for each in product.variants)
+        available, *others = map(of_variants, product.variants)
         stock = dict(zip(self._stock_names, others, strict=True))
         return fitting_text(product.values, available, stock)
 
@@ -242,6 +243,8 @@ class CatalogMapper:
                 continue
             try:
                 found = _values(record, field.paths)
+            except UnknownSchema:  # of the key, which may yet be read
+                raise
             except Rejected as error:
                 self._note_once(error.cause, name, f"{shown(name)} is left out where {error}")
                 continue

@@ -15,10 +15,11 @@ from swingd.config.paths import FieldPath, Root
 from swingd.errors import SwingdError, UsageError
 from swingd.events.availability import of_variants, plain_word
 from swingd.events.catalog import CatalogMapper
+from swingd.events.changes import is_marked_deleted
 from swingd.events.event import Event, Op, Rejected
 from swingd.events.item_details import MISSING
 from swingd.events.payload import as_object
-from swingd.events.products import Product
+from swingd.events.products import Product, withdrawn_text
 from swingd.history.catalog_rows import Row, Rows, rows_of
 from swingd.history.chunks import HistoryOptions
 from swingd.history.guessing.advice import spelling_advice
@@ -56,6 +57,7 @@ class CatalogFile:
         self._ruled = settings.attributes_in_use
         # Each is a packed Product, which takes a fifth of the memory.
         self._products: dict[str, bytes] = {}
+        self._deleted: set[str] = set()  # by their last rows, if the settings withdraw such items
         self._mapper = CatalogMapper(settings.catalog, settings.stocks)
         self._unmatched, self._fields = self._mapper.unmatched, dict[str, None]()
         self._first_fault = ""
@@ -78,13 +80,17 @@ class CatalogFile:
 
     def events(self, time_ns: int) -> Iterator[Event]:
         """A `set_item` for each item."""
+        withdrawn = withdrawn_text({}, self._settings.stocks)
         for item in self._products:
-            yield Op.SET_ITEM, self._mapper.details(self._product(item)), item, time_ns
+            text = withdrawn if item in self._deleted else self._mapper.details(self._product(item))
+            yield Op.SET_ITEM, text, item, time_ns
 
     def count_unavailable(self) -> int:
         """For any index."""
-        variants = (self._product(item).variants for item in self._products)
-        return sum(not all(of_variants(each) for each in stocks if each) for stocks in variants)
+        return sum(
+            item in self._deleted or not all(map(of_variants, self._product(item).variants))
+            for item in self._products
+        )
 
     def _product(self, item: str) -> Product:
         return Product(item, *marshal.loads(self._products[item]))
@@ -159,6 +165,9 @@ class CatalogFile:
         product, faults = self._mapper.product(record, item)
         if faults:
             raise faults[0]
+        self._deleted.discard(item)
+        if self._mapper.withdraws_deleted and is_marked_deleted(document):
+            self._deleted.add(item)
         return product
 
     def _judge(self) -> None:

@@ -30,7 +30,7 @@ _BATCH_ROWS = 10_000
 _MOST_FOOTER_ROWS = 10
 _TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt)( ?:.*| \(.*| [\d,.]+ \w+)?")
 _SURROGATE = re.compile("[\udc80-\udcff]")
-_Numbered = tuple[int, list[str], str]  # a row, between its number and its first line
+_Numbered = tuple[int, list[str], str]  # a row, between its number and its text
 
 
 class Row(NamedTuple):
@@ -166,11 +166,11 @@ class _TextRows:
         layout = self._layout
         least = max((at + 1 for at, name in columns if name in needed), default=1)
         least = layout.width if layout.has_gaps else least
-        for number, row, line in self._above_footer():
+        for number, row, text in self._above_footer():
             place, cells = f"{self._unit} {number}", [cell.strip() for cell in row]
             if self._header and [cells[0].lstrip("\ufeff"), *cells[1:]] == self._header:
                 continue
-            if fault := self._fault_in(row, line, least):
+            if fault := self._fault_in(row, text, least):
                 yield Row(place, fault)
                 continue
             document = {name: cells[at] for at, name in columns if at < len(cells) and cells[at]}
@@ -179,9 +179,9 @@ class _TextRows:
             else:
                 yield Row(place, Parsed(document))
 
-    def _fault_in(self, row: list[str], line: str, least: int) -> Rejected | None:
+    def _fault_in(self, row: list[str], text: str, least: int) -> Rejected | None:
         width = self._layout.width
-        if len(line) > MAX_RECORD_BYTES:
+        if len(text) > MAX_RECORD_BYTES:
             return record_too_large()
         if delimited.is_misshapen(row, width, least):
             return Rejected(f"it has {len(row)} fields, and the header has {width}")
@@ -198,8 +198,8 @@ class _TextRows:
         """A sheet's rows have the numbers that the spreadsheet shows."""
         extra = int(self._is_sheet)  # its sep= line
         rows = delimited.numbered_rows(self._head, self._texts, self._layout, self._context)
-        for number, row, line in rows:
-            yield number - extra, row, line
+        for number, row, text in rows:
+            yield number - extra, row, text
             extra += "".join(row).count("\n") if self._is_sheet else 0
 
     def _above_footer(self) -> Iterator[_Numbered]:
@@ -212,8 +212,8 @@ class _TextRows:
             held.append(entry)
         if not held:
             return
-        (number, row, line), *footer = held
-        is_open = line.count('"') % 2 and any(cell.startswith('"') for cell in row)
+        (number, row, text), *footer = held
+        is_open = text.count('"') % 2 and any(cell.startswith('"') for cell in row)
         is_short = len(row) < self._layout.width and self._ends_in_a_line and not footer
         if is_short or (is_open and self._layout.delimiter in ",;"):
             raise SwingdError(f"{self._unit} {number}: the file seems to be cut off in this row")

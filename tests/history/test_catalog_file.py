@@ -103,6 +103,7 @@ def test_a_file_that_cannot_be_read_whole_is_refused(read, content, options, cau
     [
         ("Products,\nExported today,\n,\nsku,title\nA,Tent\n", {}),
         ("```csv\nsku,title\nA,Tent\n```\n", {}),
+        ("sku;title\nA;Tent\nTotal;a,item,b\n", {}),
         ("sep=;\nsku;title\nA;Tent\n", {}),
         (" SKU , title \n A , Tent \n", {}),
         ("sku,title\nA,Tent\nTotal,1\nExported on 1 May\n", {}),
@@ -143,6 +144,7 @@ def test_columns_with_no_header_go_by_their_numbers(read):
 
 def test_a_catalog_may_be_only_a_column_of_ids(read):
     assert read("sku\nRed tent\nBlue tent") == {"Red tent": {}, "Blue tent": {}}
+    assert read("sku\nA|1\nB|2\n") == {"A|1": {}, "B|2": {}}
 
 
 def test_a_row_like_a_footer_is_an_item_unless_it_is_last(opened):
@@ -203,6 +205,12 @@ def test_one_variant_must_meet_all_the_conditions(opened, rows, is_available):
         assert available(opened(text, STOCK, "catalog.require=status")) == "A" * is_available
 
 
+def test_a_row_that_is_marked_as_deleted_is_unavailable_by_the_setting(opened):
+    text = "sku,__deleted\nA,false\nA,true\nB,true\nB,false\n"
+    assert available(opened(text, "catalog.deleted=unavailable")) == "B"
+    assert available(opened(text)) == "AB"
+
+
 def test_a_word_of_the_settings_is_no_null(opened):
     text = "sku,stock\nA,N/A\nB,NULL\n"
     assert available(opened(text, STOCK, 'catalog.words={"n/a" = false}')) == "B"
@@ -230,6 +238,7 @@ def test_bytes_that_are_not_text_matter_only_in_a_column_that_is_used(read):
         (["red, sale", "sale, new", "new"], ","),
         (["['a', 'b']", "['c']"], ","),
         (["a;b", "b;c"], ";"),
+        (["<p>Light, dry</p>", "<p>Warm, dry</p>"], None),
         (["12,50", "12,90", "13,50"], None),
         (["Light, dry and roomy", "Bright, but small", "Folds flat"], None),
         (['["a", "b"]', '["b", "c"]'], None),
@@ -294,3 +303,18 @@ def test_a_partition_of_a_delta_table_is_no_catalog(tmp_path):
     part = write(tmp_path / "table/dt=1/part-0.parquet", parquet(sku=["A"]))
     with pytest.raises(SwingdError, match="Delta Lake"):
         CatalogFile(str(part.parent), load_settings(None, (), {}), HistoryOptions())
+
+
+@pytest.mark.parametrize("delimiter", ",;\t|")
+def test_any_small_table_is_read_as_the_csv_module_wrote_it(read, delimiter):
+    rng = random.Random(delimiter)
+    pieces = ["a b", '"', "a, b", "\n", '12"', "\\", "::", "\xe9", "<p>", "#", "'", "{"]
+    for _ in range(100):
+        cells = ["".join(rng.choices(pieces, k=rng.choice([0, 1, 3, 6]))) for _ in range(8)]
+        rows = [(cells[2 * at], f"s{at}", cells[2 * at + 1]) for at in range(rng.randint(1, 4))]
+        writer = csv.writer(text := io.StringIO(), delimiter=delimiter, quoting=rng.randint(0, 1))
+        writer.writerows([("a", "sku", "b"), *rows])
+        assert read(text.getvalue()) == {
+            item: {name: [cell.strip()] for name, cell in (("a", a), ("b", b)) if cell.strip()}
+            for a, item, b in rows
+        }

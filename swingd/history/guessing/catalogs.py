@@ -23,6 +23,7 @@ _STOCK = re.compile(
     r"availab(le|ility)|(is)?(in)?stock(status)?|(\w*inventory|stock)?(qty|quantity)"
 )
 _SEPARATORS = ("|", ";", ",")
+_PROSE = re.compile(r"\n|</?[a-z]+[ />]")
 _LONGEST_VALUE = 100  # a longer part is prose
 _MOST_NOTES_OF_A_KIND = 5
 
@@ -158,7 +159,7 @@ def _separator_in(cells: Sequence[str], is_ruled: bool) -> tuple[str, str] | Non
             lists += [cell for cell in cells if is_bracketed(cell) and cell[1] in "'\""]
         parts = Counter(part for cell in cells for part in set(split_values(cell, separator)))
         is_worded = any(re.search(r"[^\W\d]", cell) or is_bracketed(cell) for cell in lists)
-        if not lists or max(map(len, parts), default=0) > _LONGEST_VALUE:
+        if not lists or any(len(part) > _LONGEST_VALUE or _PROSE.search(part) for part in parts):
             continue
         recurring = sum(count for count in parts.values() if count > 1)
         is_plain = is_ruled or separator == "|" or any(map(is_bracketed, lists))

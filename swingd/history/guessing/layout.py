@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -64,7 +64,7 @@ def guess_layout(head: bytes, options: HistoryOptions) -> LayoutGuess:
         return bool(users and items and users[0] != items[0])
 
     may_have_header = options.header is not False and not options.lists_rest_of_row
-    if may_have_header and (guess := _by_named_header(tables, names_both_ids)):
+    if may_have_header and (guess := next(_by_named_header(tables, names_both_ids), None)):
         return guess
     if not options.header:
         tables = _without_comments(tables, lines)
@@ -93,13 +93,20 @@ def guess_catalog_layout(
     lines, tables = _split_each_way(head, options, [each for each in _DELIMITERS if each != " "])
 
     def is_header(row: _Row, above: list[_Row]) -> bool:  # and no row whose type is "product"
-        return names_item(row) and all(_filled(each) < _filled(row) for each in above)
+        return (
+            len(row) > 1 and names_item(row) and all(_filled(each) < _filled(row) for each in above)
+        )
 
-    if options.header is not False and (guess := _by_named_header(tables, is_header)):
-        return guess
+    if options.header is not False and (guesses := list(_by_named_header(tables, is_header))):
+        return min(guesses, key=lambda guess: guess.layout.skip_lines)  # prose may say "item" too
     tables = tables if options.header else _without_comments(tables, lines)
     delimiter = min(tables, key=lambda each: _demerits(each, tables))
     rows, has_header = tables[delimiter], options.header
+    top = next((at for at, row in enumerate(rows) if any(row)), 0)
+    is_one_column = len(rows[top]) == 1 and names_item(rows[top]) and _usual_width(rows) < 3
+    if is_one_column and has_header is not False:  # whose ids may have any marks in them
+        delimiter = "," if "," in tables else delimiter
+        return _layout(delimiter, tables[delimiter], top, has_header=True)
     if has_header is None and not (options.item or "").isdecimal():
         has_header = True
     return _from_first_full_row(delimiter, rows, has_header, options)
@@ -217,11 +224,11 @@ def _regularity(rows: list[_Row]) -> float:
     return sum(len(row) == width for row in filled) / max(len(filled), 1)
 
 
-def _by_named_header(tables: dict[str, list[_Row]], is_header: _IsHeader) -> LayoutGuess | None:
+def _by_named_header(tables: dict[str, list[_Row]], is_header: _IsHeader) -> Iterator[LayoutGuess]:
+    """By each delimiter that gives such a header, likeliest first."""
     for delimiter in sorted(tables, key=lambda each: _demerits(each, tables)):
         if (at := _named_header(tables[delimiter], is_header)) is not None:
-            return _layout(delimiter, tables[delimiter], at, has_header=True)
-    return None
+            yield _layout(delimiter, tables[delimiter], at, has_header=True)
 
 
 def _named_header(rows: list[_Row], is_header: _IsHeader) -> int | None:

@@ -87,7 +87,7 @@ def batches(
 def numbered_rows(
     head: bytes, texts: Iterator[bytes], layout: Layout, context: FileContext
 ) -> Iterator[tuple[int, list[str], str]]:
-    """For a reader that needs each row: the number of its first line, its fields, and that line.
+    """For a reader that needs each row: the number of its first line, its fields, and its text.
 
     Bytes that are not UTF-8 become surrogates.
     """
@@ -98,7 +98,7 @@ def numbered_rows(
         for row, used in split_rows(lines, layout.separator, layout.width):
             if not _is_blank(row):
                 rows += 1
-                yield number + at, row, lines[at]
+                yield number + at, row, "\n".join(lines[at : at + used])
             at += used
         context.count_lines(blank=lines.count(""), others=rows)
         number += at

@@ -37,7 +37,7 @@ def split_rows(
             if quoted and taken > 1:
                 is_doubtful = taken > _USUAL_LINES_IN_A_FIELD or is_plain()
                 if width not in (None, len(quoted)) or (
-                    is_doubtful and _are_rows(lines[at : at + taken], separator, len(quoted))
+                    is_doubtful and _are_rows(lines[at : at + taken], separator, quoted)
                 ):
                     quoted = None
             elif quoted and len(row) == width != len(quoted) and separator not in _IN_PROSE:
@@ -53,16 +53,19 @@ def split_rows(
 
 
 def may_be_unquoted(lines: Sequence[str], separator: str) -> bool:
-    """A quoted description may have any number of commas in a line, but hardly in every line."""
+    """A quoted description may have commas, but hardly the same several in every line."""
     if separator not in _IN_PROSE:
         return True
     counts = (line.count(separator) for line in lines if line)
     first = next(counts, 0)
-    return all(count == first for count in counts)
+    return first > 1 and all(count == first for count in counts)
 
 
-def _are_rows(lines: list[str], separator: str, width: int) -> bool:
-    """Whether the first and the last line, and most others, have so many fields as they stand."""
+def _are_rows(lines: list[str], separator: str, quoted: list[str]) -> bool:
+    """Whether the first and the last line, and most others, are as wide as the `quoted` row."""
+    spanning, width = [cell for cell in quoted if "\n" in cell], len(quoted)
+    if len(spanning) != 1 or '"' in spanning[0]:  # only a writer that quotes would double one
+        return False
     prose = f"{separator} " if separator in _IN_PROSE else "\n"
     like_rows = [
         line.count(separator) == width - 1 and not line.startswith(separator) and prose not in line

@@ -77,7 +77,7 @@ def _source_of(record: Record) -> str:
     return f"{record.topic}[{record.partition}]@{record.offset}"
 
 
-def _decoded(decoder: Decoder, record: Record, default_ns: int, now_ns: int) -> list[Event]:
+def decoded(decoder: Decoder, record: Record, default_ns: int, now_ns: int) -> list[Event]:
     headers = TopicHeaders(record.headers, record.topic) if decoder.schemas else record.headers
     return decoder.decode(record.value, record.key, headers, default_ns, now_ns)
 
@@ -127,9 +127,8 @@ class RecordReader:
             is_catalog = role == "catalog"
             decoder = self._catalog if is_catalog else self._control
             block = batch.events if is_catalog else batch.control
-            batch.ignored += self._read(_Way(decoder, None, block, reject), records, topic, first)[
-                0
-            ]
+            way = _Way(decoder, None, block, reject)
+            batch.ignored += self._read(way, records, topic, first)[0]
             return 0
         way = _Way(self._decoder, self._native, batch.events, reject)
         ignored, greatest_ns = self._read(way, records, topic, first)
@@ -156,7 +155,7 @@ class RecordReader:
             self._decoding_since_s = monotonic()
             try:
                 try:
-                    found = _decoded(decoder, record, default_ns, now_ns)
+                    found = decoded(decoder, record, default_ns, now_ns)
                 except (Unavailable, UnknownSchema) as fault:
                     held = Held(records, place, topic, monotonic())
                     found = self._await_schema(decoder, held, default_ns, fault)
@@ -191,7 +190,7 @@ class RecordReader:
                 if self._stopping.wait(RETRY_S):
                     raise Stopped
                 try:
-                    return _decoded(decoder, held.records[held.place], default_ns, time.time_ns())
+                    return decoded(decoder, held.records[held.place], default_ns, time.time_ns())
                 except (Unavailable, UnknownSchema) as again:
                     fault = again
         finally:

@@ -16,6 +16,7 @@ from swingd.kafka.client.cluster import Cluster, log_reader, open_client
 from swingd.kafka.client.faults import not_retried
 from swingd.kafka.client.polling import Poller
 from swingd.kafka.client.spans import records_in
+from swingd.kafka.input.decoding import decoded
 
 _PATIENCE_S = 30
 _FEED_BATCH = 500
@@ -76,12 +77,7 @@ def catalog_events(settings: Settings, is_unwanted: Callable[[str], bool]) -> It
         with log_reader(settings.kafka, fetch_max_wait_ms=100) as consumer:
             poller = Poller(consumer, settings.input.max_batch_mib << 20)
             for _, record in records_in(poller, spans):
-                key, headers = record.key, record.headers
-                if feed.is_from_feed(headers) and is_unwanted(
-                    (key or b"").decode(errors="replace")
-                ):
-                    continue
-                with suppress(Rejected):
-                    yield from decoder.decode(
-                        record.value, key, headers, record.timestamp * 10**6, now_ns
-                    )
+                is_feeds = feed.is_from_feed(record.headers)
+                if not (is_feeds and is_unwanted((record.key or b"").decode(errors="replace"))):
+                    with suppress(Rejected):
+                        yield from decoded(decoder, record, record.timestamp * 10**6, now_ns)
