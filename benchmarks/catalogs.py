@@ -5,7 +5,6 @@ python -m benchmarks.catalogs [SECTION...]
 
 import csv
 import functools
-import os
 import subprocess
 import time
 from pathlib import Path
@@ -41,15 +40,10 @@ def export(rows_each: int) -> Path:
 def imports() -> Rows:
     yield ["Products", "Rows", "MB", "Seconds", "Peak memory, MB"]
     for rows_each in (1, 4):
-        file, state = export(rows_each), harness.scratch() / f"state-{rows_each}"
-        command = [*SWINGD, "import", "--catalog", file, "--state", state, "--set", _STOCK]
-        began_s = time.monotonic()
-        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            raise RuntimeError("the import failed")
-        figures = (file.stat().st_size / 1e6, time.monotonic() - began_s, usage.ru_maxrss / 1e3)
-        yield [f"{_PRODUCTS:,}", f"{_PRODUCTS * rows_each:,}", *(f"{x:,.1f}" for x in figures)]
+        file = export(rows_each)
+        sizes = (_PRODUCTS, _PRODUCTS * rows_each, file.stat().st_size // 10**6)
+        costs = harness.import_costs("--catalog", file, "--set", _STOCK)
+        yield [*(f"{size:,}" for size in sizes), *costs]
 
 
 def feed() -> Rows:

@@ -1,4 +1,4 @@
-"""Avro and Protobuf topics beside JSON, and how soon `import` refuses a file with no rows.
+"""Avro and Protobuf topics beside JSON; and how soon `import` reads a file, or refuses it.
 
 python -m benchmarks.formats [SECTION...]
 """
@@ -18,6 +18,7 @@ from benchmarks import datasets, harness
 from benchmarks.harness import Site
 from benchmarks.report import Rows, figure, run_sections, thousands
 from tests.support import schemas
+from tests.support.history import workbook
 from tests.support.registry import running_registry
 
 EVENTS = 300_000
@@ -93,6 +94,25 @@ def topics() -> Rows:
             yield [label, *map(thousands, rates)]
 
 
+def files() -> Rows:
+    """Gowalla's edges with times, in each kind of file."""
+    yield ["Kind", "File, MB", "Seconds", "Peak memory, MB"]
+    edges = datasets.load("gowalla").stream()
+    rows = [flat(int(user), item, START_MS + at) for at, (user, item) in enumerate(edges)]
+    elements = ("".join(f"<{name}>{row[name]}</{name}>" for name in row) for row in rows)
+    cells = [list(rows[0]), *(list(row.values()) for row in rows)]
+    contents = {
+        "CSV": "".join(",".join(map(str, row)) + "\n" for row in cells).encode(),
+        "JSON Lines": b"\n".join(map(orjson.dumps, rows)),
+        "A JSON array": orjson.dumps(rows),
+        "XML": f"<rows><row>{'</row><row>'.join(elements)}</row></rows>".encode(),
+        "A workbook": workbook({"Rows": cells}),
+    }
+    for kind, content in contents.items():
+        (file := harness.scratch() / "history").write_bytes(content)
+        yield [kind, f"{len(content) / 1e6:.0f}", *harness.import_costs(file)]
+
+
 def refusals() -> Rows:
     """From the process's start, on 1 GiB of gzipped text that has no row."""
     yield ["Text", "Seconds"]
@@ -108,4 +128,4 @@ def refusals() -> Rows:
 
 if __name__ == "__main__":
     with harness.main():
-        run_sections(__doc__, topics, refusals)
+        run_sections(__doc__, topics, files, refusals)

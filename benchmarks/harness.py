@@ -13,7 +13,7 @@ import time
 import urllib.request
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -234,6 +234,24 @@ def timed_import(
     command = [*SWINGD, "import", file, "--state", state, *flags]
     subprocess.run(command, input=stdin, capture_output=True, check=True)
     return time.monotonic() - began_s
+
+
+def import_costs(*words: str | Path) -> list[str]:
+    """The seconds and the peak memory in MB of an import into a new state."""
+    state, began_s = scratch() / uuid.uuid4().hex[:8], time.monotonic()
+    child = subprocess.Popen(
+        [*SWINGD, "import", *words, "--state", state],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    peak = 0
+    while child.poll() is None:  # its own usage would count this process's memory, from the fork
+        with suppress(OSError, IndexError):
+            peak = peak_bytes(child.pid)
+        time.sleep(0.02)
+    if child.returncode:
+        raise RuntimeError("the import failed")
+    return [f"{time.monotonic() - began_s:.1f}", f"{peak / 1e6:,.0f}"]
 
 
 def imported(edges: Iterable[tuple[str, str]]) -> Path:

@@ -82,6 +82,7 @@ def test_a_cell_is_kept_as_it_was_written(read, content, title):
         ("code,type\nA,product\nB,product\n", {}, "cannot tell which of 'code', 'type'"),
         (workbook({"All": [["sku", "a"], [1, "x\ny"], [-1e17, "z"]]}), {}, "row 3: a spreadsheet"),
         ('[{"sku": "A"}, {"sku": "B"}', {}, "cut short"),
+        ('// note\n[\n {\n  "sku": "A"\n }\n]', {}, "remove all but the JSON"),
         (parquet(sku=[2.0**60]), {}, "a fraction or too many digits"),
         (parquet(sku=pa.array([2.0**24 + 2], pa.float32())), {}, "rounded"),
         (zipped({"a": "sku,x\nA,1\n", "b": "id,x\nB,1\n"}), {}, "the parts before it gave"),

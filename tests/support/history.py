@@ -90,7 +90,9 @@ def workbook(sheets, hidden=(), **options):
             for at, row in enumerate(rows):
                 for column, cell in enumerate(row):
                     value, code = cell if isinstance(cell, tuple) else (cell, 0)
-                    sheet.write(at, column, value, book.add_format({"num_format": code}))
+                    sheet.write(
+                        at, column, value, book.add_format({"num_format": code}) if code else None
+                    )
             if name in hidden:
                 sheet.hide()
     return sink.getvalue()

@@ -162,6 +162,8 @@ def _refuse_other_shapes(lines: list[str]) -> None:
     for sign, what in _OTHER_SHAPES.items():
         if re.match(sign, first):
             raise UsageError(f"it starts with {shown(first)}, {what}")
+    if _COMMENT.match(first) and any(line in ("[", "{") for line in lines[:5]):
+        raise UsageError(f"it has {shown(first)} above its JSON; remove all but the JSON")
 
 
 def _demerits(delimiter: str, tables: dict[str, list[_Row]]) -> tuple[float, ...]:

@@ -19,6 +19,7 @@ from swingd.kafka.client.spans import records_in
 from swingd.kafka.input.decoding import decoded
 
 _PATIENCE_S = 30
+# At this pace a worker's lists stay under 0.1 s late (`python -m benchmarks.catalogs feed`).
 _FEED_BATCH = 500
 _FEED_BATCH_S = 0.1
 
