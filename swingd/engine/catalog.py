@@ -15,8 +15,7 @@ from swingd.events.availability import Words, of_variants
 from swingd.events.item_details import (
     NO_STOCK,
     ItemDetails,
-    Values,
-    leave_out_largest,
+    filled_in,
     read_placed_details,
 )
 from swingd.kernels._live import UNAVAILABLE, Index
@@ -70,21 +69,6 @@ def _is_sold_out(entry: CatalogEntry) -> bool:
     return not (entry.available and all(orjson.loads(entry.stock or b"{}").values()))
 
 
-def _filled_in(details: ItemDetails, before: ItemDetails) -> ItemDetails:
-    """Each value that a record leaves as it is, from what the item had."""
-    values: Values = {
-        name: before.attributes.get(name) if texts is None else texts
-        for name, texts in details.attributes.items()
-    }
-    leave_out_largest(values)
-    stock = {
-        name: before.stock.get(name, before.available) if own is None else own
-        for name, own in details.stock.items()
-    }
-    available = before.available if details.available is None else details.available
-    return ItemDetails({name: texts for name, texts in values.items() if texts}, available, stock)
-
-
 def _joined(stored: CatalogEntry | None, new: CatalogEntry) -> CatalogEntry:
     """The later time wins, and then the later arrival.
 
@@ -128,7 +112,7 @@ class Catalog:
             item, (details, partition) = name.encode(), read_placed_details(text)
             before = entries[item]
             if details.has_gaps:
-                details = _filled_in(details, details_in(before or _NO_ENTRY))
+                details = filled_in(details, details_in(before or _NO_ENTRY))
             stock = orjson.dumps(details.stock) if details.stock else b""
             attributes = orjson.dumps(details.attributes)
             new = CatalogEntry(time_ns, details.available, attributes, stock, partition)

@@ -40,7 +40,25 @@ class ItemDetails(NamedTuple):
 
     @property
     def is_available_anywhere(self) -> bool:
-        return self.available is not False or any(self.stock.values())
+        return self.available or any(self.stock.values())
+
+
+NO_DETAILS = ItemDetails({}, True)
+
+
+def filled_in(details: ItemDetails, before: ItemDetails = NO_DETAILS) -> ItemDetails:
+    """Each value that a record leaves as it is, from what the item had."""
+    values: Values = {
+        name: before.attributes.get(name) if texts is None else texts
+        for name, texts in details.attributes.items()
+    }
+    leave_out_largest(values)
+    stock = {
+        name: before.stock.get(name, before.available) if own is None else own
+        for name, own in details.stock.items()
+    }
+    available = before.available if details.available is None else details.available
+    return ItemDetails({name: texts for name, texts in values.items() if texts}, available, stock)
 
 
 def read_details(text: str) -> ItemDetails:
@@ -72,7 +90,9 @@ def details_text(
 
 
 def fitting_text(
-    values: Values, available: bool | None, stock: Mapping[str, bool | None] | None
+    values: Mapping[str, list[str] | None],
+    available: bool | None,
+    stock: Mapping[str, bool | None] | None,
 ) -> str:
     """For values that are within the limits."""
     kept = {name: values[name] for name in sorted(values) if values[name] != []}

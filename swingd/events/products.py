@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from swingd.attributes import is_title
+from swingd.attributes import Attributes, is_title
 from swingd.events.availability import Variant
 from swingd.events.item_details import NO_STOCK, Values, fitting_text
 
@@ -25,6 +25,6 @@ class Product(NamedTuple):
             ours |= theirs
 
 
-def withdrawn_text(values: Values, stocks: Iterable[str]) -> str:
+def withdrawn_text(attributes: Attributes, stocks: Iterable[str]) -> str:
     """The details of an item that is unavailable even to an index that goes by no field."""
-    return fitting_text(values, False, dict.fromkeys((NO_STOCK, *stocks), False))
+    return fitting_text(attributes, False, dict.fromkeys((NO_STOCK, *stocks), False))

@@ -17,7 +17,7 @@ from swingd.events.availability import of_variants, plain_word
 from swingd.events.catalog import CatalogMapper
 from swingd.events.changes import is_marked_deleted
 from swingd.events.event import Event, Op, Rejected
-from swingd.events.item_details import MISSING
+from swingd.events.item_details import MISSING, filled_in, fitting_text, read_details
 from swingd.events.payload import as_object
 from swingd.events.products import Product, withdrawn_text
 from swingd.history.catalog_rows import Row, Rows, rows_of
@@ -55,7 +55,7 @@ class CatalogFile:
         self.item_field = ""  # in words
         self._settings, self._options = settings, options
         self._ruled = settings.attributes_in_use
-        # Each is a packed Product, which takes a fifth of the memory.
+        # Each is a packed Product, since its lists and sets would take far more memory.
         self._products: dict[str, bytes] = {}
         self._deleted: set[str] = set()  # by their last rows, if the settings withdraw such items
         self._mapper = CatalogMapper(settings.catalog, settings.stocks)
@@ -83,12 +83,14 @@ class CatalogFile:
         withdrawn = withdrawn_text({}, self._settings.stocks)
         for item in self._products:
             text = withdrawn if item in self._deleted else self._mapper.details(self._product(item))
+            if "null" in text:  # a file replaces all, so Debezium's placeholder is no value there
+                text = fitting_text(*filled_in(read_details(text)))
             yield Op.SET_ITEM, text, item, time_ns
 
     def count_unavailable(self) -> int:
         """For any index."""
         return sum(
-            item in self._deleted or not all(map(of_variants, self._product(item).variants))
+            item in self._deleted or False in map(of_variants, self._product(item).variants)
             for item in self._products
         )
 

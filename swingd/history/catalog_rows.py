@@ -1,5 +1,6 @@
 """Gives the rows of one catalog file as documents, through the readers that history has."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -118,17 +119,13 @@ def _plain_column(column: Any) -> Any:
     if pa.types.is_temporal(column.type) or pa.types.is_binary(column.type):
         with suppress(pa.ArrowException):  # such as a picture, which can be no attribute
             return column.cast(pa.string())
-    if pa.types.is_float32(column.type):
-        most = pc.max(pc.abs(column)).as_py() or 0
-        if most >= (exact_to := exact_up_to(column.type)):
-            numbers = column.to_pylist()
-            return pa.array(
-                [
-                    None if each is None else f"{each:.7E}" if each >= exact_to else f"{each:.8g}"
-                    for each in numbers
-                ]
-            )
-    return column
+    if not pa.types.is_float32(column.type):
+        return column
+    exact_to = exact_up_to(column.type)
+    if (pc.max(column).as_py() or 0) < exact_to:
+        return column
+    numbers = column.fill_null(math.nan).to_pylist()
+    return pa.array([format(each, ".7E" if each >= exact_to else ".8g") for each in numbers])
 
 
 class _TextRows:

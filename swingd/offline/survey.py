@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterable
 from swingd.engine.arrangement import stored_places
 from swingd.engine.catalog import details_in
 from swingd.events import Event, Op
-from swingd.events.item_details import ItemDetails, Values, read_details
+from swingd.events.item_details import NO_DETAILS, ItemDetails, filled_in, read_details
 from swingd.events.products import withdrawn_text
 from swingd.history.catalog_file import CatalogFile
 from swingd.kernels._live import stored_item
 from swingd.store import Numbered, Store
 
-_NO_DETAILS = 0, ItemDetails({}, True)
+_NEVER_SET = 0, NO_DETAILS
 
 
 class Survey:
@@ -27,7 +27,8 @@ class Survey:
         """Each partition's in their order. It goes before the store."""
         for _, text, item, time_ns in events:
             if item not in self._file:
-                self._latest[item] = time_ns, read_details(text)
+                _, before = self._latest.get(item, _NEVER_SET)
+                self._latest[item] = time_ns, filled_in(read_details(text), before)
 
     def add_store(self, store: Store) -> None:
         graphs = {place.graph for place in stored_places(store).values()}
@@ -37,7 +38,7 @@ class Survey:
         self.in_graph = len(items) - len(self.only_in_graph)
         for key, entry in store.catalog.scan_entries() if self.is_complete else ():
             item = key.decode()
-            if item not in self._file and entry.time_ns >= self._latest.get(item, _NO_DETAILS)[0]:
+            if item not in self._file and entry.time_ns >= self._latest.get(item, _NEVER_SET)[0]:
                 self._latest[item] = entry.time_ns, details_in(entry)
 
     def left_out(self) -> list[str]:
@@ -48,12 +49,11 @@ class Survey:
         """They keep their attributes, by which their own lists are made."""
         events: list[Event] = []
         for item, details in self._others():
-            values: Values = {name: texts for name, texts in details.attributes.items() if texts}
-            text = withdrawn_text(values, self._stocks)
+            text = withdrawn_text(details.attributes, self._stocks)
             if read_details(text) != details:
                 events.append((Op.SET_ITEM, text, item, time_ns))
         return events
 
     def _others(self) -> Iterable[tuple[str, ItemDetails]]:
         items = sorted(self._latest.keys() | self.only_in_graph) if self.is_complete else ()
-        return ((item, self._latest.get(item, _NO_DETAILS)[1]) for item in items)
+        return ((item, self._latest.get(item, _NEVER_SET)[1]) for item in items)

@@ -212,6 +212,13 @@ def test_a_row_that_is_marked_as_deleted_is_unavailable_by_the_setting(opened):
     assert available(opened(text)) == "AB"
 
 
+def test_debeziums_placeholder_is_no_value_in_a_file(opened):
+    gone = "__debezium_unavailable_value"
+    file = opened(f"sku,tags,stock\nA,x,0\nA,{gone},0\nB,{gone},{gone}\n", STOCK)
+    assert details(file) == {"A": ({"tags": ["x"]}, False, {}), "B": ({}, True, {})}
+    assert file.count_unavailable() == 1
+
+
 def test_a_word_of_the_settings_is_no_null(opened):
     text = "sku,stock\nA,N/A\nB,NULL\n"
     assert available(opened(text, STOCK, 'catalog.words={"n/a" = false}')) == "B"

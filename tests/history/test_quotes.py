@@ -11,7 +11,7 @@ def log(delimiter, notes, count=600):
     return "".join(delimiter.join(line) + "\n" for line in lines)
 
 
-@pytest.mark.parametrize("delimiter", ["\t", "|", "::", ",", ";"])
+@pytest.mark.parametrize("delimiter", ["\t", "|", "::", ",", ", ", ";"])
 @pytest.mark.parametrize("closed_at", [4, 30, 500])
 def test_an_opening_quote_is_not_closed_by_an_inch_mark_rows_below(load, delimiter, closed_at):
     assert load(log(delimiter, {3: '"Ridge tent', closed_at: 'pan 12"'})).edges == 600

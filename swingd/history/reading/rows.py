@@ -66,7 +66,8 @@ def _are_rows(lines: list[str], separator: str, quoted: list[str]) -> bool:
     spanning, width = [cell for cell in quoted if "\n" in cell], len(quoted)
     if len(spanning) != 1 or '"' in spanning[0]:  # only a writer that quotes would double one
         return False
-    prose = f"{separator} " if separator in _IN_PROSE else "\n"
+    is_padded = f'{separator} "' in lines[0]
+    prose = f"{separator} " if separator in _IN_PROSE and not is_padded else "\n"
     like_rows = [
         line.count(separator) == width - 1 and not line.startswith(separator) and prose not in line
         for line in lines
