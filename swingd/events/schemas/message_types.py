@@ -33,10 +33,10 @@ class MessageTypes:
             return self._top[0], start + 1
         named = message_name_at(data, start)
         if named and named[0] in self._by_name:
-            end = named[1]  # where Apicurio can be set to write the index too
-            return self._by_name[named[0]], _read_index(data, end)[1] if _is_index(
-                data, end
-            ) else end
+            name, end = named
+            if _is_index(data, end):  # Apicurio can be set to write the index too
+                _, end = _read_index(data, end)
+            return self._by_name[name], end
         try:
             index, end = _read_index(data, start)
             if index not in self._by_index:
