@@ -1,6 +1,8 @@
 """Works out how a file's text is encoded, and quotes users' text safely in messages."""
 
 import codecs
+from collections.abc import Iterable
+from itertools import islice
 
 # UTF-32's marks come first, since the little-endian one begins with UTF-16's.
 _MARKS = (
@@ -32,3 +34,7 @@ def shown(value: object) -> str:
     """A short quotation on one line, with nothing in it that a terminal would act on."""
     text = repr(value[: _SHOWN_CHARACTERS + 1] if isinstance(value, str | bytes) else value)
     return text if len(text) <= _SHOWN_CHARACTERS else f"{text[:_SHOWN_CHARACTERS]}..."
+
+
+def shown_first(values: Iterable[object], most: int) -> str:
+    return ", ".join(map(shown, islice(values, most)))

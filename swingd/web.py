@@ -35,10 +35,15 @@ def ask(
     form: str | None = None,
 ) -> Answer:
     status, body = fetch(url, headers, tls, timeout_s, most_bytes, form)
+    fields = json_of(body)
+    return Answer(status, fields if type(fields) is dict else {})
+
+
+def json_of(body: bytes | str) -> Any:
+    """None if it is not JSON."""
     with suppress(orjson.JSONDecodeError):
-        if type(fields := orjson.loads(body)) is dict:
-            return Answer(status, fields)
-    return Answer(status, {})
+        return orjson.loads(body)
+    return None
 
 
 def fetch(

@@ -77,11 +77,8 @@ def surveyed(
     in_topic: Iterable[Event] = (),
 ) -> Survey:
     """Raises SwingdError if a file that is said to be complete leaves out too much."""
-    survey = Survey(file, args.complete, settings.stocks)
-    survey.add_topic(in_topic)
-    if store is not None:
-        survey.add_store(store)
-    left_out = survey.left_out()
+    survey = Survey(file, args.complete, settings.stocks, store, in_topic)
+    left_out = survey.left_out
     total = len(left_out) + len(file)
     usual = _LEFT_OUT_SHARE + _STRAY_ITEMS / total
     if len(left_out) / total > (usual if args.max_left_out is None else args.max_left_out):
@@ -115,6 +112,6 @@ def print_survey(file: CatalogFile, survey: Survey) -> None:
                 "name the column that has those with --item"
             )
     if survey.is_complete:
-        lines.append(f"{len(survey.left_out()):,} items that it leaves out become unavailable")
+        lines.append(f"{len(survey.left_out):,} items that it leaves out become unavailable")
     for line in lines:
         print(printable(line))

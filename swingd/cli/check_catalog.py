@@ -15,7 +15,7 @@ from swingd.events.item_details import ItemDetails, read_details
 from swingd.events.sample import Sampled
 from swingd.history.guessing.catalogs import attribute_advice
 from swingd.logs import printable
-from swingd.text import shown
+from swingd.text import shown, shown_first
 
 
 def preview_catalog_file(args: argparse.Namespace, settings: Settings) -> None:
@@ -27,7 +27,7 @@ def preview_catalog_file(args: argparse.Namespace, settings: Settings) -> None:
         verdicts = _by_index(settings.indexes, text) if settings.index_tables else _plain(details)
         print(printable(f"  item {shown(item)}: {', '.join(verdicts)}"))
         for name, values in details.attributes.items():
-            listed = ", ".join(map(shown, values[:SHOWN])) + (" and more" if values[SHOWN:] else "")
+            listed = shown_first(values, SHOWN) + (" and more" if values[SHOWN:] else "")
             print(printable(f"    {name}: {listed}"))
     with state_if_any(settings) as store:
         print_survey(file, surveyed(file, args, settings, store))

@@ -13,7 +13,7 @@ from swingd.errors import SwingdError, UsageError
 from swingd.offline.audit import PROMISED_PRECISION, Audit, audit
 from swingd.offline.lists import load
 from swingd.store import Folder
-from swingd.text import shown
+from swingd.text import shown_first
 
 EXAMPLE = "swingd verify --state swingd-state --sample 5000"
 
@@ -73,5 +73,5 @@ def _complaint(found: Audit) -> str:
     if not found.checked:
         return "no list is current, so none could be checked: let `swingd run` publish them first"
     if found.wrong:
-        return f"these items' lists are wrong: {', '.join(map(shown, found.wrong[:10]))}"
+        return f"these items' lists are wrong: {shown_first(found.wrong, 10)}"
     return f"sampled lists are less than {PROMISED_PRECISION:.1%} precise; see swing.method"

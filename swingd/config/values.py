@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
+from typing import TypeVar
 
 from swingd.config.paths import parse_path
 from swingd.text import shown
 
 Reader = Callable[[object], object]
+_Entry = TypeVar("_Entry")
 
 _UNIT_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _DURATION_PART = r"([0-9]+(?:\.[0-9]+)?) ?(ms|[smhdw]) ?"
@@ -263,16 +265,24 @@ def field_paths(value: object) -> tuple[str, ...]:
     return paths
 
 
-def path_table(value: object) -> Mapping[str, tuple[str, ...]]:
+def _table(value: object, example: str, read: Callable[[object], _Entry]) -> dict[str, _Entry]:
     if not isinstance(value, dict):
-        raise ValueError(f'must be a table such as {{ title = "name" }}, not {shown(value)}')
+        raise ValueError(f"must be a table such as {{ {example} }}, not {shown(value)}")
     table = {}
-    for name, paths in value.items():
+    for name, entry in value.items():
         try:
-            table[text(name)] = field_paths(str(paths) if type(paths) is int else paths)
+            table[text(name)] = read(entry)
         except ValueError as error:
             raise ValueError(f"entry {shown(name)} {error}") from None
     return table
+
+
+def path_table(value: object) -> Mapping[str, tuple[str, ...]]:
+    return _table(value, 'title = "name"', _paths_or_number)
+
+
+def _paths_or_number(value: object) -> tuple[str, ...]:
+    return field_paths(str(value) if type(value) is int else value)
 
 
 def split_condition(condition: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -296,6 +306,7 @@ def conditions(value: object) -> tuple[str, ...] | None:
 
 
 def separator_table(value: object) -> Mapping[str, str]:
+    """Its names may be a file's own column names, which need not be printable."""
     if not isinstance(value, dict):
         raise ValueError(f'must be a table such as {{ tags = "," }}, not {shown(value)}')
     for name, separator in value.items():
@@ -305,15 +316,7 @@ def separator_table(value: object) -> Mapping[str, str]:
 
 
 def word_table(value: object) -> Mapping[str, bool]:
-    if not isinstance(value, dict):
-        raise ValueError(f"must be a table such as {{ preorder = false }}, not {shown(value)}")
-    table = {}
-    for word, meaning in value.items():
-        try:
-            table[text(word)] = boolean(meaning)
-        except ValueError as error:
-            raise ValueError(f"entry {shown(word)} {error}") from None
-    return table
+    return _table(value, "preorder = false", boolean)
 
 
 def attribute_names(value: object) -> tuple[str, ...]:

@@ -69,6 +69,7 @@ class CatalogMapper:
         self._noted: set[tuple[str, str]] = set()
         self._words, self._stock_names = Words(settings.words), list(stocks)
         self._item = tuple(map(locate, settings.item))
+        self._where = f"catalog.item is {' or '.join(settings.item)}"
         self._stocks = [self._conditions(each) for each in (settings, *stocks.values())]
         self._attributes = {
             name: self._field(f"catalog.attributes.{name}", paths)
@@ -158,15 +159,14 @@ class CatalogMapper:
 
     def item_in(self, record: Record, is_mended: bool, paths: Paths = ()) -> str:
         items = _values(record, paths or self._item)
-        where = f"catalog.item is {' or '.join(self._settings.item)}"
         if len(items) != 1:
             cause = "several items" if items else "no item"
-            raise Rejected(cause, f"{where}, which gives {len(items)} values")
+            raise Rejected(cause, f"{self._where}, which gives {len(items)} values")
         if type(items[0]) is dict and items[0]:
             name = _likely_id(list(items[0]))
             path = f"{self._settings.item[0]}.{path_text((name[:100],))}"
             remedy = f"try --set {shlex.quote(f'catalog.item={path}')}"
-            raise Rejected("the item id is neither text nor a number", f"{where}; {remedy}")
+            raise Rejected("the item id is neither text nor a number", f"{self._where}; {remedy}")
         item = read_id(with_whole_floats(items[0]), "item")
         if is_mended and REPLACEMENT in item:
             raise Rejected("the item id is not UTF-8", shown(item))
@@ -227,8 +227,7 @@ class CatalogMapper:
                 if texts := self._split(name, texts_of(name, value)):
                     values[name] = texts
             except Rejected:
-                if self._attributes:
-                    self._note_left_out(name, item, "it is neither text nor a list of texts")
+                self._note_left_out(name, item, "it is neither text nor a list of texts")
         return values
 
     def _fields_in(self, record: Record) -> Iterator[tuple[str, object]]:

@@ -34,14 +34,8 @@ def is_placeholder(value: object) -> bool:
     return value in _TEXTS if type(value) is str else value in _OTHERS
 
 
-def is_change(document: dict[str, Any]) -> bool:
-    return document.get("op") in ("c", "r", "u", "d") and (
-        NEW_ROW in document or _OLD_ROW in document
-    )
-
-
 def is_deletion(document: dict[str, Any]) -> bool:
-    return document.get("op") == "d" and is_change(document)
+    return document.get("op") == "d" and (NEW_ROW in document or _OLD_ROW in document)
 
 
 def is_marked_deleted(document: dict[str, Any]) -> bool:

@@ -84,7 +84,8 @@ def details_text(
     if type(attributes) is not dict:
         raise Rejected("the attributes are not an object", shown(attributes))
     values: Values = {name: texts_of(name, value) for name, value in attributes.items()}
-    for name, limit in leave_out_largest(values).items():
+    if left_out := leave_out_largest(values):
+        name, limit = next(iter(left_out.items()))
         raise Rejected(f"the attributes are over {limit}", f"the largest is {shown(name)}")
     return fitting_text(values, available, stock)
 

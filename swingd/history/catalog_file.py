@@ -174,7 +174,7 @@ class CatalogFile:
 
     def _judge(self) -> None:
         bad, seen = self.skipped.total() - self.skipped[_NO_ITEM], self.rows + self.skipped.total()
-        fields = f"its fields are {listing(list(self._fields))}"
+        fields = f"its fields are {listing(self._fields)}"
         if bad > (self._options.max_skipped or 0) * seen or (bad and not self.rows):
             raise SwingdError(f"{bad:,} of {seen:,} rows cannot be read, as {self._first_fault}")
         if not self.rows:

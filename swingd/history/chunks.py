@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from swingd.config import InputSettings
 from swingd.events import Event
-from swingd.events.item_details import MISSING as MISSING
 from swingd.events.lists import PAI
 
 NO_COLUMN = "none"

@@ -73,7 +73,7 @@ def read_for_mappings(
     tallies = [Tally(source, options) for options in mappings]
     with errors_named(source_name(source)):
         for place, chunk in Walk(contexts, _read_content, progress).source(source, stream):
-            tallies[place].add(chunk)
+            tallies[place].count(chunk)
             yield place, replace(chunk, notes=contexts[place].take_notes())
         if not any(tally.rows for tally in tallies):
             for context, tally in zip(contexts, tallies, strict=True):

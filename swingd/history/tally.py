@@ -49,12 +49,16 @@ class Tally:
             yield chunk
         self.judge()
 
-    def add(self, chunk: HistoryChunk) -> None:
+    def count(self, chunk: HistoryChunk) -> None:
+        """As `add`, for one whose notes nobody reads."""
         self.rows += len(chunk.users)
         self.links += len(chunk.links)
         self.lost_links += chunk.lost_links
         self.skipped.update(chunk.skipped)
         self.columns = chunk.columns
+
+    def add(self, chunk: HistoryChunk) -> None:
+        self.count(chunk)
         self._notes += self._ids.hold_pending(chunk.notes)
         if not chunk.is_export:  # it has no other column to offer
             self._ids.add(chunk.users, chunk.items)

@@ -17,20 +17,34 @@ _NEVER_SET = 0, NO_DETAILS
 class Survey:
     """Only for a file that `is_complete` does it gather the items that are left out."""
 
-    def __init__(self, file: CatalogFile, is_complete: bool, stocks: Collection[str]) -> None:
+    def __init__(
+        self,
+        file: CatalogFile,
+        is_complete: bool,
+        stocks: Collection[str],
+        store: Store | None,
+        in_topic: Iterable[Event],
+    ) -> None:
         self._file, self.is_complete, self._stocks = file, is_complete, stocks
         self.in_graph: int | None = None  # of the file's items; None if no state was seen
         self.only_in_graph: set[str] = set()
         self._latest: dict[str, tuple[int, ItemDetails]] = {}  # of the items that the file lacks
+        self._add_topic(in_topic)
+        if store is not None:
+            self._add_store(store)
+        lacking = sorted(self._latest.keys() | self.only_in_graph) if is_complete else ()
+        self._others = {item: self._latest.get(item, _NEVER_SET)[1] for item in lacking}
+        # Those that a complete file takes out of the lists.
+        self.left_out = [item for item, each in self._others.items() if each.is_available_anywhere]
 
-    def add_topic(self, events: Iterable[Event]) -> None:
-        """Each partition's in their order. It goes before the store."""
+    def _add_topic(self, events: Iterable[Event]) -> None:
+        """Each partition's in their order."""
         for _, text, item, time_ns in events:
             if item not in self._file:
                 _, before = self._latest.get(item, _NEVER_SET)
                 self._latest[item] = time_ns, filled_in(read_details(text), before)
 
-    def add_store(self, store: Store) -> None:
+    def _add_store(self, store: Store) -> None:
         graphs = {place.graph for place in stored_places(store).values()}
         rows = (row for at in graphs for _, row in store.graph(at).numbered(Numbered.ITEM))
         items = {stored_item(row)[0].decode() for row in rows}
@@ -41,19 +55,11 @@ class Survey:
             if item not in self._file and entry.time_ns >= self._latest.get(item, _NEVER_SET)[0]:
                 self._latest[item] = entry.time_ns, details_in(entry)
 
-    def left_out(self) -> list[str]:
-        """The items that a complete file takes out of the lists."""
-        return [item for item, details in self._others() if details.is_available_anywhere]
-
     def withdrawals(self, time_ns: int) -> list[Event]:
         """They keep their attributes, by which their own lists are made."""
         events: list[Event] = []
-        for item, details in self._others():
+        for item, details in self._others.items():
             text = withdrawn_text(details.attributes, self._stocks)
             if read_details(text) != details:
                 events.append((Op.SET_ITEM, text, item, time_ns))
         return events
-
-    def _others(self) -> Iterable[tuple[str, ItemDetails]]:
-        items = sorted(self._latest.keys() | self.only_in_graph) if self.is_complete else ()
-        return ((item, self._latest.get(item, _NEVER_SET)[1]) for item in items)

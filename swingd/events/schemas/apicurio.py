@@ -11,8 +11,9 @@ from urllib.parse import quote
 from swingd.config import InputSettings
 from swingd.config.sections import APICURIO_PATH
 from swingd.events.framing import IdKind
-from swingd.events.schemas.registry import Registry, json_of, objects_of
+from swingd.events.schemas.registry import Registry, objects_of
 from swingd.events.schemas.schema import Entry
+from swingd.web import json_of
 
 _PATHS = {IdKind.GLOBAL: "/ids/globalIds", IdKind.CONTENT: "/ids/contentIds"}
 _JSON_SCHEMA_KEYS = {"$schema", "$ref", "properties", "oneOf", "anyOf", "allOf"}

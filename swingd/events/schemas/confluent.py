@@ -13,8 +13,9 @@ from typing import Any
 from urllib.parse import quote
 
 from swingd.events.framing import IdKind
-from swingd.events.schemas.registry import Declined, NoSuchSchema, Registry, json_of, objects_of
+from swingd.events.schemas.registry import Declined, NoSuchSchema, Registry, objects_of
 from swingd.events.schemas.schema import Entry
+from swingd.web import json_of
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,6 @@ from contextlib import suppress
 from typing import Any, TypeVar
 from urllib.parse import urlencode
 
-import orjson
 import urllib3
 
 from swingd.config import InputSettings
@@ -19,7 +18,7 @@ from swingd.errors import UsageError
 from swingd.events.event import Unavailable
 from swingd.events.schemas.schema import BadSchema, Entry, Schema
 from swingd.text import shown
-from swingd.web import FAILURES, fetch
+from swingd.web import FAILURES, fetch, json_of
 
 _TIMEOUT_S = 5.0
 _LARGEST_ANSWER_BYTES = 16 << 20  # Confluent Cloud allows a schema 1 MB
@@ -119,13 +118,6 @@ def with_references(entry: Entry) -> Schema:
 
     gather(entry)
     return Schema(entry.kind, entry.text, tuple(found.items()))
-
-
-def json_of(body: bytes | str) -> Any:
-    """None if it is not JSON."""
-    with suppress(orjson.JSONDecodeError):
-        return orjson.loads(body)
-    return None
 
 
 def objects_of(listed: Any, **fields: type) -> list[dict[str, Any]] | None:

@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 from swingd.config import InputSettings
 from swingd.errors import UsageError
+from swingd.events.changes import DELETED_FIELD
 from swingd.events.formats import configured_fields
+from swingd.events.item_details import MISSING
 from swingd.events.lists import list_separator
 from swingd.events.mapping import OTHER_TYPES, TypeTable, is_positive
 from swingd.events.names import plain_name, usual_among
-from swingd.history.chunks import MISSING, NO_COLUMN, HistoryOptions
+from swingd.history.chunks import NO_COLUMN, HistoryOptions
 from swingd.history.guessing.values import numbers_in, share_of_times
 from swingd.history.guessing.wording import Wording, type_flags
-from swingd.text import shown
+from swingd.text import shown, shown_first
 
 _ACTION = re.compile(
     r"(?i)^(pv|fav|buy|add|play|watch|listen|rate)$|"
@@ -29,7 +31,6 @@ _HAPPENED = re.compile(
 )
 _UNDONE = re.compile(r"delet|cancel|return|refund|remov|dislike|hate|skip|noclk|nonclk")
 _DELETED = re.compile(r"delet|remov")
-_FLATTENED_DELETE = "__deleted"  # how Debezium marks one, once a change has been made a plain row
 _NO_AND_YES = (
     ("0", "1"), ("0.0", "1.0"), ("-1", "1"), ("false", "true"), ("no", "yes"), ("f", "t"),
 )  # fmt: skip
@@ -131,7 +132,7 @@ def unlisted_advice(field: Field, settings: InputSettings) -> Iterator[str]:
 
 def _listing(types: Sequence[str]) -> str:
     more = " and others" if len(types) > _SHOWN_TYPES else ""
-    return ", ".join(map(shown, types[:_SHOWN_TYPES])) + more
+    return shown_first(types, _SHOWN_TYPES) + more
 
 
 def _sign_advice(field: Field, wording: Wording) -> str | None:
@@ -174,7 +175,7 @@ def _undoing(field: Field, no: str, yes: str, wording: Wording) -> str:
     is_deletion = wording.is_topic and _DELETED.search(plain_name(field.name))
     # A table of types rejects a row with no type, unless it has an entry for all others.
     types = {no: "add"} if field.present == field.values else {OTHER_TYPES: "add", yes: "ignore"}
-    if is_deletion or field.name == _FLATTENED_DELETE:
+    if is_deletion or field.name == DELETED_FIELD:
         return f"To have them remove edges, pass {type_flags(field.flag, types | {yes: 'remove'})}"
     return f"To leave them out, pass {type_flags(field.flag, types)}"
 

@@ -15,7 +15,7 @@ from swingd.errors import UsageError
 from swingd.events.lists import is_bracketed, split_values
 from swingd.events.names import plain_name, usual_among
 from swingd.history.guessing.columns import named_as
-from swingd.text import shown
+from swingd.text import shown, shown_first
 
 _LIKELIEST = ("item", "itemid", "productid", "sku", "id")  # none of them beats another
 _LAST_RESORTS = ("handle", "urlhandle", "entity_id")  # Shopify's and Magento's
@@ -80,8 +80,8 @@ def _spelled(name: str) -> str:
     return name if '"' in name else path_text((name,))
 
 
-def listing(names: Sequence[str]) -> str:
-    return ", ".join(map(shown, names[:60]))
+def listing(names: Iterable[str]) -> str:
+    return shown_first(names, 60)
 
 
 def likely_items(names: Sequence[str]) -> list[str]:
@@ -157,9 +157,11 @@ def _separator_in(cells: Sequence[str], is_ruled: bool) -> tuple[str, str] | Non
         lists = [cell for cell in cells if separator in cell]
         if separator == ",":
             lists += [cell for cell in cells if is_bracketed(cell) and cell[1] in "'\""]
+        if not lists:
+            continue
         parts = Counter(part for cell in cells for part in set(split_values(cell, separator)))
         is_worded = any(re.search(r"[^\W\d]", cell) or is_bracketed(cell) for cell in lists)
-        if not lists or any(len(part) > _LONGEST_VALUE or _PROSE.search(part) for part in parts):
+        if any(len(part) > _LONGEST_VALUE or _PROSE.search(part) for part in parts):
             continue
         recurring = sum(count for count in parts.values() if count > 1)
         is_plain = is_ruled or separator == "|" or any(map(is_bracketed, lists))

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Self
 
-from swingd.history.chunks import MISSING
+from swingd.events.item_details import MISSING
 from swingd.history.guessing.wording import Wording
 from swingd.text import shown
 

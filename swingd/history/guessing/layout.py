@@ -7,7 +7,8 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from swingd.errors import SwingdError, UsageError
-from swingd.history.chunks import BASKETS, MISSING, HistoryOptions
+from swingd.events.item_details import MISSING
+from swingd.history.chunks import BASKETS, HistoryOptions
 from swingd.history.guessing.columns import Choice, Sample, named
 from swingd.history.reading.contents import SAMPLE_ROWS
 from swingd.history.reading.delimited import Layout, joined_rest, separator_for, simplified

@@ -20,7 +20,7 @@ from swingd.history.guessing.wording import FOR_FILES
 from swingd.history.reading.context import FileContext
 from swingd.history.reading.documents import Document, DocumentReader, with_partition
 from swingd.history.reading.exports import ExportReader
-from swingd.text import shown
+from swingd.text import shown, shown_first
 
 
 def choose_paths(sample: Sequence[Document], context: FileContext) -> DocumentReader:
@@ -34,7 +34,7 @@ class _PathChooser(Chooser):
     def __init__(self, sample: Sequence[Document], context: FileContext) -> None:
         self._records = RecordSample([(value, None, ()) for value in sample])
         self._leaves, self._values = self._records.leaves, self._records.values
-        listing = f"the fields are {', '.join(map(shown, list(self._leaves)[:30]))}"
+        listing = f"the fields are {shown_first(self._leaves, 30)}"
         super().__init__(self._records.fields, listing, context, context.options)
         self._flags: dict[str, tuple[str, ...]] = {}
         self._settings = InputSettings()  # with no source of schemas, which files do not need

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from time import time_ns
 
+from swingd.events.item_details import MISSING
 from swingd.events.times import LATEST_NS, MAX_AHEAD_NS, SECOND_NS
-from swingd.history.chunks import MISSING
 from swingd.history.reading.clock import Clock
 
 _EXCEL_DAYS = (32_874, 55_000)  # 1990 to 2050

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from swingd.errors import UsageError
 from swingd.events import times
 from swingd.events.event import Rejected
+from swingd.events.item_details import MISSING
 from swingd.events.logical import Moment
 from swingd.events.times import LATEST_NS
 from swingd.graph_times import epoch_units_ns
-from swingd.history.chunks import MISSING
 from swingd.text import shown
 
 UNREADABLE = -1

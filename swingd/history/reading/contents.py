@@ -58,8 +58,14 @@ class Text(NamedTuple):
     holds_records: bool  # one a line; else it is delimited
     head: bytes
     blocks: Blocks  # all of it, with the head
-    unit: str = "line"  # what each line was in the file, for messages
     converted_from: str | None = None  # the file's kind, if it had no lines; for messages
+
+    @property
+    def unit(self) -> str:
+        """What each line was in the file."""
+        if self.converted_from is None:
+            return "line"
+        return "record" if self.holds_records else "row"
 
 
 @contextmanager
@@ -107,12 +113,12 @@ def content_of(
 
 
 def sheet_text(lines: Blocks) -> Text:
-    return Text(False, *text_start(joined(lines)), "row", WORKBOOK)
+    return Text(False, *text_start(joined(lines)), WORKBOOK)
 
 
 def _text(feed: str | None, blocks: Blocks) -> Text:
     if feed:
-        return Text(True, *text_start(joined(feed_lines(feed, blocks))), "record", feed)
+        return Text(True, *text_start(joined(feed_lines(feed, blocks))), feed)
     head, blocks = text_start(blocks)
     return Text(holds_records(head), head, blocks)
 

@@ -17,11 +17,12 @@ from swingd.config import InputSettings
 from swingd.events import Decoder, Event, Op, Rejected
 from swingd.events.decoder import FormatMapper
 from swingd.events.formats import link_fields
+from swingd.events.item_details import MISSING
 from swingd.events.mapping import FieldMap, parse_paths
 from swingd.events.native import native_reader, read_events
 from swingd.events.payload import Parsed, parse_payload
 from swingd.events.times import MAX_AHEAD_NS, SECOND_NS
-from swingd.history.chunks import IGNORED, MISSING, NOT_POSITIVE, HistoryChunk
+from swingd.history.chunks import IGNORED, NOT_POSITIVE, HistoryChunk
 from swingd.history.reading.clock import UNREADABLE
 from swingd.history.reading.context import FileContext
 from swingd.history.reading.tables import TableReader

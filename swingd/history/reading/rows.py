@@ -1,7 +1,7 @@
 """Splits lines into rows, where quotes may be out of order."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -34,15 +34,7 @@ def split_rows(
             if '\\"' in lines[at] and (not quoted or width not in (None, len(quoted))):
                 escaped = _quoted_row(lines, following, separator, "\\")  # as Spark writes
                 quoted, taken = escaped if escaped[0] else (quoted, taken)
-            if quoted and taken > 1:
-                is_doubtful = taken > _USUAL_LINES_IN_A_FIELD or is_plain()
-                if width not in (None, len(quoted)) or (
-                    is_doubtful and _are_rows(lines[at : at + taken], separator, quoted)
-                ):
-                    quoted = None
-            elif quoted and len(row) == width != len(quoted) and separator not in _IN_PROSE:
-                quoted = None  # two stray quotes would join its fields
-            if quoted:
+            if quoted and not _is_stray(quoted, lines[at : at + taken], separator, width, is_plain):
                 row, used = quoted, taken
             else:
                 row = [_unquoted(cell) for cell in row]
@@ -50,6 +42,23 @@ def split_rows(
                     reach = _USUAL_LINES_IN_A_FIELD
         yield row, used
         at += used
+
+
+def _is_stray(
+    quoted: list[str],
+    lines: list[str],
+    separator: str,
+    width: int | None,
+    is_plain: Callable[[], bool],
+) -> bool:
+    """Whether the quotes that make one row of these lines are in order only by chance."""
+    is_misfit = width not in (None, len(quoted))
+    if len(lines) == 1:  # two stray quotes would join its fields
+        return is_misfit and separator not in _IN_PROSE and lines[0].count(separator) + 1 == width
+    if is_misfit:
+        return True
+    is_doubtful = len(lines) > _USUAL_LINES_IN_A_FIELD or is_plain()
+    return is_doubtful and _are_rows(lines, separator, quoted)
 
 
 def may_be_unquoted(lines: Sequence[str], separator: str) -> bool:

@@ -23,11 +23,11 @@ from swingd.events.event import (
     too_many_edges,
 )
 from swingd.events.formats import configured_fields
+from swingd.events.item_details import MISSING
 from swingd.events.lists import split_items
 from swingd.events.mapping import TypeTable, is_positive
 from swingd.history.chunks import (
     IGNORED,
-    MISSING,
     NOT_POSITIVE,
     REPEATED_HEADER,
     HistoryChunk,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, Generic, TypeVar
 
@@ -29,7 +29,7 @@ from swingd.history.reading.parts import (
     parts_in_archive,
     parts_in_folder,
 )
-from swingd.text import shown
+from swingd.text import shown, shown_first
 
 Contexts = Sequence[FileContext]  # one for each mapping. They agree on how to unpack a file
 _Read = TypeVar("_Read")
@@ -44,10 +44,6 @@ def errors_named(name: str) -> Iterator[None]:
         raise type(error)(
             str(error) if f" {name}: " in str(error) else f"{name}: {error}"
         ) from None
-
-
-def _listing(names: Iterable[str]) -> str:
-    return ", ".join(map(shown, islice(names, _LISTED_SHEETS)))
 
 
 class Walk(Generic[_Read]):
@@ -132,8 +128,8 @@ class Walk(Generic[_Read]):
         )
         if len(widths) > 1:
             flag = "--parts 'FILE.xlsx/SHEET'" if self._contexts[0].in_parts else "--parts"
-            remedy = f"To choose among the sheets {_listing(widths)}, pass {flag}"
-            return self._parts(sheets, remedy)
+            listed = shown_first(widths, _LISTED_SHEETS)
+            return self._parts(sheets, f"To choose among the sheets {listed}, pass {flag}")
         return chain.from_iterable(results for _, results in sheets)
 
     def _chosen_sheets(self, widths: Mapping[str, int]) -> list[str]:
@@ -143,10 +139,12 @@ class Walk(Generic[_Read]):
         if pattern:
             if chosen := [name for name in widths if fnmatchcase(name, pattern)]:
                 return chosen
-            raise UsageError(f"no sheet fits --parts {pattern}; it has {_listing(widths)}")
+            listed = shown_first(widths, _LISTED_SHEETS)
+            raise UsageError(f"no sheet fits --parts {pattern}; it has {listed}")
         tables = [name for name in widths if widths[name] > 1] or list(widths)
         if prose := [name for name in widths if name not in tables]:
-            first.note(f"its sheets of one column are passed over: {_listing(prose)}")
+            listed = shown_first(prose, _LISTED_SHEETS)
+            first.note(f"its sheets of one column are passed over: {listed}")
         return tables
 
     def _sheet(self, lines: Blocks) -> Iterator[_Read]:

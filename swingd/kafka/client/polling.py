@@ -25,7 +25,7 @@ class Hole(NamedTuple):
     missing: int
 
 
-def _warn_of(batch: BatchTooLarge) -> None:
+def warn_of(batch: BatchTooLarge) -> None:
     log.warning("%s, and is passed over", batch)
 
 
@@ -36,7 +36,7 @@ class Poller:
         self,
         consumer: Any,
         most_batch_bytes: int = MOST_BATCH_BYTES,
-        pass_over: Callable[[BatchTooLarge], None] = _warn_of,
+        pass_over: Callable[[BatchTooLarge], None] = warn_of,
     ) -> None:
         """`pass_over` hears of a batch that is too large to read, and may raise to stay at it."""
         self._expansion, self._pass_over = Expansion(most_batch_bytes), pass_over

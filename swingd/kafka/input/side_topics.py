@@ -12,10 +12,9 @@ from swingd.errors import SwingdError
 from swingd.events import Event, Rejected, feed
 from swingd.events.catalog import CatalogMapper
 from swingd.kafka.client import outputs
-from swingd.kafka.client.cluster import Cluster, log_reader, open_client
+from swingd.kafka.client.cluster import Cluster, open_client
 from swingd.kafka.client.faults import not_retried
-from swingd.kafka.client.polling import Poller
-from swingd.kafka.client.spans import records_in
+from swingd.kafka.client.newest import last_records
 from swingd.kafka.input.decoding import decoded
 
 _PATIENCE_S = 30
@@ -70,15 +69,8 @@ def catalog_events(settings: Settings, is_unwanted: Callable[[str], bool]) -> It
     decoder, now_ns = mapper.decoder(settings.input), time.time_ns()
     with not_retried(), Cluster.connected(settings.kafka) as cluster:
         topics = cluster.topics([settings.catalog.topic or ""]).values()
-        partitions = [at for topic in topics for at in topic.each_partition()]
-        if not partitions:
-            return
-        starts, ends = cluster.offsets(partitions, "start"), cluster.offsets(partitions, "stable")
-        spans = {at: range(starts[at], ends[at]) for at in partitions}
-        with log_reader(settings.kafka, fetch_max_wait_ms=100) as consumer:
-            poller = Poller(consumer, settings.input.max_batch_mib << 20)
-            for _, record in records_in(poller, spans):
-                is_feeds = feed.is_from_feed(record.headers)
-                if not (is_feeds and is_unwanted((record.key or b"").decode(errors="replace"))):
-                    with suppress(Rejected):
-                        yield from decoded(decoder, record, record.timestamp * 10**6, now_ns)
+        for record in last_records(cluster, settings, topics) if topics else ():
+            is_feeds = feed.is_from_feed(record.headers)
+            if not (is_feeds and is_unwanted((record.key or b"").decode(errors="replace"))):
+                with suppress(Rejected):
+                    yield from decoded(decoder, record, record.timestamp * 10**6, now_ns)
