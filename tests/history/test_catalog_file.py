@@ -90,7 +90,7 @@ def test_a_cell_is_kept_as_it_was_written(read, content, title):
         ('{"sku": "A"}\nnull\n', {}, "line 2: the record is not a JSON object"),
         ('{"sku": "A"}\n', {"delimiter": ","}, "--delimiter does not apply to JSON Lines"),
         (parquet(sku=["A"])[:-20], {}, "cannot read it as Parquet"),
-        (b"Obj\x01 and so on", {}, "Avro"),
+        (b"Obj\x01 and so on", {}, "cannot read it as Avro"),
     ],
     ids=short,
 )
