@@ -3,6 +3,7 @@
 Importing the largest takes minutes. If `SWINGD_BENCH_CACHE` names a folder, they are kept there.
 """
 
+import functools
 import os
 import shutil
 import time
@@ -16,7 +17,6 @@ import pyarrow.parquet
 
 from benchmarks import harness
 
-EDGES_A_USER, EDGES_AN_ITEM = 20, 100
 HELD_OUT = 200_000
 _YEAR_S = 365 * 86_400
 _CHUNK_EDGES = 10**6
@@ -31,18 +31,39 @@ _LEAD_IN_MS = 300_000  # longer than 97% of visits
 Edge = tuple[str, str] | tuple[str, str, int]  # user, item, and perhaps the time in ms
 
 
+@dataclass(frozen=True)
+class Shape:
+    name: str
+    edges_a_user: float
+    edges_an_item: float
+    has_times: bool = True
+
+    def users(self, edges: int) -> int:
+        return int(edges / self.edges_a_user)
+
+    def items(self, edges: int) -> int:
+        return round(edges / self.edges_an_item)
+
+
+SHOP = Shape("generated", 20, 100)
+LONG_ROWS = Shape("long-rows", 104, 100)
+# The paper's largest graph has 1.1 billion edges, 10.5 million users and 2.8 million items.
+MAG = Shape("mag", 1100 / 10.5, 1100 / 2.8, has_times=False)
+
+
 def _ids(prefix: str, numbers: np.ndarray) -> pa.Array:
     digits = pc.utf8_lpad(pa.array(numbers).cast(pa.string()), 8, "0")
     return pc.binary_join_element_wise(prefix, digits, "")
 
 
-def _numbers_by_rank(edges: int) -> np.ndarray:
-    return np.random.default_rng(1).permutation(edges // EDGES_AN_ITEM)
+@functools.cache
+def _numbers_by_rank(edges: int, shape: Shape) -> np.ndarray:
+    return np.random.default_rng(1).permutation(shape.items(edges))
 
 
-def item_of_rank(edges: int, rank: int) -> str:
+def item_of_rank(edges: int, rank: int, shape: Shape = SHOP) -> str:
     """Rank 1 is the most popular."""
-    return f"sku-{_numbers_by_rank(edges)[rank - 1]:08}"
+    return f"sku-{_numbers_by_rank(edges, shape)[rank - 1]:08}"
 
 
 def _cut_into_visits(
@@ -65,22 +86,24 @@ def _in_visits(owners: np.ndarray, times: np.ndarray, generator: np.random.Gener
     return moved
 
 
-def write_log(file: Path, edges: int, span_s: int = _YEAR_S) -> pa.Table:
-    """Writes distinct edges, shuffled, and timed to the millisecond in visits over the span that
-    ends now. Gives `HELD_OUT` more of the same graph, shuffled too.
+def write_log(file: Path, edges: int, span_s: int = _YEAR_S, shape: Shape = SHOP) -> pa.Table:
+    """Writes distinct edges, in shuffled pieces of a million that share no user. Any times are to
+    the millisecond, in visits over the span that ends now. Gives `HELD_OUT` more of the same
+    graph, shuffled too.
 
     An item's degree falls as its rank to the power 0.8, and users' degrees follow Pareto's law.
     Ids are 12 and 13 characters long.
     """
     generator, chunks = np.random.default_rng(0), edges // _CHUNK_EDGES
-    items, users = edges // EDGES_AN_ITEM, _CHUNK_EDGES // EDGES_A_USER
+    items, users = shape.items(edges), shape.users(_CHUNK_EDGES)
     by_rank = np.cumsum(np.arange(1, items + 1) ** -0.8)
-    numbers, now_ms, held_out = _numbers_by_rank(edges), int(time.time() * 1000), []
+    numbers, now_ms, held_out = _numbers_by_rank(edges, shape), int(time.time() * 1000), []
+    schema = _SCHEMA if shape.has_times else _SCHEMA.remove(2)
 
     def draw(cumulative: np.ndarray, count: int) -> np.ndarray:
         return np.searchsorted(cumulative, generator.random(count) * cumulative[-1])
 
-    with pyarrow.parquet.ParquetWriter(file, _SCHEMA) as writer:
+    with pyarrow.parquet.ParquetWriter(file, schema) as writer:
         for chunk in range(chunks):
             by_user = np.cumsum(1 + generator.pareto(2, users).clip(max=500))
             pairs = np.empty(0, np.int64)
@@ -89,10 +112,11 @@ def write_log(file: Path, edges: int, span_s: int = _YEAR_S) -> pa.Table:
                 pairs.sort()
                 pairs = pairs[np.append(True, pairs[1:] != pairs[:-1])]
             owners, ranks = np.divmod(generator.permutation(pairs), items)
-            times = now_ms - generator.integers(1, span_s * 1000, len(pairs))
-            times = _in_visits(owners, times, np.random.default_rng([2, chunk]))
-            columns = [_ids("user-", owners + chunk * users), _ids("sku-", numbers[ranks]), times]
-            table = pa.table(columns, schema=_SCHEMA)
+            columns = [_ids("user-", owners + chunk * users), _ids("sku-", numbers[ranks])]
+            if shape.has_times:
+                times = now_ms - generator.integers(1, span_s * 1000, len(pairs))
+                columns.append(_in_visits(owners, times, np.random.default_rng([2, chunk])))
+            table = pa.table(columns, schema=schema)
             writer.write_table(table[:_CHUNK_EDGES])
             held_out.append(table.take(np.arange(_CHUNK_EDGES, len(table))))
     joined = pa.concat_tables(held_out)
@@ -145,9 +169,9 @@ class Imported:
         return list(zip(*table.to_pydict().values(), strict=True))
 
 
-def import_into(folder: Path, edges: int, span_s: int = _YEAR_S) -> Imported:
+def import_into(folder: Path, edges: int, span_s: int = _YEAR_S, shape: Shape = SHOP) -> Imported:
     (history := folder / "history").mkdir(parents=True)
-    held_out = write_log(log := history / "log.parquet", edges, span_s)
+    held_out = write_log(log := history / "log.parquet", edges, span_s, shape)
     under_way, visits = _visits(log, held_out)
     pyarrow.parquet.write_table(under_way, history / "under-way.parquet")
     harness.timed_import(history, folder / "state")
@@ -157,9 +181,13 @@ def import_into(folder: Path, edges: int, span_s: int = _YEAR_S) -> Imported:
     return Imported(folder)
 
 
-def imported(edges: int) -> Imported:
-    folder = Path(os.environ.get("SWINGD_BENCH_CACHE") or harness.scratch(), f"generated-{edges}")
+def folder_of(edges: int, shape: Shape) -> Path:
+    return Path(os.environ.get("SWINGD_BENCH_CACHE") or harness.scratch(), f"{shape.name}-{edges}")
+
+
+def imported(edges: int, shape: Shape = SHOP) -> Imported:
+    folder = folder_of(edges, shape)
     if (folder / "visits.parquet").exists():  # which is written last
         return Imported(folder)
     shutil.rmtree(folder, ignore_errors=True)
-    return import_into(folder, edges)
+    return import_into(folder, edges, shape=shape)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from swingd.engine.engine import Engine
 from swingd.engine.graph import InputGraph
+from swingd.engine.stored_scores import StoredScores
 from swingd.flow.background import spawn
 from swingd.store import Folder
 from swingd.store.checkpoints import Checkpoints
@@ -27,6 +28,7 @@ class Maintenance:
         self._too_old_logged, self._too_old_log_at_s = dict.fromkeys(engine.graphs, 0), 0.0
         self._purge: Future[None] | None = None
         self._purge_began_ms = 0
+        self._erasing: list[StoredScores] = []
         self._deleted_before_purge: dict[InputGraph, int] = {}  # empty unless it is of users
         layout = self._store.layout()
         self._has_dropped = bool(layout.dropped_indexes or layout.dropped_graphs)
@@ -64,7 +66,7 @@ class Maintenance:
             is_due = 0 < self._deleted_at_ms() <= self._engine.clock() // 10**6 - PURGE_AFTER_MS
             if is_due or self._has_dropped:
                 self._begin_purge(users=is_due)
-        elif self._purge.done():
+        elif self._purge.done() and not self._is_erasing_scores():
             self._end_purge(self._purge)
 
     def _begin_purge(self, users: bool) -> Future[None]:
@@ -72,9 +74,17 @@ class Maintenance:
         self._purge_began_ms = self._engine.clock() // 10**6
         graphs = [graph for graph in self._engine.graphs if users and graph.deleted_at_ms]
         self._deleted_before_purge = {graph: graph.tally()["users_deleted"] for graph in graphs}
+        self._erasing = [
+            index.scores for index in self._engine.indexes if index.scores and index.graph in graphs
+        ]
+        for scores in self._erasing:
+            scores.renew()  # its log has the scores from before the deletions too
         layout, rows = self._store.layout(), [graph.rows for graph in graphs]
         self._purge = spawn("purge", lambda: self._store.purge(layout, rows))
         return self._purge
+
+    def _is_erasing_scores(self) -> bool:
+        return any(scores.has_old_records for scores in self._erasing)
 
     def _end_purge(self, purge: Future[None]) -> None:
         purge.result()
@@ -96,5 +106,8 @@ class Maintenance:
         if is_wanted and self._store.table.size_bytes() < _QUICK_PURGE_BYTES:
             if self._purge:
                 wait([self._purge])
-            self._end_purge(self._begin_purge(users=True))
+            purge = self._begin_purge(users=True)
+            while self._is_erasing_scores():
+                self._engine.commit()
+            self._end_purge(purge)
             self._engine.commit()

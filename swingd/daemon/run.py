@@ -25,6 +25,7 @@ from swingd.flow.protocols import Publisher, Source
 from swingd.kernels.live_types import RefreshOptions
 from swingd.store import Folder
 from swingd.store.checkpoints import Checkpoints
+from swingd.store.score_log import score_logs
 
 log = logging.getLogger(__name__)
 
@@ -78,6 +79,7 @@ def run_daemon(
                 refresh,
                 on_progress=on_progress,
                 checkpoint=checkpoints.take,
+                score_logs=score_logs(folder.scores, [plan.place.number for plan in plans]),
             )
         except _Stopped:
             return

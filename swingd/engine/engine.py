@@ -5,7 +5,7 @@ and crash it between any two calls.
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from swingd.engine.arrangement import IndexPlan
 from swingd.engine.catalog import Catalog
@@ -15,6 +15,7 @@ from swingd.engine.list_settings import spans_of
 from swingd.kernels._live import ScoringThreads
 from swingd.kernels.live_types import Limits, RefreshOptions, Spans
 from swingd.store import Store
+from swingd.store.score_log import ScoreLog
 
 _IN_ONE_PIECE = 2**62
 
@@ -33,7 +34,8 @@ class Engine:
     6. `index.acknowledge` stages them as published, and clears the marks of items not changed
        again. The next commit stores both, and needs no sync: losing it only repeats 3 to 6.
 
-    Kept scores are never stored. After a crash, each marked item gets a whole query.
+    Each commit first appends the changes of kept scores to a log, which is only a cache. After a
+    crash, a marked item's list comes from there, or else from a whole query.
     """
 
     def __init__(
@@ -45,6 +47,7 @@ class Engine:
         on_progress: Callable[[], None] = lambda: None,
         checkpoint: Callable[[int, str], None] = lambda edges, reason: None,
         limits: Limits | None = None,
+        score_logs: Mapping[int, ScoreLog] | None = None,  # by the index's number
     ) -> None:
         self.store, self.clock, self.catalog = store, clock, Catalog(store.catalog)
         refresh = refresh or RefreshOptions()
@@ -59,7 +62,10 @@ class Engine:
             if (number := plan.place.graph) not in graphs:
                 spans = spans_of(plan.list_settings)
                 graphs[number] = InputGraph(around, store.graph(number), spans, plan.has_owners)
-            self.indexes.append(Index(graphs[number], plan, self.threads, refresh, on_progress))
+            log = score_logs[plan.place.number] if score_logs else None
+            self.indexes.append(
+                Index(graphs[number], plan, self.threads, refresh, on_progress, log)
+            )
         self.graphs = list(graphs.values())
         # With several graphs, the catalog topic is read apart, so that none waits for another.
         self.catalog_input: InputGraph | None = None

@@ -9,11 +9,13 @@ from swingd.engine.auditor import Audit
 from swingd.engine.catalog import IndexRules
 from swingd.engine.graph import InputGraph
 from swingd.engine.list_settings import differences, rules_of, scoring_options
+from swingd.engine.stored_scores import StoredScores
 from swingd.engine.view import IndexView
 from swingd.kernels import _live
 from swingd.kernels.live_types import Durations, IndexSizes, OutgoingList, RefreshOptions, Work
 from swingd.store import Numbered, Output
 from swingd.store.meta import IndexMeta
+from swingd.store.score_log import ScoreLog
 from swingd.store.table import corrupt
 
 log = logging.getLogger(__name__)
@@ -47,8 +49,9 @@ class Index:
         threads: _live.ScoringThreads,
         refresh: RefreshOptions,
         on_progress: Callable[[], None],
+        score_log: ScoreLog | None,
     ) -> None:
-        """The graph's window applies, whatever the plan has."""
+        """The graph's window applies, whatever the plan has. Without a log, no score is stored."""
         self.name, self.label, self.graph = plan.name, plan.label, graph
         self.rows = rows = graph.store.index(plan.place.number)
         self._meta, list_settings = rows.meta(), plan.list_settings
@@ -61,13 +64,19 @@ class Index:
         rules.load(graph.catalog.rows, on_progress, self.label)
         graph.index_rules.append(rules)
         graph.catalog.index_rules.append(rules)
+        changed = outdated_by(plan, self._meta)
+        self.scores: StoredScores | None = None
+        if score_log:
+            kept = _live.KeptScores(self._native)
+            self.scores = StoredScores(kept, score_log, graph.limits, self.label)
+            is_expected = bool(self._meta.list_settings and graph.sizes().edges)
+            self.scores.load(self._meta.score_frame, bool(changed), is_expected, on_progress)
         self._held_levels: list[int] = rows.fact(_HELD_LEVELS) or []
         try:
             pages = rows.numbered(Numbered.STALE)
             self._native.load_marks(pages, self._held_levels, self._meta.resend)
         except (ValueError, OverflowError) as error:
             raise corrupt(graph.store.table.path, error) from None
-        changed = outdated_by(plan, self._meta)
         if changed:
             log.info("%severy list will be refreshed: %s", self.label, "; ".join(changed))
         if changed or not self._meta.list_settings:
@@ -81,6 +90,7 @@ class Index:
         if held != self._held_levels:
             self._held_levels = held
             self.rows.stage_fact(_HELD_LEVELS, held or None)
+        self._meta.score_frame = self.scores.write() if self.scores else 0
         self.rows.stage_meta(self._meta)
 
     # Scoring
@@ -93,8 +103,12 @@ class Index:
         self._meta.resend |= resend
         self.graph.store.must_sync = True
 
-    def mark_items(self, items: Sequence[bytes], resend: bool = False) -> None:
-        self._native.mark(self.graph.numbers_of(items), resend)
+    def mark_items(
+        self, items: Sequence[bytes], resend: bool = False, trust_scores: bool = False
+    ) -> None:
+        """Each gets a query, unless it has kept scores and those are trusted."""
+        mark = self._native.review if trust_scores else self._native.requery
+        mark(self.graph.numbers_of(items), resend)
         self._meta.resend |= resend and bool(items)
         self.graph.store.must_sync = True
 

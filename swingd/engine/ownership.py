@@ -151,7 +151,7 @@ class Ownership:
             if partition_of(key, count) == partition and _could_be_an_id(key)
         }
         self.index.rows.stage_lists(ours.items())
-        self.index.mark_items(list(ours))
+        self.index.mark_items(list(ours), trust_scores=True)
 
     def own(self, ends: Mapping[int, int]) -> None:
         """Start to publish to partitions whose records have all been adopted, up to these ends."""

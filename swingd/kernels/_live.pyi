@@ -126,7 +126,10 @@ class Index:
         """One state for each output partition."""
     def mark_partitions(self, chosen: Sequence[bool], resend: bool) -> None:
         """Make items stale. With `resend` their lists go out even if unchanged."""
-    def mark(self, numbers: Sequence[int], resend: bool) -> None: ...
+    def review(self, numbers: Sequence[int], resend: bool) -> None: ...
+    def requery(self, numbers: Sequence[int], resend: bool) -> None:
+        """As `review`, but their kept scores are dropped."""
+
     def pause(self, paused: bool) -> None: ...
     def run_here(self, count: int, in_pauses: Callable[[], None] | None) -> int:
         """Query up to `count` stale items on the calling thread.
@@ -148,6 +151,24 @@ class Index:
     def publish_latency(self) -> Durations: ...
     def query_times(self) -> dict[str, Durations]:
         """By arm."""
+
+class KeptScores:
+    """An index's kept lists, as records for the score log. See native/live/kept/kept_lists.hpp."""
+
+    def __init__(self, index: Index) -> None: ...
+    def replay(self, records: bytes) -> None:
+        """Raises ValueError on an unsound record."""
+
+    def drop_all(self) -> None: ...
+    def start_recording(self) -> None:
+        """Raises ValueError if the replayed lists do not fit the graph."""
+
+    def record_again(self, first: int, size: int) -> int | None:
+        """About so many bytes of whole lists. Gives the number to go on from, if any is left."""
+
+    def take_records(self) -> bytes: ...
+    def size(self) -> int:
+        """In bytes of memory."""
 
 @type_check_only
 class HeldItem(TypedDict):

@@ -122,6 +122,7 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
 
     cdef cppclass NativeRefresher "swingd::Refresher":
         void review(const vector[uint32_t]& items, bool resend) except +
+        void requery(const vector[uint32_t]& items, bool resend) except +
         void set_partitions(const Partitions& partitions) except +
         void pause(bool paused)
         void collect() except +
@@ -132,6 +133,16 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
         bool resending()
         double oldest_since_s()
         Histogram publish_latency()
+
+    cdef cppclass KeptLists:
+        void replay(string_view records) except +
+        void drop_all() except +
+        void start_recording() except +
+        uint32_t record_again(uint32_t first, size_t bytes) except +
+        string take_records()
+        size_t bytes()
+
+    const uint32_t kNone "swingd::kNone"
 
     cdef struct HeldItem:
         bool is_held
@@ -206,6 +217,7 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
 
     cdef cppclass NativeIndex "swingd::Index":
         NativeRefresher& refresher()
+        KeptLists& kept()
         QueryQueue& queue()
         NativeInquiries& inquiries()
         void load_rule_values(string_view id, vector[uint64_t] values) except +
@@ -232,7 +244,7 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
         NativeIndex* add_index(
             const ScoreOptions&, RefreshOptions, double tolerance, shared_ptr[NativeThreads]
         ) except +
-        void begin_bulk_load()
+        void begin_bulk_load() except +
         bool has_item(string_view id)
         vector[string] unknown_items(const vector[Event]& events) except +
         uint32_t wake_item(string_view id, int64_t hidden_at) except +

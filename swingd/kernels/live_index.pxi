@@ -97,8 +97,11 @@ cdef class Index:
         with nogil:
             self.index.mark_partitions(chosen, resend)
 
-    def mark(self, vector[uint32_t] numbers, bint resend):
+    def review(self, vector[uint32_t] numbers, bint resend):
         self.refresher.review(numbers, resend)
+
+    def requery(self, vector[uint32_t] numbers, bint resend):
+        self.refresher.requery(numbers, resend)
 
     def pause(self, bint paused):
         self.refresher.pause(paused)
@@ -175,6 +178,36 @@ cdef class Index:
             entry.first.decode(): durations(entry.second)
             for entry in self.index.queue().query_times()
         }
+
+
+cdef class KeptScores:
+    cdef Index owner
+    cdef KeptLists* kept
+
+    def __cinit__(self, Index index not None):
+        self.owner = index
+        self.kept = &index.index.kept()
+
+    def replay(self, bytes records not None):
+        cdef string_view given = view(records)
+        with nogil:
+            self.kept.replay(given)
+
+    def drop_all(self):
+        self.kept.drop_all()
+
+    def start_recording(self):
+        self.kept.start_recording()
+
+    def record_again(self, uint32_t first, size_t size):
+        first = self.kept.record_again(first, size)
+        return None if first == kNone else first
+
+    def take_records(self):
+        return self.kept.take_records()
+
+    def size(self):
+        return self.kept.bytes()
 
 
 cdef class Inquiries:

@@ -37,6 +37,10 @@ class Limits:
     # How long a level that has moved waits before it moves back. A move takes about 10 µs a user,
     # on a hub of 16,384 users with 13,000 lists that hold it.
     level_rest_a_user_s: float = 1e-3
+    # Of one file of the score log. Deleting one holds up the main loop for about 3 ms.
+    score_file_bytes: int = 16 << 20
+    # Of kept lists that a commit writes again while that log is renewed: about 2 ms of work.
+    renewed_bytes: int = 1 << 20
 
 
 class Spans(NamedTuple):

@@ -4,6 +4,7 @@ rocksdb/     the store, with a FORMAT file that is read before RocksDB touches a
 lock         held by the one process that may write
 worker       this folder's name in the consumer group
 status.json  what the running daemon last said of itself
+scores/      a cache of each index's kept scores; see score_log.py
 requests/    what other commands ask of the daemon
 checkpoints/ the store as it was before an expiry of most of the graph
 """
@@ -57,6 +58,7 @@ class Folder:
         self.path = path
         self.database = path / "rocksdb"
         self.requests = path / "requests"
+        self.scores = path / "scores"
         self.checkpoints = path / "checkpoints"
         self.status_file = path / "status.json"
         self._worker_file = path / "worker"
@@ -117,7 +119,7 @@ class Folder:
     def _hand_back(self, owner: os.stat_result) -> None:
         for file in (self.path / "lock", self.status_file, self._worker_file):
             _give(file, None, owner)
-        for top in (self.database, self.requests, self.checkpoints):
+        for top in (self.database, self.scores, self.requests, self.checkpoints):
             _give(top, None, owner)
             with suppress(FileNotFoundError):
                 for _, folders, files, descriptor in os.fwalk(top):

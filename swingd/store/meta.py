@@ -112,6 +112,7 @@ class IndexMeta:
     output: Output = field(default_factory=Output)
     resend: bool = False  # stale items must go out even if they equal their stored lists
     stock: str | None = None  # the availability that its lists go by; see `IndexRules`
+    score_frame: int = 0  # the last in the score log as of this commit, or 0 if none is
 
     def encode(self) -> dict[str, Any]:
         output = _renamed(vars(self.output), _STORED_NAMES)
@@ -120,7 +121,8 @@ class IndexMeta:
     @classmethod
     def decode(cls, row: dict[str, Any]) -> "IndexMeta":
         output = Output(**_renamed(row["output"], _FIELD_NAMES))
-        return cls(row["recipe"], output, row["resend"], row.get("stock"))
+        stock, score_frame = row.get("stock"), row.get("score_frame", 0)
+        return cls(row["recipe"], output, row["resend"], stock, score_frame)
 
 
 @dataclass(frozen=True)

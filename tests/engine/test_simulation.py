@@ -7,6 +7,8 @@ Each kind comes again with nearness, and then has repeats, equal times and very 
 Yet others have several indexes on two graphs, one of which is of orders that have owners. Each
 worker adds one index and drops another, at a restart of its own.
 
+Kept scores come back from their log at most restarts. At the others it is damaged in some way.
+
 Events land wherever a query lets them in. Some seeds run scoring threads for that, and they replay
 their steps but not their timing.
 
@@ -31,7 +33,7 @@ from swingd.errors import SwingdError
 from swingd.events import Op
 from swingd.kernels.live_types import Limits, RefreshOptions
 from swingd.store import Positions, Store, TopicPosition
-from swingd.store.table import Table
+from tests.support.faults import FaultyLogs, FaultyTable
 from tests.support.reference import (
     EPOCH,
     SECOND,
@@ -73,30 +75,6 @@ def crowd_events(rng, timed):
     if timed:
         return [(*edge, EPOCH + rng.randrange(1000, 1030) * SECOND) for *edge, _ in events]
     return events
-
-
-class FaultyTable(Table):
-    """Its writes can fail, before or after they land, and a power cut undoes unsynced ones."""
-
-    def reset(self, rng):
-        self.rng, self.failing, self._undo = rng, False, []
-        super().write({key: None for key, _ in self.scan(b"")}, False)
-        Store(self, is_new=True).commit(sync=True)
-
-    def write(self, rows, sync):
-        fails = self.failing and self.rng.random() < 0.03
-        if not fails or self.rng.random() < 0.5:
-            self._undo.append(dict(zip(rows, self.get(list(rows)), strict=True)))
-            super().write(rows, False)
-        if fails:
-            raise SwingdError("a write failed")
-        if sync:
-            self._undo.clear()
-
-    def cut_power(self):
-        for _ in range(self.rng.randint(0, len(self._undo))):
-            super().write(self._undo.pop(), False)
-        self._undo.clear()
 
 
 def as_orders(events):
@@ -157,6 +135,7 @@ class Worker:
         self.world, self.rng, self.table, self.shares = world, world.rng, table, shares
         self.engine, self.dropped = None, []
         table.reset(self.rng)
+        self.logs = FaultyLogs(table, world.totals)
         self.restart()
 
     def stop(self):
@@ -174,7 +153,9 @@ class Worker:
             f"index.{name}.{each}" for name in self.shares for each in world.topics[name].overrides
         ]
         plans = arrange(store, load_settings(None, overrides, {}), self.dropped)
-        self.engine = Engine(store, plans, world.refresh, limits=world.limits)
+        logs = self.logs.open([plan.place.number for plan in plans])
+        self.engine = Engine(store, plans, world.refresh, limits=world.limits, score_logs=logs)
+        world.totals["lists_restored"] += sum(ix.sizes().kept_lists for ix in self.engine.indexes)
         if world.has_threads:
             self.engine.threads.start()
         self.lanes = [Lane(self, index) for index in self.engine.indexes]
@@ -343,12 +324,15 @@ class World:
         if several:
             self.limits = replace(self.limits, step_edges=rng.choice([3, 100_000]))
             self.draw_more_indexes(wide)
+        self.limits = replace(
+            self.limits, score_file_bytes=rng.choice([1, 300, 10_000]), renewed_bytes=1
+        )
         self.has_threads = wide and seed % 4 == 0
         # At times there is room for only some kept lists, or none.
         self.refresh = RefreshOptions(
             threads=2, least_kept_bytes=rng.choice([0, 1000] + [1 << 20] * 6)
         )
-        # A crash empties the kept lists, so a wide world has fewer.
+        # A crash may empty the kept lists, so a wide world has fewer.
         self.fault_chance, self.check_chance = (0.03, 0.04) if wide else (0.15, 0.2)
         self.most_at_once = 12 if wide else 5
         self.unsent = events + rng.sample(events, 10)
@@ -476,7 +460,7 @@ def test_any_run_of_crashes_and_lost_messages_ends_at_a_rebuild(tmp_path, seeds)
                 for worker in world.workers:
                     worker.stop()
             totals += world.totals
-    wanted = ["events_within_queries", "lists_audited"]
+    wanted = ["events_within_queries", "lists_audited", "lists_restored", "logs_damaged"]
     kind = seeds.start % TIMED
     if seeds.start >= SEVERAL:
         wanted += ["indexes_added", "lists_of_orders"]

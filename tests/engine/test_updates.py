@@ -126,7 +126,7 @@ def test_hiding_and_showing_touch_only_the_lists_that_hold_the_item_or_would(rig
     rig.start("swing.k=3").settle(events)
     holders = {item for item, ranked in rig.lists.items() if "i3" in dict(ranked)}
     if not kept:
-        rig.start("swing.k=3").maintenance.tick()
+        rig.start_cold("swing.k=3").maintenance.tick()
     queries, sent = queries_during(rig, hide := [event(Op.HIDE_ITEM, item="i3")])
     assert set(sent) == holders
     assert 0 < len(holders) < len(rig.lists) / 2

@@ -1,5 +1,6 @@
 """The engine on real RocksDB, driven step by step with no threads."""
 
+import shutil
 from collections import defaultdict
 from contextlib import ExitStack
 
@@ -14,6 +15,7 @@ from swingd.engine.ownership import Ownership
 from swingd.kernels.live_types import RefreshOptions
 from swingd.store import Folder
 from swingd.store.checkpoints import Checkpoints
+from swingd.store.score_log import score_logs
 from tests.support.reference import EPOCH, SECOND, lists_of
 
 
@@ -37,18 +39,24 @@ class Rig:
         settings = load_settings(None, overrides, {})
         keep = settings.store.keep_checkpoints
         checkpoints = Checkpoints(self.folder, self.store, keep, self._clock)
+        plans = arrange(self.store, settings, dropped)
         self.engine = Engine(
             self.store,
-            arrange(self.store, settings, dropped),
+            plans,
             RefreshOptions(**refresh),
             self._clock,
             checkpoint=checkpoints.take,
             limits=self.limits,
+            score_logs=score_logs(self.folder.scores, [plan.place.number for plan in plans]),
         )
         for index in self.engine.indexes:
             Ownership(self.engine, index).own_file()
         self.maintenance = Maintenance(self.folder, self.engine, checkpoints)
         return self
+
+    def start_cold(self, *overrides, **refresh):
+        shutil.rmtree(self.folder.scores)
+        return self.start(*overrides, **refresh)
 
     def _clock(self):
         return self.now_ns

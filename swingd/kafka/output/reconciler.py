@@ -149,7 +149,7 @@ class Reconciler:
             stored = self._ownership.index.rows.scan_lists()
             items = (item for item, _ in chain(evidence.lists.items(), stored))
             ours = (item for item in items if partition_of(item, count) in partitions)
-            self._ownership.index.mark_items(list(islice(ours, 1)), resend=True)
+            self._ownership.index.mark_items(list(islice(ours, 1)), resend=True, trust_scores=True)
 
 
 def _fence_departed(cluster: Cluster, settings: Settings, found: group.Survey) -> None:

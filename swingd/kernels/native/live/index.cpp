@@ -78,7 +78,7 @@ void Index::load_held_levels(const std::vector<ItemId>& items) {
     while (!holders.empty()) {
         stale.push_back(holders.pop());
     }
-    refresher_.review(stale);
+    refresher_.requery(stale);
 }
 
 std::vector<StoredRow> Index::take_pages() {
@@ -231,8 +231,7 @@ void Index::renumber(const std::vector<ItemId>& order, const std::vector<ItemId>
 void Index::mark_partitions(const std::vector<bool>& chosen, bool resend) {
     std::vector<ItemId> items;
     for (ItemId item = 0; item < graph_.items().limit(); ++item) {
-        if (graph_.items().holds(item) &&
-            chosen.at(refresher_.partitions().number_of(refresher_.hash_of(item)))) {
+        if (graph_.items().holds(item) && chosen.at(refresher_.partitions.number_of(item))) {
             items.push_back(item);
         }
     }
@@ -243,7 +242,7 @@ std::vector<OutgoingList> Index::take_lists(size_t limit) {
     const int64_t now_ms = epoch_ms();
     std::vector<OutgoingList> lists;
     for (const auto& [item, list] : refresher_.take(limit)) {
-        const uint32_t partition = refresher_.partitions().number_of(refresher_.hash_of(item));
+        const uint32_t partition = refresher_.partitions.number_of(item);
         lists.push_back(
             {item, partition, std::string(id_of(item)), encode_record(graph_, item, list, now_ms)});
     }

@@ -72,6 +72,7 @@ public:
     Work work() const;
 
     Refresher& refresher() { return refresher_; }
+    KeptLists& kept() { return refresher_.keeper.kept; }
     QueryQueue& queue() { return refresher_.queue; }
     Inquiries& inquiries() { return inquiries_; }
 

@@ -149,7 +149,7 @@ std::vector<std::pair<ItemId, std::string>> Inquiries::begin_audit(ItemId first,
     audit_releases_ = releases_.count();
     for (ItemId item = first; item < graph_.items().limit() && chosen.size() < count; ++item) {
         if ((graph_.degree(item) > hub_users_) == hubs && graph_.items().holds(item) &&
-            !refresher_.marks.has(item) && refresher_.owns(item)) {
+            !refresher_.marks.has(item) && refresher_.partitions.owns(item)) {
             chosen.emplace_back(item, graph_.items().text(item));
             audited_.push_back({item, chosen.back().second, {}});
             graph_.users_of(item).copy_to(audited_.back().snapshot.users);

@@ -15,6 +15,13 @@ Index* LiveGraph::add_index(const ScoreOptions& options, RefreshOptions refresh,
                                   tolerance, std::move(threads));
 }
 
+void LiveGraph::begin_bulk_load() {
+    writer_.is_bulk_load = true;
+    for (Index& index : indexes_) {
+        index.kept().drop_all();
+    }
+}
+
 std::vector<Digest> LiveGraph::wanted_removals(const std::vector<Event>& events) const {
     std::vector<Digest> keys;
     for (const Event& event : events) {

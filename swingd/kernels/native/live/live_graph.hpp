@@ -51,7 +51,7 @@ public:
     // After loading, and between batches. It lasts as long as the graph, and has no stale item yet.
     Index* add_index(const ScoreOptions& options, RefreshOptions refresh, double tolerance,
                      std::shared_ptr<ScoringThreads> threads);
-    void begin_bulk_load() { writer_.is_bulk_load = true; }  // nothing can be scored afterwards
+    void begin_bulk_load();  // nothing can be scored afterwards
 
     bool has_item(std::string_view id) const { return graph_.items().find(id) != kNone; }
     std::vector<std::string> unknown_items(const std::vector<Event>& events) const;

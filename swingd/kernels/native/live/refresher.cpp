@@ -15,7 +15,8 @@ constexpr double kMostTimeOverCpu = 3;
 Refresher::Refresher(const Graph& graph, const ItemReleases& releases, const ScoreOptions& options,
                      const RefreshOptions& refresh, double tolerance,
                      std::shared_ptr<ScoringThreads> threads)
-    : keeper(graph, options, refresh),
+    : partitions(graph),
+      keeper(graph, options, refresh),
       updater(graph, keeper, options, refresh),
       sent(graph, releases, options.k, tolerance),
       outgoing(sent, releases, marks),
@@ -24,7 +25,8 @@ Refresher::Refresher(const Graph& graph, const ItemReleases& releases, const Sco
       releases_(releases),
       k_(options.k),
       refresh_(refresh),
-      sharer_(queue.threads().update_shares.join()) {
+      sharer_(queue.threads().update_shares.join()),
+      due_(marks) {
     give_orders();
 }
 
@@ -42,9 +44,17 @@ void Refresher::pause(bool paused) {
 
 void Refresher::mark(Schedule& schedule, ItemId item, float drift, const Staleness& staleness) {
     keeper.kept.drop(item);
-    const uint32_t hash = schedule.stale(item) ? schedule.hash(item) : hash_of(item);
+    const uint32_t hash = schedule.stale(item) ? schedule.hash(item) : partitions.hash_of(item);
     schedule.mark(item, hash, static_cast<uint32_t>(graph_.users_of(item).size()), drift,
                   staleness);
+}
+
+void Refresher::doubt(Schedule& schedule, ItemId item, float drift, const Staleness& staleness) {
+    if (keeper.kept.find(item) != nullptr) {
+        due_.add(item, staleness, partitions.owns(item));
+    } else {
+        mark(schedule, item, drift, staleness);
+    }
 }
 
 float Refresher::review_drift(ItemId item) const {
@@ -69,21 +79,39 @@ bool Refresher::withdraws_any(const GraphChanges& changes) const {
            std::any_of(changes.users_lost.begin(), changes.users_lost.end(), deleted);
 }
 
-void Refresher::offer_kept(ItemId item, const Staleness& staleness, std::vector<Mark>& unsendable) {
+// False if it has lost its place in memory.
+bool Refresher::offer_kept(ItemId item, const Staleness& staleness) {
     const KeptList* kept = keeper.kept.find(item);
-    if (kept == nullptr) {  // it has just lost its place in memory
-        unsendable.push_back({item, 1});
-        return;
+    if (kept == nullptr) {
+        return false;
     }
     kept->copy_best(list_.neighbors);
     list_.exact = kept->exact();
-    if (outgoing.suppresses(item, list_)) {
-        return;
+    if (!staleness.resend && outgoing.suppresses(item, list_)) {
+        return true;
     }
-    if (owns(item)) {
+    if (partitions.owns(item)) {
         outgoing.offer(item, list_, staleness, false);
     } else {
-        unsendable.push_back({item, 1});
+        due_.add(item, staleness, false);
+    }
+    return true;
+}
+
+// Half of the room for lists is left to the results of queries.
+void Refresher::offer_due() {
+    const size_t room = queue.most_busy() / 2;
+    Outgoing::StaleItems unkept;
+    size_t offered = 0;
+    for (; offered < room && outgoing.held() < room && due_.has_owned(); ++offered) {
+        const auto [item, staleness] = due_.take_owned();
+        if (!offer_kept(item, staleness)) {
+            unkept.emplace_back(item, staleness);
+        }
+    }
+    if (offered != 0) {
+        mark_again(unkept);
+        queue.threads().wake();
     }
 }
 
@@ -97,7 +125,9 @@ void Refresher::follow(const GraphChanges& changes) {
     ListKeeper::Outcome outcome = keeper.finish_batch(threads);
     const Staleness staleness{changes.read_at_s, true, false};
     for (const ItemId item : outcome.updated) {
-        offer_kept(item, staleness, outcome.marks);
+        if (!offer_kept(item, staleness)) {
+            outcome.marks.push_back({item, 1});
+        }
     }
     for (const ScoreChange& change : outcome.target_changes) {
         if (const float drift = target_drift(change); drift > 0) {
@@ -139,49 +169,60 @@ void Refresher::review(const std::vector<ItemId>& items, bool resend) {
             sent.forget(item);
             Staleness own = staleness;
             own.resend |= outgoing.drop(item).value_or(staleness).resend;
-            mark(schedule, item, review_drift(item), own);
+            doubt(schedule, item, review_drift(item), own);
         }
     });
     give_orders();
+}
+
+void Refresher::requery(const std::vector<ItemId>& items, bool resend) {
+    for (const ItemId item : items) {
+        keeper.kept.drop(item);
+    }
+    review(items, resend);
 }
 
 void Refresher::mark_again(const Outgoing::StaleItems& stale) {
     queue.edit([&](Schedule& schedule) {
         for (const auto& [item, staleness] : stale) {
             const Staleness joined = outgoing.drop(item).value_or(staleness).joined(staleness);
-            mark(schedule, item, 1, joined);
+            doubt(schedule, item, 1, joined);
             schedule.note_old_marks();
         }
     });
     give_orders();
 }
 
-void Refresher::set_partitions(const Partitions& partitions) {
-    bool lost_any = partitions.states.size() != partitions_.states.size();
-    bool any_foreign = false;
-    for (size_t at = 0; at < partitions.states.size(); ++at) {
-        const PartitionState state = partitions.states[at];
-        lost_any = lost_any || (partitions_.states[at] == PartitionState::kOwned &&
-                                state != PartitionState::kOwned);
-        any_foreign |= state == PartitionState::kForeign;
+void Refresher::set_partitions(const Partitions& next) {
+    const std::vector<PartitionState>& states = partitions.all().states;
+    bool lost_any = next.states.size() != states.size();
+    for (size_t at = 0; !lost_any && at < states.size(); ++at) {
+        lost_any =
+            states[at] == PartitionState::kOwned && next.states[at] != PartitionState::kOwned;
     }
-    partitions_ = partitions;
+    partitions.set(next);
     next_to_learn_ = 0;
-    queue.edit([&](Schedule& schedule) { schedule.set_partitions(partitions); });
+    queue.edit([&](Schedule& schedule) { schedule.set_partitions(next); });
+    for (ItemId item = 0; partitions.has_foreign() && item < graph_.items().limit(); ++item) {
+        if (graph_.items().holds(item) && partitions.is_foreign(item)) {
+            keeper.kept.drop(item);
+            sent.forget(item);
+        }
+    }
+    for (const auto& [item, staleness] : due_.take_all()) {
+        if (!partitions.is_foreign(item)) {
+            due_.add(item, staleness, partitions.owns(item));
+        }
+    }
     // Another worker may publish newer lists before this one is back, so none made earlier may go.
     if (lost_any) {
         ++orders_.epoch;
         mark_again(outgoing.waiting());
     }
-    for (ItemId item = 0; any_foreign && item < graph_.items().limit(); ++item) {
-        if (partitions_.state_of(hash_of(item)) == PartitionState::kForeign) {
-            keeper.kept.drop(item);
-            sent.forget(item);
-        }
-    }
 }
 
 void Refresher::collect() {
+    offer_due();
     const std::deque<QueryResult> results = queue.take_results();
     for (const QueryResult& result : results) {
         settle(result);
@@ -277,7 +318,7 @@ std::vector<ItemId> Refresher::wanted_lists(size_t more) {
     for (; more != 0 && next_to_learn_ < graph_.items().limit(); ++next_to_learn_) {
         const ItemId item = next_to_learn_;
         if (graph_.items().holds(item) && !sent.knows(item) && !outgoing.is_on_its_way(item) &&
-            owns(item)) {
+            partitions.owns(item)) {
             items.push_back(item);
             --more;
         }
@@ -312,6 +353,7 @@ void Refresher::abandon() { mark_again(outgoing.abandon()); }
 void Refresher::note_release(ItemId item) {
     keeper.kept.drop(item);
     sent.forget(item);
+    partitions.forget(item);
     queue.set_effort(item, 0);
 }
 
@@ -327,13 +369,15 @@ void Refresher::forget_released() {
             outdated.push_back(item);
         }
     }
-    review(outdated);
+    requery(outdated);
 }
 
 void Refresher::forget_all() {
     collect();
+    keeper.kept.drop_all();
+    due_.take_all();
+    partitions.forget_all();
     for (ItemId item = 0; item < graph_.items().limit(); ++item) {
-        keeper.kept.drop(item);
         outgoing.drop(item);
         sent.forget(item);
     }
@@ -341,13 +385,13 @@ void Refresher::forget_all() {
 }
 
 bool Refresher::resending() {
-    return outgoing.resending() ||
+    return outgoing.resending() || due_.resending() ||
            queue.read([](const Schedule& schedule) { return schedule.resending(); });
 }
 
 double Refresher::oldest_since_s() {
-    return std::min(outgoing.oldest_since_s(),
-                    queue.read([](const Schedule& schedule) { return schedule.oldest_since_s(); }));
+    const auto of_queries = [](const Schedule& schedule) { return schedule.oldest_since_s(); };
+    return std::min({outgoing.oldest_since_s(), due_.oldest_since_s(), queue.read(of_queries)});
 }
 
 }  // namespace swingd

@@ -12,7 +12,8 @@
 //     waiting     a scoring thread takes it                          busy
 //     busy        `follow`: its query cannot follow a change         busy, and then waiting
 //     busy        `settle`: its result is collected                  see `Verdict`
-//     any         `review`                                           waiting
+//     any other   `review`                                           waiting
+//     any         `requery`                                          waiting
 //
 // Beside that, its list is in one of three states, in `outgoing`. A newer list can be queued while
 // the last is on its way.
@@ -20,15 +21,20 @@
 //     sent        a list is offered that differs from the last       queued
 //     queued      a list is offered that equals the last             sent
 //     queued      `take`                                             on its way
-//     queued      `review`, or `set_partitions` loses one            sent; the item is waiting
+//     queued      `review`, or `set_partitions` loses one            sent; the item is in doubt
 //     on its way  `acknowledge`                                      sent
-//     on its way  `abandon`                                          sent; the item is waiting
+//     on its way  `abandon`                                          sent; the item is in doubt
 //
-// An item is *stale* while it is waiting or busy, its list is not sent, or its level is held (see
-// `LevelMoves`). `marks` has the stale items. They alone are stored, and begin as waiting.
+// An item in doubt is waiting, unless it is kept. Then it is *due*, until `collect` finds its
+// partition owned and offers its list. So is one whose scores change while that is pending.
+//
+// An item is *stale* while it is waiting, busy or due, its list is not sent, or its level is held
+// (see `LevelMoves`). `marks` has the stale items. They are stored, and begin in doubt.
 #pragma once
 
+#include "live/item_partitions.hpp"
 #include "live/schedule/query_queue.hpp"
+#include "live/sending/due_lists.hpp"
 #include "live/sending/outgoing.hpp"
 #include "live/updates/updater.hpp"
 
@@ -42,12 +48,13 @@ public:
 
     void follow(const GraphChanges& changes);  // after `keeper.protect_queries`, without the gate
 
-    // Has these items queried again, since what the store says was last sent may have changed.
+    // Has these items' lists compared anew, since what the store says was sent may have changed.
     void review(const std::vector<ItemId>& items, bool resend = false);
-    void set_partitions(const Partitions& partitions);
+    void requery(const std::vector<ItemId>& items, bool resend = false);  // trusts no kept list
+    void set_partitions(const Partitions& next);
     void pause(bool paused);
 
-    void collect();  // the results of whole queries
+    void collect();  // the results of whole queries, and some lists that are due
 
     // Items whose last lists should be read from the store: all that wait for it, and `more`.
     std::vector<ItemId> wanted_lists(size_t more);
@@ -61,16 +68,12 @@ public:
     void forget_released();
     void forget_all();  // before the items are renumbered, with no threads running
 
-    const Partitions& partitions() const { return partitions_; }
-    uint32_t hash_of(ItemId item) const { return partition_hash(graph_.items().text(item)); }
-    bool owns(ItemId item) const {
-        return partitions_.state_of(hash_of(item)) == PartitionState::kOwned;
-    }
     const Histogram& publish_latency() const { return publish_latency_; }
     bool resending();
     double oldest_since_s();  // infinite if nothing is stale
 
     StaleMarks marks;
+    ItemPartitions partitions;
     ListKeeper keeper;
     Updater updater;
     SentLists sent;
@@ -90,11 +93,13 @@ private:
     };
 
     void mark(Schedule& schedule, ItemId item, float drift, const Staleness& staleness);
+    void doubt(Schedule& schedule, ItemId item, float drift, const Staleness& staleness);
     void mark_again(const Outgoing::StaleItems& stale);
     float review_drift(ItemId item) const;
     float target_drift(const ScoreChange& change) const;
     bool withdraws_any(const GraphChanges& changes) const;
-    void offer_kept(ItemId item, const Staleness& staleness, std::vector<Mark>& unsendable);
+    bool offer_kept(ItemId item, const Staleness& staleness);
+    void offer_due();
     Verdict judge(const QueryResult& result);
     void settle(const QueryResult& result);
     void offer_result(const QueryResult& result, std::optional<KeptList> kept,
@@ -106,7 +111,7 @@ private:
     const uint32_t k_;
     const RefreshOptions refresh_;
     const size_t sharer_;  // its number in the shares of the time for updates
-    Partitions partitions_;
+    DueLists due_;
     QueryQueue::Orders orders_;
     Histogram publish_latency_;
     List list_;  // scratch

@@ -1,33 +1,11 @@
 #include "live/encoding/stored_rows.hpp"
 
-#include <cstring>
-#include <stdexcept>
+#include "live/encoding/bytes.hpp"
 
 namespace swingd {
 namespace {
 
 constexpr TimeNs kVisible = -1;
-
-template <class Number>
-void append_number(std::string& out, Number number) {
-    out.append(reinterpret_cast<const char*>(&number), sizeof number);
-}
-
-std::string_view take_bytes(std::string_view& bytes, size_t count) {
-    if (bytes.size() < count) {
-        throw std::invalid_argument("a row is cut short");
-    }
-    const std::string_view taken = bytes.substr(0, count);
-    bytes.remove_prefix(count);
-    return taken;
-}
-
-template <class Number>
-Number take_number(std::string_view& bytes) {
-    Number number;
-    std::memcpy(&number, take_bytes(bytes, sizeof number).data(), sizeof number);
-    return number;
-}
 
 }  // namespace
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "live/encoding/bytes.hpp"
+#include "live/encoding/kept_records.hpp"
 #include "score/ranking.hpp"
 
 namespace swingd {
@@ -20,6 +22,18 @@ constexpr double kSamplingSlack = 0.005;
 constexpr double kLeastDegreeShare = 0.9;
 
 constexpr size_t kAllocatorBytes = 32;  // two blocks' headers
+
+// The first two cells of the stored form. Each entry is one more.
+struct StoredHead {
+    double rest;
+    ItemId rest_follows;
+    uint32_t exact;
+    float query_cost_s;
+    uint32_t first_degree;
+    float first_doubt;
+    float first_margin;
+};
+static_assert(sizeof(StoredHead) == 2 * kCellBytes && sizeof(KeptList::Entry) == kCellBytes);
 
 // Negative, zero or positive as the first score ranks behind, level with or ahead of the second.
 int compare(double first, double second) {
@@ -57,6 +71,32 @@ KeptList::KeptList(const Ranking& ranking, uint32_t k, uint32_t degree, double q
         rest_ = entries_.back().score;
         rest_follows_ = entries_.back().item;
     }
+}
+
+KeptList::KeptList(std::string_view cells, uint32_t k) : k_(k) {
+    const auto head = take_number<StoredHead>(cells);
+    rest_ = head.rest;
+    rest_follows_ = head.rest_follows;
+    exact_ = head.exact != 0;
+    query_cost_s_ = head.query_cost_s;
+    first_degree_ = head.first_degree;
+    first_doubt_ = head.first_doubt;
+    first_margin_ = head.first_margin;
+    entries_.resize(cells.size() / kCellBytes);
+    cells.copy(reinterpret_cast<char*>(entries_.data()), entries_.size() * kCellBytes);
+}
+
+void KeptList::encode(std::string& cells) const {
+    cells.clear();
+    append_number(cells, StoredHead{rest_, rest_follows_, exact_, query_cost_s_, first_degree_,
+                                    first_doubt_, first_margin_});
+    cells.append(reinterpret_cast<const char*>(entries_.data()), entries_.size() * kCellBytes);
+}
+
+bool KeptList::names_only(const IdTable& ids) const {
+    return (rest_follows_ == kNone || ids.holds(rest_follows_)) &&
+           std::all_of(entries_.begin(), entries_.end(),
+                       [&](const Entry& entry) { return ids.holds(entry.item); });
 }
 
 size_t KeptList::bytes() const {

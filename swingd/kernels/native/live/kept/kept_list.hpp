@@ -5,6 +5,8 @@
 #pragma once
 
 #include <cmath>
+#include <string>
+#include <string_view>
 #include <vector>
 
 #include "score/scorer.hpp"
@@ -27,6 +29,11 @@ public:
 
     // From a query that asked for runners-up, on an item that had `degree` users.
     KeptList(const Ranking& ranking, uint32_t k, uint32_t degree, double query_cost_s);
+    // From its stored form. Throws std::invalid_argument if that is cut short.
+    KeptList(std::string_view cells, uint32_t k);
+
+    void encode(std::string& cells) const;  // replaces them with its stored form
+    bool names_only(const IdTable& ids) const;
 
     const std::vector<Entry>& entries() const { return entries_; }
     bool exact() const { return exact_; }

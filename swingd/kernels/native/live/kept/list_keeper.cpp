@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <atomic>
 
+#include "live/encoding/kept_records.hpp"
 #include "live/kept/snapshots.hpp"
 
 namespace swingd {
@@ -25,7 +26,7 @@ constexpr float kFailedDriftShare = 0.02f;
 ListKeeper::ListKeeper(const Graph& graph, const ScoreOptions& options,
                        const RefreshOptions& refresh)
     : weights(options),
-      kept(graph, refresh.least_kept_bytes),
+      kept(graph, options.k, refresh.least_kept_bytes),
       marks(graph),
       graph_(graph),
       k_(options.k),
@@ -121,15 +122,26 @@ void ListKeeper::mend_lists(TaskRunner& tasks) {
 
     std::atomic<int64_t> budget_ns{static_cast<int64_t>(kMostPairScoringS * 1e9)};
     const size_t count = (jobs.size() + kListsATask - 1) / kListsATask;
+    std::vector<std::string> patches(count);
     mending_s += tasks.run_all(count, jobs.size() * kListS, [&](size_t task, size_t member) {
         const size_t end = std::min(jobs.size(), (task + 1) * kListsATask);
+        std::string before;
+        std::string after;
         for (size_t at = task * kListsATask; at < end; ++at) {
             Job& job = jobs[at];
+            job.list->encode(before);
             job.outcome = menders_[member].mend(job.item, *job.list, &changes[job.first], job.count,
                                                 budget_ns * 1e-9);
             budget_ns -= static_cast<int64_t>(job.outcome.spent_s * 1e9);
+            if (kept.is_recording() && job.outcome.sound) {  // or else it is dropped
+                job.list->encode(after);
+                append_patch(patches[task], job.item, before, after);
+            }
         }
     });
+    for (const std::string& some : patches) {
+        kept.note_patches(some);
+    }
 
     for (const Job& job : jobs) {
         kept.note_growth(static_cast<ptrdiff_t>(job.list->bytes() - job.bytes_before));

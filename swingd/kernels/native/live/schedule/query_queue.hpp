@@ -43,6 +43,7 @@ public:
     ~QueryQueue();  // stops the threads
 
     ScoringThreads& threads() const { return *threads_; }
+    size_t most_busy() const { return most_busy_; }
     // Queries on the calling thread, and measures no cost. `in_pauses`, if given, is called
     // wherever a query could let events in, and may do all that the engine's thread does but this.
     size_t run_here(size_t count, void (*in_pauses)(void*) = nullptr, void* argument = nullptr);

@@ -18,7 +18,7 @@ public:
     static constexpr uint32_t kPageItems = 4096;
     static constexpr size_t kPageBytes = kPageItems / 8;
 
-    enum Reason : uint8_t { kNeedsQuery = 1, kNeedsSending = 2, kHoldsLevel = 4 };
+    enum Reason : uint8_t { kNeedsQuery = 1, kNeedsSending = 2, kHoldsLevel = 4, kIsDue = 8 };
 
     void set(ItemId item, Reason reason, bool holds) {
         if (item >= reasons_.size()) {
