@@ -21,6 +21,22 @@ public:
         bool operator!=(const Iterator& other) const { return at != other.at; }
     };
 
+    // For a loop that stores as it reads, which would otherwise load the column's fields each time.
+    struct View {
+        const char* data;
+        size_t size, width;
+        UserId mask;
+        UserId operator[](size_t at) const {
+            UserId word;
+            std::memcpy(&word, data + at * width, sizeof word);
+            return word & mask;
+        }
+        void prefetch(size_t at) const {
+            __builtin_prefetch(data + at * width);
+            __builtin_prefetch(data + at * width + 64);
+        }
+    };
+
     Column() : spare_(0), width_(1) {}
 
     size_t size() const { return size_; }
@@ -28,11 +44,8 @@ public:
     Iterator begin() const { return {this, 0}; }
     Iterator end() const { return {this, size_}; }
 
-    UserId operator[](size_t at) const {
-        UserId word;
-        std::memcpy(&word, place(at), sizeof word);
-        return word & UINT32_MAX >> (32 - 8 * width_);
-    }
+    View view() const { return {data_.get(), size_, width_, UINT32_MAX >> (32 - 8 * width_)}; }
+    UserId operator[](size_t at) const { return view()[at]; }
     void copy_to(std::vector<UserId>& users) const;
     void prefetch_end() const { __builtin_prefetch(place(size_)); }
 

@@ -144,7 +144,10 @@ void Graph::settle_columns() {
             prefetch_columns(shared_->columns, shared_->changes, at);
             shared_->flips.push_back(static_cast<UserId>(shared_->changes[at]));
         }
-        shared_->columns[item].flip(shared_->flips);
+        Column& column = shared_->columns[item];
+        shared_->dense.flip(item, column, shared_->flips);
+        column.flip(shared_->flips);
+        shared_->dense.review(item, column, shared_->users.limit());
     }
     shared_->changes.clear();
     if (shared_->changes.capacity() > kKeptChanges) {
@@ -263,6 +266,10 @@ void Graph::rebuild_columns() {
     fill_columns(0, shares);
     for (std::future<void>& other : others) {
         other.get();
+    }
+    shared_->dense.clear();
+    for (ItemId item = 0; item < shared_->columns.size(); ++item) {
+        shared_->dense.review(item, shared_->columns[item], shared_->users.limit());
     }
     shared_->changes = std::vector<uint64_t>();
 }

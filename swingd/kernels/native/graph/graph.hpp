@@ -18,7 +18,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "graph/column.hpp"
+#include "graph/dense_columns.hpp"
 #include "graph/gate.hpp"
 #include "graph/id_table.hpp"
 #include "graph/item_rules.hpp"
@@ -50,6 +50,7 @@ public:
     // Any number below its table's limit() may be asked for; the limits never fall.
     const Row& row(UserId user) const { return shared_->rows[user]; }
     const Column& users_of(ItemId item) const { return shared_->columns[item]; }
+    UserBits bits_of(ItemId item) const { return shared_->dense.find(item, users_of(item)); }
     bool hidden(ItemId item) const { return (shared_->hidden[item >> 5] >> (item & 31) & 1) != 0; }
     // The items that may be in no list, being hidden or unavailable, as a BSR state.
     uint32_t withheld_state(uint32_t base) const {
@@ -113,6 +114,7 @@ private:
         IdTable items;
         std::vector<Row> rows;
         std::vector<Column> columns;
+        DenseColumns dense;
         std::vector<uint32_t> hidden;
         std::vector<uint64_t> changes;  // each flips one user in one column
         std::vector<UserId> flips;

@@ -70,8 +70,7 @@ uint32_t Inquiries::shared_users(std::string_view a, std::string_view b) const {
     const ItemId second = graph_.items().find(b);
     uint32_t count = 0;
     if (first != kNone && second != kNone) {
-        for_each_common_user(graph_.users_of(first), graph_.users_of(second),
-                             [&](UserId) { ++count; });
+        for_each_common_user(graph_, first, second, [&](UserId) { ++count; });
     }
     return count;
 }
@@ -85,8 +84,7 @@ double Inquiries::nearness_part(std::string_view item_id, std::string_view targe
         return score;
     }
     std::vector<UserId> users;
-    for_each_common_user(graph_.users_of(item), graph_.users_of(target),
-                         [&](UserId user) { users.push_back(user); });
+    for_each_common_user(graph_, item, target, [&](UserId user) { users.push_back(user); });
     const size_t stride = users.size() / kMostExplainedUsers + 1;
     size_t counted = 0;
     double sum = 0;
@@ -108,7 +106,7 @@ PairFacts Inquiries::pair_facts(std::string_view item_id, std::string_view targe
     if (item == kNone || target == kNone) {
         return facts;
     }
-    for_each_common_user(graph_.users_of(item), graph_.users_of(target), [&](UserId user) {
+    for_each_common_user(graph_, item, target, [&](UserId user) {
         ++facts.shared_users;
         if (facts.counted_users < facts.needed_users && weights_.counts(graph_.row(user).size())) {
             ++facts.counted_users;

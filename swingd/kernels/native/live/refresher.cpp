@@ -17,7 +17,7 @@ Refresher::Refresher(const Graph& graph, const ItemReleases& releases, const Sco
                      std::shared_ptr<ScoringThreads> threads)
     : partitions(graph),
       keeper(graph, options, refresh),
-      updater(graph, keeper, options, refresh),
+      updater(graph, keeper, partitions, options, refresh),
       sent(graph, releases, options.k, tolerance),
       outgoing(sent, releases, marks),
       queue({graph, releases, keeper.queries, marks}, options, refresh, std::move(threads)),

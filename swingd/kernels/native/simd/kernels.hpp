@@ -42,6 +42,19 @@ struct PairBlock {
     double offset;  // a pair weighs row weight * column weight / (offset + overlap)
 };
 
+// Some of up to 512 users, as one cache line.
+struct alignas(64) UserSet {
+    static constexpr uint32_t kWords = 8;
+    static constexpr uint32_t kUsers = 64 * kWords;
+    uint64_t words[kWords];
+};
+
+// The values of the users who are in two sets.
+struct CommonSum {
+    double sum = 0;
+    uint32_t users = 0;
+};
+
 struct Moments {
     double sum = 0;
     double squares = 0;
@@ -88,6 +101,10 @@ struct Kernels {
     // Turns each gap into its nearness, as `Nearness::between` does with a weight of 1. It may
     // change kMaxLanes places more.
     void (*weigh_gaps)(double* gaps, uint32_t count, double scale, double before);
+
+    // Adds to sums[n] the users in both `ours` and sets[others[n]].
+    void (*sum_common)(const double* values, const UserSet& ours, const UserSet* sets,
+                       const uint32_t* others, uint32_t count, CommonSum* sums);
 };
 
 // The paths that this CPU can run, fastest first. The last is the portable one.

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "graph/column.hpp"
+#include "graph/graph.hpp"
 
 namespace swingd {
 
@@ -27,9 +27,19 @@ inline size_t seek(const Column& column, UserId user, size_t from = 0) {
 
 // Calls `visit` for each user in both, ascending. It costs about the smaller one's size.
 template <class Visit>
-void for_each_common_user(const Column& first, const Column& second, Visit&& visit) {
-    const Column& fewer = first.size() < second.size() ? first : second;
-    const Column& more = first.size() < second.size() ? second : first;
+void for_each_common_user(const Graph& graph, ItemId first, ItemId second, Visit&& visit) {
+    const bool is_first_smaller = graph.degree(first) < graph.degree(second);
+    const Column& fewer = graph.users_of(is_first_smaller ? first : second);
+    const ItemId larger = is_first_smaller ? second : first;
+    if (const UserBits bits = graph.bits_of(larger)) {
+        for (const UserId user : fewer) {
+            if (bits.has(user)) {
+                visit(user);
+            }
+        }
+        return;
+    }
+    const Column& more = graph.users_of(larger);
     size_t at = 0;
     for (const UserId user : fewer) {
         at = seek(more, user, at);

@@ -103,7 +103,7 @@ size_t KeptList::bytes() const {
     return sizeof(KeptList) + entries_.capacity() * sizeof(Entry) + kAllocatorBytes;
 }
 
-KeptList::Entry* KeptList::find(ItemId target) {
+const KeptList::Entry* KeptList::find(ItemId target) const {
     const auto found = std::find_if(entries_.begin(), entries_.end(),
                                     [&](const Entry& entry) { return entry.item == target; });
     return found == entries_.end() ? nullptr : &*found;

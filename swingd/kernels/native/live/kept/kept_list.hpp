@@ -4,9 +4,11 @@
 // entry is a visible item with a positive score, so none of their numbers can be released.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "score/scorer.hpp"
@@ -38,11 +40,14 @@ public:
     const std::vector<Entry>& entries() const { return entries_; }
     bool exact() const { return exact_; }
     double rest() const { return rest_; }  // 0 if every target is kept
+    // The last score of the list, which must have an entry.
+    double cut() const { return entries_[std::min<size_t>(k_, entries_.size()) - 1].score; }
+    const Entry* find(ItemId target) const;
     double query_cost_s() const { return query_cost_s_; }
     size_t bytes() const;
 
     // These five leave the entries out of order until `settle`.
-    Entry* find(ItemId target);
+    Entry* find(ItemId target) { return const_cast<Entry*>(std::as_const(*this).find(target)); }
     void add_to(Entry& entry, double delta, double delta_margin) const;  // it may lose the score
     void rescale(Entry& entry, double factor) const;
     void insert(ItemId target, double score);

@@ -24,12 +24,10 @@ bool spend(double cost_s, double& budget_s) {
 
 std::optional<double> PairScorer::score(ItemId item, ItemId target, double floor,
                                         double& budget_s) {
-    const Column& ours = graph_.users_of(item);
-    const Column& theirs = graph_.users_of(target);
-    if (!spend(kSeekS * std::min(ours.size(), theirs.size()), budget_s)) {
+    if (!spend(kSeekS * std::min(graph_.degree(item), graph_.degree(target)), budget_s)) {
         return std::nullopt;
     }
-    find_rows(ours, theirs);
+    find_rows(item, target);
     if (rows_.size() < weights_.least_co_count()) {
         return 0.0;
     }
@@ -62,6 +60,7 @@ std::optional<double> PairScorer::sum_swing(double& budget_s) {
         return std::nullopt;
     }
     states_.resize(graph_.items().limit() / 32 + 1);
+    common_.resize(states_.size());
     double score = 0;
     for (size_t first = 0; first + 1 < rows_.size(); ++first) {
         score += sum_with_later_rows(first);
@@ -69,16 +68,33 @@ std::optional<double> PairScorer::sum_swing(double& budget_s) {
     return score;
 }
 
-void PairScorer::find_rows(const Column& ours, const Column& theirs) {
+void PairScorer::find_rows(ItemId item, ItemId target) {
     users_.clear();
     rows_.clear();
-    for_each_common_user(ours, theirs, [&](UserId user) {
+    for_each_common_user(graph_, item, target, [&](UserId user) {
         if (weights_.counts(graph_.row(user).size())) {
             users_.push_back(user);
             rows_.push_back(graph_.row(user).view());
             __builtin_prefetch(rows_.back().bases);
         }
     });
+}
+
+// Few blocks have a common item, so only those have their bits counted.
+inline uint32_t PairScorer::overlap_with(const BsrView row) {
+    const uint32_t* const states = states_.data();
+    uint32_t* const common = common_.data();
+    size_t count = 0;
+    for (uint32_t block = 0; block < row.blocks; ++block) {
+        const uint32_t state = row.states[block] & states[row.bases[block]];
+        common[count] = state;
+        count += state != 0;
+    }
+    uint32_t overlap = 0;
+    for (size_t at = 0; at < count; ++at) {
+        overlap += count_bits(common[at]);
+    }
+    return overlap;
 }
 
 double PairScorer::sum_with_later_rows(size_t first) {
@@ -89,11 +105,7 @@ double PairScorer::sum_with_later_rows(size_t first) {
     double sum = 0;
     for (size_t later = first + 1; later < rows_.size(); ++later) {
         const BsrView& row = rows_[later];
-        uint32_t overlap = 0;
-        for (uint32_t block = 0; block < row.blocks; ++block) {
-            overlap += count_bits(row.states[block] & states_[row.bases[block]]);
-        }
-        sum += weights_.of(row.size) / (weights_.alpha() + overlap);
+        sum += weights_.of(row.size) / (weights_.alpha() + overlap_with(row));
     }
     for (uint32_t block = 0; block < own.blocks; ++block) {
         states_[own.bases[block]] = 0;

@@ -24,8 +24,9 @@ public:
     std::optional<double> score(ItemId item, ItemId target, double floor, double& budget_s);
 
 private:
-    void find_rows(const Column& ours, const Column& theirs);
+    void find_rows(ItemId item, ItemId target);
     std::optional<double> sum_swing(double& budget_s);
+    uint32_t overlap_with(BsrView row);
     double sum_with_later_rows(size_t first);
 
     const Graph& graph_;
@@ -33,6 +34,7 @@ private:
     std::vector<UserId> users_;
     std::vector<BsrView> rows_;
     std::vector<uint32_t> states_;  // one row, by BSR base; zero between calls
+    std::vector<uint32_t> common_;  // scratch
 };
 
 }  // namespace swingd

@@ -9,8 +9,24 @@ namespace {
 constexpr double kErrorsInMargin = 3;
 // Under this count, three standard errors by the count's own root miss Poisson's bound by a tenth.
 constexpr uint32_t kFewSeen = 16;
+// Margins add up as their squares do, so a list lasts for 10,000 updates that each add this share
+// of a score. Querying it then costs less than a larger sample would have.
+constexpr double kMarginAnUpdate = 5e-5;
+// At so many users of the sample, a pair would reach the list's bound. One with fewer than three
+// is then capped at under a third of the bound, and is forgotten.
+constexpr double kSeenAtTheBound = 20;
 
 }  // namespace
+
+double enough_share(const UserUpdate& update, const UserWeights& weights, const KeptList& list) {
+    if (update.reweighs() || list.rest() == 0 || list.entries().empty()) {
+        return 1;
+    }
+    const double heaviest_pair = update.weight_after * weights.heaviest() / (weights.alpha() + 2);
+    const double missed = kErrorsInMargin * heaviest_pair / (weights.alpha() + 3);
+    const double users_at_the_bound = std::sqrt(2 * list.rest() / heaviest_pair);
+    return std::max(missed / (kMarginAnUpdate * list.cut()), kSeenAtTheBound / users_at_the_bound);
+}
 
 SampleDoubt::SampleDoubt(const UserUpdate& update, const UserWeights& weights)
     : update_(update), weights_(weights) {

@@ -10,6 +10,10 @@
 
 namespace swingd {
 
+// Of a changed item's users, the share at which such doubts do a sampled list no harm. It is small
+// for a list with large scores, and holds only if the list does not keep that item.
+double enough_share(const UserUpdate& update, const UserWeights& weights, const KeptList& list);
+
 class SampleDoubt {
 public:
     // The other users with both items whom the sample has met.

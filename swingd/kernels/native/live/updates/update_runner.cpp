@@ -7,9 +7,9 @@ namespace {
 
 // On a large graph a visit is two cache misses, so those of later users are started early.
 constexpr size_t kHeadersAhead = 24;
-constexpr size_t kRowsAhead = 10;
+constexpr size_t kRowsAhead = 8;
 constexpr uint32_t kLineWords = 16;
-constexpr uint32_t kMostWordsAhead = 8 * kLineWords;
+constexpr uint32_t kMostWordsAhead = 64 * kLineWords;
 
 }  // namespace
 
@@ -26,6 +26,7 @@ UpdateResult UpdateRunner::run(const UserUpdate& update, const EarlierGraph& ear
     UpdateResult result = finish();
     for (const UpdateItem& item : update.items) {
         states_[item.item / 32] = 0;
+        has_base_[item.item / 32] = 0;
     }
     return result;
 }
@@ -34,19 +35,27 @@ void UpdateRunner::begin(const UserUpdate& update) {
     update_ = &update;
     samples_ = false;
     states_.resize(graph_.items().limit() / 32 + 1);
+    has_base_.resize(states_.size());
     place_of_.resize(graph_.items().limit());
     items_.assign(update.items.size(), {});
-    common_.resize(update.items.size());
+    common_.resize(update.items.size() + 1);
     fresh_.clear();
     moved_.clear();
-    pairs_.clear();
+    seen_.clear();
+    sums_.clear();
     targets_.clear();
-    words_used_.assign(update.items.size(), 0);
+    round_items_.resize(update.items.size() + 1);
+    sets_.resize(std::max(sets_.size(), update.items.size()));
+    words_used_.resize(sets_.size());
     for (uint32_t place = 0; place < update.items.size(); ++place) {
         const UpdateItem& item = update.items[place];
         states_[item.item / 32] |= 1u << item.item % 32;
+        has_base_[item.item / 32] = 1;
         place_of_[item.item] = place;
         samples_ |= update.is_pivot(item) && item.share < 1;
+        if (item.kept != nullptr) {
+            __builtin_prefetch(item.kept->entries().data());
+        }
         if (item.is_fresh()) {
             fresh_.push_back(place);
         }
@@ -96,11 +105,12 @@ void UpdateRunner::sweep_all(const EarlierGraph& earlier) {
 // and with no store that the next block's loads would wait for.
 inline uint32_t UpdateRunner::find_common(const BsrView& row) {
     const uint32_t* const states = states_.data();
+    const uint8_t* const has_base = has_base_.data();
     uint32_t count = 0;
     for (uint32_t first = 0; first < row.blocks; first += 64) {
         uint64_t hits = 0;
         for (uint32_t block = std::min(first + 64, row.blocks); block-- > first;) {
-            hits = 2 * hits + ((row.states[block] & states[row.bases[block]]) != 0);
+            hits = 2 * hits + has_base[row.bases[block]];
         }
         for (; hits != 0; hits &= hits - 1) {
             const uint32_t block = first + __builtin_ctzll(hits);
@@ -144,18 +154,22 @@ inline void UpdateRunner::add_share(UserId user, uint32_t row_size, uint32_t com
                       update_->weight_after * weight / (weights_.alpha() + std::max(after, 1u)),
                       weight, users};
     const double rise = before < 2 || after < 2 ? 0 : std::max(given.after - given.before, 0.0);
-    const size_t slot = round_shares_.size();
-    round_shares_.push_back(given);
+    const uint32_t slot = round_size_++;
+    round_shares_[slot] = given;
+    round_changes_[slot] = given.after - given.before;
+    uint32_t item_count = round_item_count_;
     for (uint32_t at = 0; at < common; ++at) {
-        ItemState& state = items_[common_[at]];
-        state.users[slot / 64] |= uint64_t{1} << slot % 64;
-        state.rise += rise;
-        if (words_used_[common_[at]] == 0) {
-            round_items_.push_back(common_[at]);
-        }
-        words_used_[common_[at]] |= 1u << slot / 64;
+        const uint32_t place = common_[at];
+        sets_[place].words[slot / 64] |= uint64_t{1} << slot % 64;
+        round_items_[item_count] = place;
+        item_count += words_used_[place] == 0;
+        words_used_[place] |= 1u << slot / 64;
     }
-    if (round_shares_.size() == size_t{kRoundWords} * 64) {
+    round_item_count_ = item_count;
+    for (uint32_t at = 0; rise > 0 && at < common; ++at) {
+        items_[common_[at]].rise += rise;
+    }
+    if (round_size_ == UserSet::kUsers) {
         sum_round();
     }
 }
@@ -179,11 +193,10 @@ void UpdateRunner::choose_pairs(uint32_t place, bool for_nearness_alone) {
     const auto choose = [&](uint32_t target) {
         const UpdateItem& other = update_->items[target];
         if (target != place && ((item.before && other.before) || (item.after && other.after))) {
-            pairs_.emplace_back();
             targets_.push_back(target);
         }
     };
-    state.first_pair = static_cast<uint32_t>(pairs_.size());
+    state.first_pair = static_cast<uint32_t>(targets_.size());
     if (for_nearness_alone && !item.has_moved()) {
         std::for_each(moved_.begin(), moved_.end(), choose);
     } else if (wants_every_pair(item)) {
@@ -199,73 +212,89 @@ void UpdateRunner::choose_pairs(uint32_t place, bool for_nearness_alone) {
         }
         std::for_each(fresh_.begin(), fresh_.end(), choose);
     }
-    state.last_pair = static_cast<uint32_t>(pairs_.size());
+    const auto has_no_pivot = [&](uint32_t target) {
+        return !update_->is_pivot(item) && !update_->is_pivot(update_->items[target]);
+    };
+    const auto pivots =
+        std::partition(targets_.begin() + state.first_pair, targets_.end(), has_no_pivot);
+    state.first_pivot_pair = static_cast<uint32_t>(pivots - targets_.begin());
+    state.last_pair = static_cast<uint32_t>(targets_.size());
+    seen_.resize(targets_.size());
+    sums_.resize(targets_.size());
 }
 
-inline void UpdateRunner::sum_pair(Pair& pair, const UserSet& ours, const UserSet& theirs,
-                                   uint32_t words) const {
+inline void UpdateRunner::sum_pivot_pair(uint32_t pair, uint32_t place) {
+    const uint32_t target = targets_[pair];
     Share sum;
     uint32_t seen = 0;
-    for (; words != 0; words &= words - 1) {
+    for (uint32_t words = words_used_[place] & words_used_[target]; words != 0;
+         words &= words - 1) {
         const size_t word = __builtin_ctz(words);
-        for (uint64_t both = ours[word] & theirs[word]; both != 0; both &= both - 1) {
+        uint64_t both = sets_[place].words[word] & sets_[target].words[word];
+        for (; both != 0; both &= both - 1) {
             sum += round_shares_[word * 64 + __builtin_ctzll(both)];
             ++seen;
         }
     }
     if (seen != 0) {
-        pair.sum += sum;
-        pair.seen += seen;
+        sums_[pair] += sum;
+        seen_[pair].users += seen;
     }
 }
 
 void UpdateRunner::sum_round() {
-    for (const uint32_t place : round_items_) {
+    for (uint32_t next = 0; next < round_item_count_; ++next) {
+        const uint32_t place = round_items_[next];
         const ItemState& state = items_[place];
         if (!state.touched) {
             choose_pairs(place);
         }
-        for (uint32_t at = state.first_pair; at < state.last_pair; ++at) {
-            const uint32_t words = words_used_[place] & words_used_[targets_[at]];
-            sum_pair(pairs_[at], state.users, items_[targets_[at]].users, words);
+        if (const uint32_t count = state.first_pivot_pair - state.first_pair; count != 0) {
+            kernels_.sum_common(round_changes_.data(), sets_[place], sets_.data(),
+                                &targets_[state.first_pair], count, &seen_[state.first_pair]);
+        }
+        for (uint32_t pair = state.first_pivot_pair; pair < state.last_pair; ++pair) {
+            sum_pivot_pair(pair, place);
         }
     }
-    for (const uint32_t place : round_items_) {
-        items_[place].users = {};
-        words_used_[place] = 0;
+    for (uint32_t next = 0; next < round_item_count_; ++next) {
+        sets_[round_items_[next]] = {};
+        words_used_[round_items_[next]] = 0;
     }
-    round_items_.clear();
-    round_shares_.clear();
+    round_item_count_ = 0;
+    round_size_ = 0;
 }
 
 // Unless the update leaves the pair as it was.
 void UpdateRunner::add_change(const UpdateItem& item, uint32_t pair_number,
                               const SampleDoubt& doubt, std::vector<ScoreChange>& changes) const {
-    const Pair& pair = pairs_[pair_number];
+    const Share& sum = sums_[pair_number];
+    const uint32_t seen = seen_[pair_number].users;
     const UpdateItem& target = update_->items[targets_[pair_number]];
     const bool before = item.before && target.before;
     const bool after = item.after && target.after;
     const Nearness& nearness = weights_.nearness();
     const bool moves_nearness = nearness.applies() && (item.has_moved() || target.has_moved());
     const bool both_sampled = is_sampled(item) && is_sampled(target);
-    if (pair.seen == 0 && !both_sampled && !moves_nearness) {
+    if (seen == 0 && !both_sampled && !moves_nearness) {
         return;
     }
-    const double given = after ? pair.sum.after : 0;
-    ScoreChange change{item.item, target.item, given - (before ? pair.sum.before : 0)};
-    const double near =
-        nearness.applies() ? nearness.between(item.time_after, target.time_after) : 0;
     // Only with a pivot in the pair has the pass looked for everyone who has both.
     const bool has_pivot = update_->is_pivot(item) || update_->is_pivot(target);
+    const double given = after ? sum.after : 0;
+    const double of_pivot_pair = given - (before ? sum.before : 0);
+    ScoreChange change{item.item, target.item, has_pivot ? of_pivot_pair : seen_[pair_number].sum};
+    const double near =
+        nearness.applies() ? nearness.between(item.time_after, target.time_after) : 0;
     if (has_pivot) {
-        change.cap = weights_.cap(pair.sum.users, pair.sum.weight) + given + near;
+        change.cap = weights_.cap(sum.users, sum.weight) + given + near;
     }
     if (both_sampled) {
-        doubt.add_to(change, item, target, {pair.seen, pair.sum.users, pair.sum.weight});
+        doubt.add_to(change, item, target, {seen, sum.users, sum.weight});
     } else if (has_pivot) {
-        change.co_count = pair.seen + after;
+        change.co_count = seen + after;
         change.newly_listable = !before && change.co_count == weights_.least_co_count();
-        change.cap_is = pair.seen == 0 ? CapIs::kTheScore : CapIs::kUpperBound;
+        change.cap_is = seen == 0 ? CapIs::kTheScore : CapIs::kUpperBound;
     } else if (before != after && weights_.holds_scores_back()) {
         change.cap = weights_.cap(weights_.least_co_count(), 0);
         change.cap_is = CapIs::kOfFewest;
@@ -286,6 +315,9 @@ UpdateResult UpdateRunner::finish() {
     for (uint32_t place = 0; place < items_.size(); ++place) {
         const UpdateItem& item = update_->items[place];
         const ItemState& state = items_[place];
+        if (item.is_foreign) {
+            continue;
+        }
         const bool sampled = is_sampled(item);
         const bool may_move_unseen = sampled || weights_.nearness().applies();
         if (item.kept == nullptr && !item.tracked) {

@@ -6,7 +6,8 @@
 // user's own share alone, between an item that came, went or has a new time and the rest of A.
 //
 // One pass over the other users finds every M. It gives each item a bit set of the users whose M
-// holds it, so that a pair's change is a sum over the AND of two sets.
+// holds it, so that a pair's change is a sum over the AND of two sets. Users are summed a round
+// at a time, so that each set is one cache line. Most pairs have no pivot, and need only one sum.
 #pragma once
 
 #include <array>
@@ -15,6 +16,7 @@
 #include "live/updates/column_sweep.hpp"
 #include "live/updates/sample_doubt.hpp"
 #include "live/updates/visitors.hpp"
+#include "simd/kernels.hpp"
 
 namespace swingd {
 
@@ -33,11 +35,8 @@ public:
     UpdateResult run(const UserUpdate& update, const EarlierGraph& earlier, uint64_t seed);
 
 private:
-    // Users are summed a round at a time, so that each item's set is one cache line.
-    static constexpr uint32_t kRoundWords = 8;
-    using UserSet = std::array<uint64_t, kRoundWords>;
-
-    // What one other user, or the sum of several, gives to a pair. Four lanes of one vector.
+    // What one other user, or the sum of several, gives to a pair with a pivot. Four lanes of one
+    // vector.
     struct alignas(32) Share {
         double before = 0;
         double after = 0;
@@ -51,14 +50,10 @@ private:
             users += other.users;
         }
     };
-    struct Pair {
-        Share sum;
-        uint32_t seen = 0;  // the users in the sum, who may stand for more
-    };
     struct ItemState {
-        UserSet users{};  // in this round
         bool touched = false;
         uint32_t first_pair = 0;
+        uint32_t first_pivot_pair = 0;
         uint32_t last_pair = 0;
         double rise = 0;  // no score of this item with another that stays has risen more
     };
@@ -72,7 +67,7 @@ private:
     bool wants_every_pair(const UpdateItem& item) const;
     void choose_pairs(uint32_t place, bool for_nearness_alone = false);
     void sum_round();
-    void sum_pair(Pair& pair, const UserSet& ours, const UserSet& theirs, uint32_t words) const;
+    void sum_pivot_pair(uint32_t pair, uint32_t place);
     bool is_sampled(const UpdateItem& item) const { return samples_ && item.share < 1; }
     void add_change(const UpdateItem& item, uint32_t pair_number, const SampleDoubt& doubt,
                     std::vector<ScoreChange>& changes) const;
@@ -80,22 +75,33 @@ private:
 
     const Graph& graph_;
     const UserWeights& weights_;
+    const Kernels& kernels_ = chosen_kernels();
     const UserUpdate* update_ = nullptr;
     bool samples_ = false;
     Visitors visitors_;
     ColumnSweep sweep_;
 
     std::vector<uint32_t> states_;    // the update's items by BSR base; zero between updates
+    std::vector<uint8_t> has_base_;   // whether one of those is not 0, in a quarter of the cache
     std::vector<uint32_t> place_of_;  // by item; meaningful for the update's items
     std::vector<uint32_t> common_;    // M, as places
     std::vector<uint32_t> fresh_;     // places
     std::vector<uint32_t> moved_;     // those, and the places of the items that went
     std::vector<ItemState> items_;
+
+    // For one round:
+    std::vector<UserSet> sets_;         // by place
     std::vector<uint32_t> words_used_;  // by place: a bit for each word of its set that is not 0
     std::vector<uint32_t> round_items_;
-    std::vector<Share> round_shares_;
-    std::vector<Pair> pairs_;
-    std::vector<uint32_t> targets_;  // by pair, as places; apart, since most pairs skip a round
+    uint32_t round_item_count_ = 0;
+    std::array<Share, UserSet::kUsers> round_shares_;
+    std::array<double, UserSet::kUsers> round_changes_{};  // each share's after, less its before
+    uint32_t round_size_ = 0;
+
+    // By pair:
+    std::vector<uint32_t> targets_;  // as places
+    std::vector<CommonSum> seen_;  // its users, who may stand for more; the sum if it has no pivot
+    std::vector<Share> sums_;      // if it has one
 };
 
 }  // namespace swingd

@@ -30,10 +30,11 @@ bool can_be_kept(Method method) { return method == Method::kKasc || method == Me
 
 }  // namespace
 
-Updater::Updater(const Graph& graph, ListKeeper& keeper, const ScoreOptions& options,
-                 const RefreshOptions& refresh)
+Updater::Updater(const Graph& graph, ListKeeper& keeper, const ItemPartitions& partitions,
+                 const ScoreOptions& options, const RefreshOptions& refresh)
     : graph_(graph),
       keeper_(keeper),
+      partitions_(partitions),
       weights_(keeper.weights),
       sampled_users_(refresh.sampled_users),
       enabled_(refresh.update_share > 0 && can_be_kept(options.method)),
@@ -61,8 +62,7 @@ void Updater::update(const GraphChanges& changes, double read_at_s, double share
 }
 
 UserUpdate Updater::plan_one(const GraphChanges& changes, const UserChange& change) const {
-    UserUpdate update = plan_update(graph_, weights_, keeper_.kept, keeper_.tracked(), changes,
-                                    change, sampled_users_);
+    UserUpdate update = plan_update(graph_, keeper_, partitions_, changes, change, sampled_users_);
     update.cost_s *= calibration_;
     return update;
 }

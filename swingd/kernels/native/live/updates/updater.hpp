@@ -15,8 +15,8 @@ namespace swingd {
 class Updater {
 public:
     // With no `update_share` to spend, nothing is ever kept.
-    Updater(const Graph& graph, ListKeeper& keeper, const ScoreOptions& options,
-            const RefreshOptions& refresh);
+    Updater(const Graph& graph, ListKeeper& keeper, const ItemPartitions& partitions,
+            const ScoreOptions& options, const RefreshOptions& refresh);
 
     // `share` is how much of the time for updates the other indexes leave to this one.
     void update(const GraphChanges& changes, double read_at_s, double share, TaskRunner& tasks);
@@ -47,6 +47,7 @@ private:
 
     const Graph& graph_;
     ListKeeper& keeper_;
+    const ItemPartitions& partitions_;
     const UserWeights& weights_;
     const uint32_t sampled_users_;
     const bool enabled_;

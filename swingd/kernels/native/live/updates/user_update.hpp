@@ -9,9 +9,8 @@
 
 #include "graph/snapshot.hpp"
 #include "live/events/graph_changes.hpp"
-#include "live/kept/kept_lists.hpp"
-#include "live/kept/tracked_queries.hpp"
-#include "live/kept/user_weights.hpp"
+#include "live/item_partitions.hpp"
+#include "live/kept/list_keeper.hpp"
 
 namespace swingd {
 
@@ -22,6 +21,7 @@ struct UpdateItem {
     bool before;  // in the old row, and the user counted then
     bool after;
     bool tracked = false;
+    bool is_foreign = false;  // another worker has its list, so here it counts only in overlaps
     // kUntimed where the edge does not count then, or scores do not go by time.
     TimeNs time_before = kUntimed;
     TimeNs time_after = kUntimed;
@@ -70,8 +70,8 @@ constexpr size_t kMostItemsForAllPairs = 128;
 EarlierGraph graph_before(const Graph& graph, const GraphChanges& changes,
                           const std::vector<UserUpdate>& updates);
 
-UserUpdate plan_update(const Graph& graph, const UserWeights& weights, const KeptLists& kept,
-                       const TrackedQueries::ByItem& tracked_queries, const GraphChanges& changes,
+UserUpdate plan_update(const Graph& graph, const ListKeeper& keeper,
+                       const ItemPartitions& partitions, const GraphChanges& changes,
                        const UserChange& change, uint32_t sampled_users);
 
 }  // namespace swingd

@@ -50,6 +50,8 @@ void Visitors::add_range(const Column& users, uint64_t low, uint64_t high) {
 void Visitors::add_sample(const Column& users, float share) {
     if (share == 1) {
         add_range(users, 0, kNone);
+    }
+    if (share == 0 || share == 1) {
         return;
     }
     const uint64_t end = uint64_t{offset_} + width_of(share);
@@ -61,33 +63,48 @@ void Visitors::add_sample(const Column& users, float share) {
     }
 }
 
-// A sample of a hub misses users who matter to the exact lists, so these are found from their side.
-void Visitors::add_users_of_exact_items(const Graph& graph, const UserUpdate& update) {
-    double hub_users = 0;
-    double exact_users = 0;
-    for (const UpdateItem& item : update.items) {
-        hub_users += update.is_pivot(item) && item.share < 1 ? item.degree : 0;
-        exact_users += !update.is_pivot(item) && item.share == 1 ? item.degree : 0;
-    }
-    if (hub_users == 0 || exact_users == 0) {
+void Visitors::note_pivot(const Graph& graph, ItemId item) {
+    if (const UserBits bits = graph.bits_of(item)) {
+        for (size_t word = 0; word < bits.word_count; ++word) {
+            has_pivot_[word] |= bits.words[word];
+        }
         return;
     }
-    const bool filtering = hub_users < exact_users * kBitsAVisit;
+    const Column::View users = graph.users_of(item).view();
+    for (size_t at = 0; at < users.size; ++at) {
+        set_bit(has_pivot_, users[at]);
+    }
+}
+
+// A sample of a hub misses users who matter to the exact lists, so these are found from their side.
+void Visitors::add_users_of_exact_items(const Graph& graph, const UserUpdate& update) {
+    double bits_to_set = 0;
+    double exact_users = 0;
+    for (const UpdateItem& item : update.items) {
+        if (update.is_pivot(item) && item.share < 1) {
+            bits_to_set += graph.bits_of(item.item) ? is_found_.size() : item.degree;
+        }
+        exact_users += !update.is_pivot(item) && item.share == 1 ? item.degree : 0;
+    }
+    if (bits_to_set == 0 || exact_users == 0) {
+        return;
+    }
+    const bool filtering = bits_to_set < exact_users * kBitsAVisit;
     has_pivot_.assign(is_found_.size(), filtering ? 0 : ~uint64_t{0});
     for (const UpdateItem& item : update.items) {
         if (filtering && update.is_pivot(item) && item.share < 1) {
-            for (const UserId user : graph.users_of(item.item)) {
-                set_bit(has_pivot_, user);
-            }
+            note_pivot(graph, item.item);
         }
     }
     for (const UpdateItem& item : update.items) {
         if (update.is_pivot(item) || item.share < 1) {
             continue;
         }
-        for (const UserId user : graph.users_of(item.item)) {
-            if (has_bit(has_pivot_, user)) {
-                add(user);
+        const Column::View users = graph.users_of(item.item).view();
+        const uint64_t* const has_pivot = has_pivot_.data();
+        for (size_t at = 0; at < users.size; ++at) {
+            if ((has_pivot[users[at] / 64] >> users[at] % 64 & 1) != 0) {
+                add(users[at]);
             }
         }
     }

@@ -28,6 +28,7 @@ private:
     void add(UserId user);
     void add_range(const Column& users, uint64_t low, uint64_t high);
     void add_sample(const Column& users, float share);
+    void note_pivot(const Graph& graph, ItemId item);
     void add_users_of_exact_items(const Graph& graph, const UserUpdate& update);
 
     std::vector<UserId> found_;
