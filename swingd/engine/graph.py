@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import chain
@@ -97,10 +98,11 @@ class InputGraph:
         self._foresee_expiry(self.native.share_to_expire(self.clock()))
 
     def _load(self, on_progress: Callable[[], None]) -> None:
-        kinds = Numbered.ITEM, Numbered.USER, Numbered.PART
+        rows = self.rows
+        items, parts = (rows.numbered(kind, on_progress) for kind in (Numbered.ITEM, Numbered.PART))
         try:
-            items, users, parts = (self.rows.numbered(kind, on_progress) for kind in kinds)
-            self.native.load(items, users, parts, self._meta.clocks)
+            with closing(rows.numbered_in_bulk(Numbered.USER, on_progress)) as users:
+                self.native.load(items, users, parts, self._meta.clocks)
         except (ValueError, OverflowError) as error:
             raise corrupt(self.store.table.path, error) from None
         if self._meta.counts not in (None, found := self.counts()):

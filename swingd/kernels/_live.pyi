@@ -18,6 +18,7 @@ from swingd.kernels.live_types import (
 )
 
 _Rows = Iterable[tuple[int, bytes]]
+_Chunks = Iterable[tuple[int, list[bytes | None]]]  # a first number, and the rows from there on
 _RuleValues = tuple[bytes, list[int]]  # an id and its values: see native/graph/item_rules.hpp
 _ReadLists = Callable[[list[bytes]], Sequence[bytes | None]]  # from ids to their stored records
 
@@ -56,7 +57,7 @@ class LiveGraph:
     """The graph and its stored rows. One thread, the engine's, makes every call."""
 
     def __init__(self, spans: Spans, limits: Limits) -> None: ...
-    def load(self, items: _Rows, users: _Rows, parts: _Rows, clocks: Sequence[int]) -> None:
+    def load(self, items: _Rows, users: _Chunks, parts: _Rows, clocks: Sequence[int]) -> None:
         """Raises ValueError on an unsound row."""
     def apply(
         self,

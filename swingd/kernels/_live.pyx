@@ -112,12 +112,22 @@ cdef class LiveGraph:
         cdef Clocks stored = native_clocks(clocks)
         for number, value in items:
             self.graph.load_item(number, view(value))
-        for number, value in users:
-            self.graph.load_user(number, view(value))
+        for first, values in users:
+            self.load_users(first, values)
         for number, value in parts:
             self.graph.load_part(number, view(value))
         with nogil:
             self.graph.finish_loading(stored)
+
+    cdef load_users(self, uint32_t first, list values):
+        cdef vector[pair[uint32_t, string_view]] rows
+        cdef size_t at
+        for at in range(<size_t>len(values)):
+            if values[at] is not None:
+                rows.emplace_back(first + at, view(values[at]))
+        with nogil:
+            for at in range(rows.size()):
+                self.graph.load_user(rows[at].first, rows[at].second)
 
     def apply(self, events, int64_t now_ns, arrival, store, dormant, foresee):
         cdef vector[Event] native = native_events(events)

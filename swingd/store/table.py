@@ -115,6 +115,18 @@ class Table:
             found: Any = self._db.get(wanted)
             return list(found)
 
+    def last_key(self, prefix: bytes) -> bytes | None:
+        """Without the prefix. None if no key begins with it."""
+        with self._explained():
+            cursor = self._db.iter(rocksdict.ReadOptions())
+            try:
+                cursor.seek_for_prev(prefix + b"\xff" * 16)
+                cursor.status()
+                key: bytes = cursor.key() if cursor.valid() else b""
+            finally:
+                del cursor  # a traceback may keep this frame
+        return key[len(prefix) :] if key.startswith(prefix) else None
+
     def scan(self, prefix: bytes, start: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
         """Rows whose keys begin with the prefix, from `start` on; the keys come without it."""
         for keys, values in self.scan_chunks(prefix, start, _FEW_ROWS):

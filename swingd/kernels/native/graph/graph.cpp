@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <future>
 #include <stdexcept>
-#include <thread>
 
 #include "graph/sort_keys.hpp"
+#include "graph/transposing.hpp"
 
 namespace swingd {
 namespace {
@@ -15,10 +15,6 @@ constexpr size_t kKeptChanges = size_t{1} << 17;  // room for a usual batch, not
 // A column is two cache misses away: its header, and then its users. They are asked for this far
 // and half as far ahead.
 constexpr size_t kAhead = 32;
-constexpr size_t kEdgesAFill = 4096;
-// Each thread that fills columns reads every row, so a few take nearly all that there is to gain.
-constexpr uint64_t kMostFillers = 4;
-constexpr uint64_t kLeastEdgesAFiller = 100'000;
 
 ItemId item_in(uint64_t change) { return static_cast<ItemId>(change >> 32); }
 
@@ -238,67 +234,12 @@ void Graph::finish_loading() {
 }
 
 void Graph::rebuild_columns() {
-    std::vector<uint32_t> degrees(shared_->columns.size());
-    const auto count = [&](ItemId item) {
-        if (item >= degrees.size()) {
-            throw std::invalid_argument("a row names a missing item");
-        }
-        ++degrees[item];
-    };
-    for (UserId user = 0; user < shared_->rows.size(); ++user) {
-        for (const Row& part : parts(user)) {
-            for_each_item(part.view(), count);
-        }
-    }
-    for (ItemId item = 0; item < shared_->columns.size(); ++item) {
-        if (degrees[item] != 0 && !shared_->items.holds(item)) {
-            throw std::invalid_argument("a row names a missing item");
-        }
-        shared_->columns[item].reserve(degrees[item], shared_->users.limit());
-    }
-    const uint64_t cores = std::thread::hardware_concurrency();
-    const auto shares = static_cast<uint32_t>(std::clamp<uint64_t>(
-        std::min(cores, shared_->edge_count / kLeastEdgesAFiller), 1, kMostFillers));
-    std::vector<std::future<void>> others;
-    for (uint32_t share = 1; share < shares; ++share) {
-        others.push_back(std::async([this, share, shares] { fill_columns(share, shares); }));
-    }
-    fill_columns(0, shares);
-    for (std::future<void>& other : others) {
-        other.get();
-    }
+    fill_columns(*this, shared_->columns);
     shared_->dense.clear();
     for (ItemId item = 0; item < shared_->columns.size(); ++item) {
         shared_->dense.review(item, shared_->columns[item], shared_->users.limit());
     }
     shared_->changes = std::vector<uint64_t>();
-}
-
-// Shares go by BSR block, so that two threads seldom write to one cache line.
-void Graph::fill_columns(uint32_t share, uint32_t shares) {
-    std::vector<uint8_t> is_ours(shared_->hidden.size());
-    for (size_t base = share; base < is_ours.size(); base += shares) {
-        is_ours[base] = 1;
-    }
-    std::vector<uint64_t> edges;
-    for (UserId user = 0; user < shared_->rows.size(); ++user) {
-        size_t count = edges.size();
-        edges.resize(count + shared_->rows[user].size());
-        for (const Row& part : parts(user)) {
-            for_each_item(part.view(), [&](ItemId item) {
-                edges[count] = uint64_t{item} << 32 | user;
-                count += is_ours[item >> 5];
-            });
-        }
-        edges.resize(count);
-        if (count >= kEdgesAFill || user + 1 == shared_->rows.size()) {
-            for (size_t at = 0; at < count; ++at) {
-                prefetch_columns(shared_->columns, edges, at);
-                shared_->columns[item_in(edges[at])].append(static_cast<UserId>(edges[at]));
-            }
-            edges.clear();
-        }
-    }
 }
 
 void Graph::renumber_items(const std::vector<ItemId>& order) {

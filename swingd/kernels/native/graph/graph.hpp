@@ -133,7 +133,6 @@ private:
     SplitRow& begin_split_row(UserId user);
     void split_if_long(UserId user);
     void unjoin(UserId user, const SplitRow& split);
-    void fill_columns(uint32_t share, uint32_t shares);
 
     const std::shared_ptr<Shared> shared_;
     std::vector<uint32_t> held_degrees_;

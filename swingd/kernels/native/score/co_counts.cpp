@@ -8,6 +8,8 @@ std::vector<Target> CoCounts::count(Query& query) {
     query.hold();
     count_rows(query);
     std::vector<Target> targets;
+    std::fill_n(packings_.reserve(query.base_limit()), query.base_limit(), Packing{});
+    shared_count_ = 0;
     for (uint32_t base = 0; base < query.base_limit(); ++base) {
         if (states_[base] != 0) {
             collect(query, base, targets);
@@ -16,6 +18,12 @@ std::vector<Target> CoCounts::count(Query& query) {
         }
     }
     return targets;
+}
+
+ItemNumbers CoCounts::numbers(const Query& query) const {
+    constexpr uint32_t kMostSharedABase = 12;
+    const bool pays = shared_count_ <= uint64_t{kMostSharedABase} * query.base_limit();
+    return pays ? ItemNumbers{packings_.data(), shared_count_} : ItemNumbers{};
 }
 
 // Marks in `states_` the bases that may have a count.
@@ -31,6 +39,8 @@ void CoCounts::count_rows(Query& query) {
             counts[target] = query.near_sums[target].users;
             seen[target / 32] = 1;
         }
+        counts[query.item] = query.size();
+        seen[query.item / 32] = 1;
         return;
     }
     const bool most_are_seen = query.edges() >= items / 4;
@@ -68,13 +78,15 @@ void CoCounts::collect(Query& query, uint32_t base, std::vector<Target>& targets
     const size_t first = size_t{base} * 32;
     uint32_t* const counts = &numbers_[first];
     const uint32_t least = query.least_co_count();
-    uint32_t kept = 0;
+    uint32_t shared = 0;
     for (uint32_t bit = 0; bit < 32; ++bit) {
-        kept |= static_cast<uint32_t>(counts[bit] >= least) << bit;
+        shared |= static_cast<uint32_t>(counts[bit] >= 2) << bit;
     }
-    for (; kept != 0; kept &= kept - 1) {
+    packings_[base] = {shared_count_, shared};
+    shared_count_ += count_bits(shared);
+    for (uint32_t kept = shared; kept != 0; kept &= kept - 1) {
         const ItemId item = base * 32 + __builtin_ctz(kept);
-        if (!query.may_sum(item)) {
+        if (counts[item % 32] < least || !query.may_sum(item)) {
             continue;
         }
         Target& target = targets.emplace_back();

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "score/buffer.hpp"
-#include "score/query.hpp"
+#include "score/item_numbers.hpp"
 
 namespace swingd {
 
@@ -52,6 +52,7 @@ class CoCounts {
 public:
     // The targets that may be listed.
     std::vector<Target> count(Query& query);
+    ItemNumbers numbers(const Query& query) const;  // as the last count found them
 
     // If the graph has changed since `count`, fewer users may come back than were needed.
     void find_holders(Query& query, const std::vector<HolderRequest>& requests);
@@ -74,6 +75,8 @@ private:
 
     Buffer<Hit> hits_;
     Buffer<uint32_t> items_;
+    Buffer<Packing> packings_;  // by base
+    uint32_t shared_count_ = 0;
     // These are zero between calls.
     Buffer<uint32_t> numbers_;  // by item
     Buffer<Units> units_;       // by item, and only with user weights

@@ -181,6 +181,7 @@ private:
         sampling_ = true;
         holders_.forget();  // they are known by their places, which the shuffle changes
         query_.shuffle();
+        scratch_.panel_.begin(query_, scratch_.co_counts.numbers(query_));
         query_.release();
     }
 
@@ -310,6 +311,7 @@ bool ByTarget::run(Query& query, const Planner& planner, const Plan& plan,
         out.arm = "by-target";
         return true;
     }
+    panel_.begin(query, co_counts.numbers(query));
     Race race(query, planner, plan, std::move(targets), k, *this);
     if (!race.settle()) {
         return false;

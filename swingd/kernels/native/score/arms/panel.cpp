@@ -11,7 +11,8 @@ namespace {
 // Rows are copied a strip at a time, and each column tile meets the whole strip.
 constexpr double kStripWords = 1 << 19;  // 2 MB
 constexpr double kMostStripTiles = 32;
-constexpr uint32_t kTargetsAPoll = 4096;  // at most 2 ms of one block's sums
+constexpr size_t kMostCopiedEdges = 1 << 21;  // 8 MB
+constexpr uint32_t kTargetsAPoll = 4096;      // at most 2 ms of one block's sums
 
 uint32_t strip_tiles(const Query& query, size_t targets) {
     constexpr double kWordsATarget = 9;  // its set and mass in a slice, and half a quad
@@ -33,30 +34,53 @@ double mass_among(const Query& query, const double* weights, uint64_t users) {
 
 }  // namespace
 
+void Panel::begin(const Query& query, ItemNumbers numbers) {
+    numbers_ = numbers;
+    copied_room_ = query.edges() <= kMostCopiedEdges ? query.edges() : 0;
+    copied_count_ = 0;
+    copied_items_.reserve(copied_room_ + kMaxLanes);
+    copies_.assign(copied_room_ == 0 ? 0 : query.size(), {});
+}
+
 void Panel::read(Query& query, const uint32_t* users, uint32_t count, Slice& slice) {
     query.poll();
     query.hold();
-    std::array<BsrView, kTileUsers> rows;
-    for (uint32_t at = 0; at < count; ++at) {
-        rows[at] = query.row(users[at]);
-    }
-    size_t edges = 0;
-    for (uint32_t at = 0; at < count; ++at) {
-        prefetch_row(rows[at]);
-        edges += rows[at].size;
-    }
-    uint32_t* items = slice.items.reserve(edges + kMaxLanes);
     slice.size = count;
     slice.weights.fill(0);
+    std::array<BsrView, kTileUsers> rows;
+    std::array<uint32_t, kTileUsers> places;
+    uint32_t unread = 0;
     for (uint32_t at = 0; at < count; ++at) {
-        slice.rows[at] = {items, query.kernels.list_items(rows[at], items)};
-        slice.weights[at] = query.weight(rows[at]);
+        if (!copies_.empty() && copies_[users[at]].row.items != nullptr) {
+            slice.rows[at] = copies_[users[at]].row;
+            slice.weights[at] = copies_[users[at]].weight;
+        } else {
+            rows[unread] = query.row(users[at]);
+            places[unread++] = at;
+        }
+    }
+    size_t edges = 0;
+    for (uint32_t next = 0; next < unread; ++next) {
+        prefetch_row(rows[next]);
+        edges += rows[next].size;
+    }
+    const bool is_kept = !copies_.empty() && copied_count_ + edges <= copied_room_;
+    uint32_t* items =
+        is_kept ? &copied_items_[copied_count_] : slice.items.reserve(edges + kMaxLanes);
+    for (uint32_t next = 0; next < unread; ++next) {
+        const uint32_t at = places[next];
+        slice.rows[at] = {items, numbers_.list(query, rows[next], items)};
+        slice.weights[at] = query.weight(rows[next]);
         items += slice.rows[at].size;
+        if (is_kept) {
+            copies_[users[at]] = {slice.rows[at], slice.weights[at]};
+            copied_count_ += slice.rows[at].size;
+        }
     }
 }
 
 void Panel::load(const Query& query, const Slice& slice) {
-    tile_.load(slice.rows.data(), slice.size, size_t{query.base_limit()} * 32);
+    tile_.load(slice.rows.data(), slice.size, numbers_.limit(query));
 }
 
 // The columns must be loaded.
@@ -193,7 +217,7 @@ void Panel::read_tile(Query& query, const Sampling& sampling, uint64_t tile, Sli
     load(query, slice);
     slice.holders.resize(sampling.tally_count());
     for (size_t at = 0; at < slice.holders.size(); ++at) {
-        slice.holders[at] = tile_.holders()[(*sampling.targets)[at]];
+        slice.holders[at] = tile_.holders()[numbers_.of((*sampling.targets)[at])];
         slice.masses[at] = mass_among(query, slice.weights.data(), slice.holders[at]);
     }
 }

@@ -10,6 +10,7 @@
 
 #include "score/arms/estimate.hpp"
 #include "score/arms/tile.hpp"
+#include "score/item_numbers.hpp"
 
 namespace swingd {
 
@@ -26,6 +27,9 @@ struct QuadRange {
 
 class Panel {
 public:
+    // For each query, and again once its users have changed places.
+    void begin(const Query& query, ItemNumbers numbers);
+
     // The weight of all the pairs among the users.
     double sum_all(Query& query, const std::vector<uint32_t>& users);
 
@@ -48,6 +52,11 @@ private:
         std::vector<double> masses;     // by target: of its users here
     };
 
+    struct Copy {
+        ItemList row{};  // its items are null until it is read
+        double weight = 0;
+    };
+
     struct Sampling {
         const std::vector<uint32_t>* users;  // null for all of the query's
         uint32_t size;
@@ -57,7 +66,7 @@ private:
         size_t tally_count() const { return targets == nullptr ? 1 : targets->size(); }
     };
 
-    static void read(Query& query, const uint32_t* users, uint32_t count, Slice& slice);
+    void read(Query& query, const uint32_t* users, uint32_t count, Slice& slice);
     void load(const Query& query, const Slice& slice);
     PairBlock meet(Query& query, const Slice& columns, const Slice& rows, bool diagonal);
 
@@ -67,6 +76,12 @@ private:
     void add_block(Query& query, const Sampling& sampling, const Slice& rows, double sign,
                    Quad* quads);
 
+    ItemNumbers numbers_;
+    // A user has many of the targets, so where memory allows, each row is read only once.
+    std::vector<Copy> copies_;  // by user; empty where it does not
+    Buffer<uint32_t> copied_items_;
+    size_t copied_room_ = 0;
+    size_t copied_count_ = 0;
     Tile tile_;
     Slice columns_;
     std::vector<Slice> strip_;
