@@ -6,6 +6,8 @@ python -m benchmarks.group [SECTION...]
 import time
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks import generated, harness, live
 from benchmarks.harness import Daemon, Site
 from benchmarks.report import Rows, run_sections
@@ -55,18 +57,32 @@ def split() -> Rows:
 
 
 def steady() -> Rows:
-    """10 million generated edges at 200 events a second, all of which every worker applies."""
-    yield ["Workers", "Cores, each"]
-    graph, rate, warm_up_s, timed_s = generated.imported(MEDIUM), 200, 3, 12
+    """10 million generated edges at 1,000 events a second, all of which every worker applies."""
+    yield ["Workers", "Update CPU for an event, ms each", "Against a lone worker", "Cores, each"]
+    graph, rate, warm_up_s, timed_s = generated.imported(MEDIUM), 1000, 3, 30
     messages = [harness.message(*edge) for edge in graph.traffic()[: rate * (warm_up_s + timed_s)]]
-    for count in (1, 2):
+    lone_s = None
+    for count in (1, 2, 4):
         with Site() as site:
             workers = start_workers(site, count, graph.state)
             site.send(messages[: rate * warm_up_s], rate)
-            before_s = {worker: worker.cpu_s() for worker in workers}
+            before = _spent(workers, rate * warm_up_s)
             site.send(messages[rate * warm_up_s :], rate)
-            cores = [(worker.cpu_s() - before_s[worker]) / timed_s for worker in workers]
-        yield [str(count), ", ".join(f"{each:.2f}" for each in cores)]
+            update_s, cpu_s = (_spent(workers, len(messages)) - before).T
+        lone_s = lone_s or update_s[0]
+        yield [
+            str(count),
+            ", ".join(f"{each * 1e3 / (rate * timed_s):.3f}" for each in update_s),
+            ", ".join(f"{each / lone_s:.0%}" for each in update_s),
+            ", ".join(f"{each / timed_s:.2f}" for each in cpu_s),
+        ]
+
+
+def _spent(workers: list[Daemon], events: int) -> np.ndarray:
+    """Each one's CPU seconds on updates and in all, once it has dealt with so many events."""
+    for worker in workers:
+        worker.settled(events)
+    return np.array([(worker.status()["update_s"], worker.cpu_s()) for worker in workers])
 
 
 def precision() -> Rows:

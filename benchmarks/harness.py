@@ -5,6 +5,7 @@ The load and the subscriber use librdkafka, so that they take little of the core
 
 import functools
 import gc
+import os
 import shutil
 import subprocess
 import tempfile
@@ -25,6 +26,7 @@ from confluent_kafka.admin import AdminClient, NewTopic
 from benchmarks.versions import MEASURED_PYTHON
 from swingd.dev.broker import start_broker
 from swingd.dev.ports import free_ports
+from swingd.errors import UsageError
 
 T = TypeVar("T")
 Message = tuple[bytes, bytes]  # key and value
@@ -75,6 +77,24 @@ def peak_bytes(pid: int) -> int:
 
 def flags_of(settings: Iterable[str]) -> list[str]:
     return [word for one in settings for word in ("--set", one)]
+
+
+def has_setting(setting: str) -> bool:
+    """Whether the version that is measured takes it."""
+    command = [*SWINGD, "status", "--state", scratch() / "none", *flags_of([setting])]
+    return subprocess.run(command, capture_output=True).returncode != UsageError.exit_code
+
+
+def copy_state(seed: Path, state: Path) -> None:
+    """RocksDB never changes a table file, so those are linked where they can be."""
+
+    def copy(source: str, target: str) -> None:
+        with suppress(OSError):
+            if source.endswith(".sst"):
+                return os.link(source, target)
+        shutil.copy2(source, target)
+
+    shutil.copytree(seed, state, copy_function=copy)
 
 
 class Daemon:
@@ -159,7 +179,7 @@ class Site(ExitStack):
         """Started, on a copy of the `seed` state if there is one."""
         state = self.folder / uuid.uuid4().hex[:8]
         if seed:
-            shutil.copytree(seed, state)
+            copy_state(seed, state)
         place = (f"kafka.group={self.name}", f"input.topic={self.input}")
         every = (f"kafka.brokers={broker()}", f"output.topic={self.name}", *place, *settings)
         daemon = Daemon(state, flags_of(every)).start()
@@ -195,11 +215,13 @@ class Site(ExitStack):
         yield
         self._producer.commit_transaction()
 
-    def subscribe(self, suffix: str = "") -> list[Received]:
-        """An output topic from its start. The list keeps growing as records come."""
+    def subscribe(
+        self, suffix: str = "", numbers: Iterable[int] = range(OUTPUT_PARTITIONS)
+    ) -> list[Received]:
+        """Partitions of an output topic, from the start. The list keeps growing as records come."""
         options = {"group.id": "none", "enable.auto.commit": False, "fetch.wait.max.ms": 100}
         consumer = ck.Consumer(self._client | options | {"isolation.level": "read_committed"})
-        partitions = [ck.TopicPartition(self.name + suffix, n, 0) for n in range(OUTPUT_PARTITIONS)]
+        partitions = [ck.TopicPartition(self.name + suffix, n, 0) for n in numbers]
         consumer.assign(partitions)
         received: list[Received] = []
         done = threading.Event()
@@ -236,9 +258,9 @@ def timed_import(
     return time.monotonic() - began_s
 
 
-def import_costs(*words: str | Path) -> list[str]:
+def import_costs(*words: str | Path, state: Path | None = None) -> list[str]:
     """The seconds and the peak memory in MB of an import into a new state."""
-    state, began_s = scratch() / uuid.uuid4().hex[:8], time.monotonic()
+    state, began_s = state or scratch() / uuid.uuid4().hex[:8], time.monotonic()
     child = subprocess.Popen(
         [*SWINGD, "import", *words, "--state", state],
         stdout=subprocess.DEVNULL,

@@ -33,7 +33,7 @@ def engine_on(
     state = harness.scratch() / uuid.uuid4().hex[:8]
     with ExitStack() as stack:
         if seed:
-            shutil.copytree(seed, state)
+            harness.copy_state(seed, state)
         stack.callback(shutil.rmtree, state)
         store = stack.enter_context(Folder(state).writing(create=not seed))
         engine = Engine(store, arrange(store, load_settings(None, settings, {})), refresh)

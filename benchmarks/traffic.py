@@ -2,7 +2,7 @@
 
 python -m benchmarks.traffic [SECTION...]
 
-The events are edges held out of the same graph. `large` needs 8 GB of memory and 10 GB of disk.
+The events are edges held out of the same graph.
 """
 
 import math
@@ -20,10 +20,10 @@ from benchmarks.delays import Delay, delays, replay
 from benchmarks.generated import Edge
 from benchmarks.harness import Daemon, Received, Site, message
 from benchmarks.live import ranked
-from benchmarks.report import Rows, figure, run_sections
+from benchmarks.report import Rows, run_sections
 from benchmarks.updates import FLINK_WEIGHTS
 
-MEDIUM, LARGE = 10**7, 10**8
+MEDIUM = 10**7
 _HEADER = ["Cores", "Delay, median, ms", "p99, ms"]
 _IDLE_S = 10
 
@@ -51,7 +51,6 @@ class Run:
     def __init__(self, site: Site, daemon: Daemon, edges: Sequence[Edge]) -> None:
         self._site, self._daemon, self._edges = site, daemon, edges
         self.sent_s: list[float] = []
-        self._sent_before_start = 0
         self.settled_s = daemon.until(
             lambda status: status["ready"] and not status["stale_items"], gap_s=1
         )
@@ -73,13 +72,7 @@ class Run:
         harness.await_quiet(self.received)
 
     def await_idle(self) -> float:
-        return self._daemon.settled(len(self.sent_s) - self._sent_before_start)
-
-    def restart(self) -> float:
-        """After a kill. Gives the seconds until the daemon is ready."""
-        self._daemon.stop(kill=True)
-        self._sent_before_start = len(self.sent_s)
-        return self._daemon.start().ready() - self._daemon.started_s
+        return self._daemon.settled(len(self.sent_s))
 
 
 def rates() -> Rows:
@@ -103,7 +96,7 @@ def rates() -> Rows:
 
 def _with_categories(graph: generated.Imported, site: Site) -> Path:
     state, catalog = shutil.copytree(graph.state, site.folder / "ruled"), site.folder / "items.csv"
-    rows = (f"sku-{n:08},c{n % 20}\n" for n in range(MEDIUM // generated.EDGES_AN_ITEM))
+    rows = (f"sku-{n:08},c{n % 20}\n" for n in range(generated.SHOP.items(MEDIUM)))
     catalog.write_text("".join(["sku,category\n", *rows]))
     command = [*harness.SWINGD, "import", "--catalog", catalog, "--state", state]
     subprocess.run(command, check=True, capture_output=True)
@@ -185,30 +178,21 @@ def _arrivals(
         raise RuntimeError(f"{len(waiting)} lists still hold {item}")
 
 
-def large(minutes_after_restart: int = 4) -> Rows:
-    """100 million edges at 200 events a second; then a kill, and each minute after the restart."""
-    yield ["When", *_HEADER, "Peak bytes of memory an edge"]
-    graph, rate, rows = generated.imported(LARGE), 200, []
-    edges = graph.traffic()[: rate * 60 * (1 + minutes_after_restart)]
-    with Site() as site:
-        daemon = site.daemon(seed=graph.state)
-        ready_s = daemon.ready()
-        run = Run(site, daemon, edges)
-        lists_s, stored = run.settled_s - ready_s, daemon.status()["store_bytes"]
-        phase = run.play(rate, 60)
-        rows.append(("Before the kill", phase, harness.peak_bytes(daemon.process.pid)))
-        restart_s = run.restart()
-        for minute in range(1, minutes_after_restart + 1):
-            phase = run.play(rate, 60, settle=minute == minutes_after_restart)
-            label = f"Minute {minute} after the restart"
-            rows.append((label, phase, harness.peak_bytes(daemon.process.pid)))
-    timed = delays(replay(graph.state, edges, one_list_in=64), run.sent_s, run.received)
-    for label, phase, peak in rows:
-        yield [label, *phase.cells(timed), figure(peak / LARGE)]
-    print(f"\nEvery list took {lists_s:.0f} s, and the restart {restart_s:.0f} s.")
-    print(f"The store takes {stored / 1e9:.1f} GB.")
+def waiting() -> Rows:
+    """10 million edges at 20 events a second, with and without `refresh.wait`."""
+    yield ["refresh.wait", *_HEADER]
+    graph, rate, seconds = generated.imported(MEDIUM), 20, 45
+    edges = graph.traffic()[: rate * seconds]
+    versions = replay(graph.state, edges, one_list_in=4)
+    for wait in ("0s", "1s") if harness.has_setting("refresh.wait=0s") else ("0s",):
+        with Site() as site:
+            settings = [f"refresh.wait={wait}"] if wait != "0s" else []
+            run = Run(site, site.daemon(*settings, seed=graph.state), edges)
+            time.sleep(2 * _IDLE_S)  # for the work that follows a start
+            phase = run.play(rate, seconds)
+        yield [wait, *phase.cells(delays(versions, run.sent_s, run.received))]
 
 
 if __name__ == "__main__":
     with harness.main():
-        run_sections(__doc__, rates, settings, hiding, large)
+        run_sections(__doc__, rates, settings, hiding, waiting)

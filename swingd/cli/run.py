@@ -59,6 +59,8 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--output and --encoding go with --input")
     if args.input is not None and args.take_over:
         raise UsageError("--take-over is for an output topic, and does not go with --input")
+    if args.input is not None and settings.refresh.wait:
+        raise UsageError("refresh.wait is for Kafka; with --input, add --set refresh.wait=0s")
     with stop_on_signal() as stopping:
         if args.input is None:
             _run_on_kafka(settings, stopping, args)

@@ -5,7 +5,7 @@ import io
 import json
 import os
 import sys
-from typing import Literal, TextIO
+from typing import BinaryIO, Literal, TextIO
 
 from swingd.errors import UsageError
 
@@ -44,6 +44,14 @@ def _escape(error: UnicodeError) -> tuple[str | bytes, int]:
     if "\udc80" <= character <= "\udcff":  # a byte of an argument, which goes out as it came in
         return character.encode(errors="surrogateescape"), after
     return json.dumps(character)[1:-1], after
+
+
+def require_piped(name: Literal["stdin", "stdout"]) -> BinaryIO:
+    """For a stream that carries an archive."""
+    stream = require_open(name)
+    if stream.isatty():
+        raise UsageError(f"{name} is a terminal, and a backup is a tar stream; redirect it")
+    return stream.buffer
 
 
 def require_open(name: Literal["stdin", "stdout"]) -> TextIO:

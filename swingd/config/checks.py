@@ -15,6 +15,8 @@ def check(settings: Settings) -> None:
     _check_readers(settings)
     if settings.catalog.words and not (settings.catalog.stock_name or settings.stocks):
         raise UsageError("catalog.words needs catalog.available or catalog.require")
+    if settings.refresh.wait >= settings.refresh.max_age:
+        raise UsageError("refresh.wait must be shorter than refresh.max_age")
     for index in settings.indexes.values():
         try:
             _check_lists(index)

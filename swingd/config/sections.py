@@ -216,6 +216,7 @@ class NearnessSettings:
 class RefreshSettings:
     threads: Annotated[int, integer(1, 1024)] = field(default_factory=usable_cores)
     max_age: Annotated[timedelta, values.positive_duration] = timedelta(seconds=60)
+    wait: Annotated[timedelta, values.duration] = timedelta(0)
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,9 @@ class Maintenance:
             is_due = 0 < self._deleted_at_ms() <= self._engine.clock() // 10**6 - PURGE_AFTER_MS
             if is_due or self._has_dropped:
                 self._begin_purge(users=is_due)
-        elif self._purge.done() and not self._is_erasing_scores():
+        elif self._is_erasing_scores():
+            self._engine.commit()  # each takes that a step further
+        elif self._purge.done():
             self._end_purge(self._purge)
 
     def _begin_purge(self, users: bool) -> Future[None]:

@@ -65,6 +65,10 @@ class Ownership:
         """A copy, for another thread."""
         return deepcopy(self._output)
 
+    def known_partitions(self) -> list[int]:
+        """Those whose lists are stored, as they were last ours. Any thread may ask."""
+        return [n for n, offset in enumerate(self._output.synced_to) if offset is not None]
+
     def synced_to(self) -> dict[int, int]:
         """For each owned partition. Any thread may ask."""
         owned = set(self.having(PartitionState.OWNED))

@@ -101,6 +101,7 @@ cdef class LiveGraph:
         options.remember_deletions = spans.remember_deletions_ns
         options.longest_whole_row = limits.longest_whole_row
         options.step_edges = limits.step_edges
+        options.updated_edges = limits.updated_edges
         self.graph = new NativeGraph(options)
         self.writer = &self.graph.writer()
         self.removals = &self.writer.removals

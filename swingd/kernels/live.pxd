@@ -49,7 +49,7 @@ cdef extern from "live/live_graph.hpp" namespace "swingd" nogil:
     cdef cppclass GraphOptions:
         int64_t window, remember_removals, remember_deletions
         uint32_t longest_whole_row
-        uint64_t step_edges
+        uint64_t step_edges, updated_edges
 
     cdef cppclass BatchStep:
         bool is_last, is_full

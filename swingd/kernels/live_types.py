@@ -28,6 +28,9 @@ class Limits:
     # A step of a deletion or an expiry changes rows of about this many edges in all. Storing
     # those takes about 50 bytes of memory an edge.
     step_edges: int = 100_000
+    # Updates of kept scores are worked out for rows of about this many edges at a time. At 40 kept
+    # scores an edge, that is as many changes of scores as one step may make.
+    updated_edges: int = 50_000
     # An update of a sampled list sees about this many of a changed item's users. A neighbor at the
     # cut has a few percent of them, so one event's gain is known to about a tenth; and such errors
     # cancel.

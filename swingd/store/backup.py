@@ -1,10 +1,14 @@
 """Backups. One is a state folder with only the store in it, so `swingd status` can read it."""
 
 import shutil
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import BinaryIO
 
 from swingd.errors import StateError, SwingdError, UsageError
+from swingd.store import archive
 from swingd.store.folder import Folder, sync
 from swingd.store.requests import checkpoint
 from swingd.store.rows import Store
@@ -25,6 +29,18 @@ def back_up(folder: Folder, destination: Path) -> None:
             _copy_rows(folder, Folder(destination))
 
 
+def back_up_to_stream(folder: Folder, stream: BinaryIO) -> None:
+    """Nothing is written before the whole copy has been read through."""
+    with checkpoint(folder) as source, ExitStack() as cleanup:
+        if source:
+            _read_through(source, folder.database)
+            archive.pack(source, folder.check_format(), stream)
+            return
+        copy = Folder(Path(cleanup.enter_context(TemporaryDirectory(prefix="swingd-"))))
+        _copy_rows(folder, copy)
+        archive.pack(copy.database, copy.check_format(), stream)
+
+
 def _is_empty_folder(path: Path) -> bool:
     return path.is_dir() and all(entry.name in _VOLUME_ENTRIES for entry in path.iterdir())
 
@@ -36,13 +52,32 @@ def restore(source: Path, folder: Folder) -> None:
     backup.check_format()
     if backup.is_locked():
         raise StateError(f"{source} is a running daemon's folder; take a `swingd backup` of it")
+    with _vacant(folder):
+        _copy(backup.database, backup, folder)
+
+
+def restore_from_stream(stream: BinaryIO, folder: Folder) -> None:
+    unpacked = Folder(folder.path / "rocksdb.unpacked")
+    with _vacant(folder):
+        shutil.rmtree(unpacked.path, ignore_errors=True)  # left by a restore that was killed
+        try:
+            archive.unpack(stream, unpacked.database)
+            with folder.building(unpacked) as draft:
+                unpacked.database.rename(draft)
+                _read_through(draft, "the backup on stdin")
+        finally:
+            shutil.rmtree(unpacked.path, ignore_errors=True)
+
+
+@contextmanager
+def _vacant(folder: Folder) -> Iterator[None]:
     with folder.locked():
         if folder.has_state():
             raise StateError(
                 f"{folder.path} already holds a state, and restore never overwrites one. "
                 "Move it aside, or name a new folder with --state"
             )
-        _copy(backup.database, backup, folder)
+        yield
 
 
 def _copy(source: Path, origin: Folder, folder: Folder) -> None:
@@ -70,7 +105,7 @@ def _copy_rows(source: Folder, folder: Folder) -> None:
         _read_through(draft, source.database)
 
 
-def _read_through(copy: Path, source: Path) -> None:
+def _read_through(copy: Path, source: Path | str) -> None:
     """Damage is better found now than when the copy is needed."""
     try:
         with closing(Table(copy, "read")) as table:

@@ -173,10 +173,10 @@ class Folder:
     def building(self, copy_of: "Folder | None") -> Iterator[Path]:
         """A path to build the store at. It takes its place only once it is whole."""
         draft = self.path / "rocksdb.new"
+        version = copy_of.check_format() if copy_of else FORMAT
         shutil.rmtree(draft, ignore_errors=True)
         try:
             yield draft
-            version = copy_of.check_format() if copy_of else FORMAT
             replace_file(draft / "FORMAT", b"%d\n" % version)
             draft.rename(self.database)
             sync(self.path)

@@ -64,7 +64,7 @@ class ScoreLog:
 
     def read(self, last_frame: int) -> Iterator[bytes]:
         """Each frame's records, up to that one. Any later frames are then deleted."""
-        names = os.listdir(self.path) if self.path.is_dir() else []
+        names = [file.name for file in self.path.glob("*")]
         numbers = sorted(int(name) for name in names if name.isascii() and name.isdecimal())
         for number in numbers:
             path = self.path / str(number)

@@ -5,10 +5,13 @@ import random
 import orjson
 import pytest
 
+from swingd.engine.index import PartitionState
 from swingd.events import Op
+from swingd.kernels._live import partition_of
 from tests.support.reference import EPOCH, SECOND, adds, assert_same_lists, lists_of
 
 USERS, HOLDERS, K = 24_000, 22_000, 10
+OWNED, FOREIGN = PartitionState.OWNED, PartitionState.FOREIGN
 WEIGHTS = ["swing.user_alpha=15", "swing.user_beta=0.3"]
 
 
@@ -56,4 +59,33 @@ def test_a_hub_follows_a_trend_and_exact_lists_beside_it_stay_exact(rig, weights
     assert all(score < 1.02 * cut for item, score in true.items() if item not in held)
     for item in {item for user in late + leaving for item in rows[user] if item[0] == "r"}:
         assert orjson.loads(rig.topic[item.encode()])["exact"]
+        assert_same_lists({item: rig.lists[item]}, exact_list(rig, item), tolerance=1e-8)
+
+
+@pytest.mark.parametrize("weights", [[], WEIGHTS, ["nearness.weight=10"]])
+@pytest.mark.parametrize("has_hub", [True, False])
+def test_a_worker_with_a_share_of_the_items_keeps_its_own_right(rig, weights, has_hub):
+    """Other workers' items ask for no users, and the hub for few of a small item's."""
+    rows, rng = baskets(), random.Random(2)
+    index = rig.start(f"swing.k={K}", "output.score_tolerance=0", *weights, update_share=1e9).index(
+        "default"
+    )
+    own = (partition_of(b"hub", 3) + (not has_hub)) % 3
+    index.set_partition_states([OWNED if n == own else FOREIGN for n in range(3)])
+    rig.settle(adds(rows))
+    items = sorted(set().union(*rows.values()))
+    touched = set()
+    before = index.work().lists_queried
+    for second in range(1, 60):
+        users = rng.sample(sorted(rows), 10)
+        touched.update(*(rows[user] for user in users))
+        picks = (rng.choice(rng.choice([items, items[:41], sorted(rows[user])])) for user in users)
+        ops = rng.choices([int(Op.ADD), int(Op.REMOVE)], [3, 1], k=len(users))
+        rig.settle(zip(ops, users, picks, [EPOCH + second * SECOND] * len(users), strict=True))
+    assert index.work().lists_queried - before < 30
+    assert rig.audit() == {}
+    assert ("hub" in rig.lists) == has_hub
+    rare = {item for item in touched if item[0] == "r" and partition_of(item.encode(), 3) == own}
+    assert len(rare) > 50
+    for item in rare:
         assert_same_lists({item: rig.lists[item]}, exact_list(rig, item), tolerance=1e-8)

@@ -324,9 +324,8 @@ class World:
         if several:
             self.limits = replace(self.limits, step_edges=rng.choice([3, 100_000]))
             self.draw_more_indexes(wide)
-        self.limits = replace(
-            self.limits, score_file_bytes=rng.choice([1, 300, 10_000]), renewed_bytes=1
-        )
+        small = {"score_file_bytes": rng.choice([1, 300, 10_000]), "renewed_bytes": 1}
+        self.limits = replace(self.limits, updated_edges=rng.choice([3, 50_000]), **small)
         self.has_threads = wide and seed % 4 == 0
         # At times there is room for only some kept lists, or none.
         self.refresh = RefreshOptions(

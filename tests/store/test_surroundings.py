@@ -105,11 +105,15 @@ def test_a_state_on_a_full_disk_can_be_backed_up(state, tmp_path):
         cp -r {state} {disk}/state
         cat /dev/zero >{disk}/filler || true
         TMPDIR={disk} "$@" backup {tmp_path}/backup --state {disk}/state
+        "$@" backup - --state {disk}/state >{tmp_path}/backup.tar
         rm {disk}/filler
         "$@" verify --state {disk}/state"""
     subprocess.run([*private, script, "sh", *COMMAND], check=True)
     swingd("restore", tmp_path / "backup", "--state", tmp_path / "restored")
-    assert_same_lists(exported(tmp_path / "restored"), rebuild(PAIR))
+    stream = (tmp_path / "backup.tar").read_bytes()
+    swingd("restore", "-", "--state", tmp_path / "streamed", stdin=stream)
+    for name in ("restored", "streamed"):
+        assert_same_lists(exported(tmp_path / name), rebuild(PAIR))
 
 
 def test_closing_a_store_frees_it_though_a_scan_is_unfinished(state):

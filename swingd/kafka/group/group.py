@@ -5,7 +5,7 @@ and a note beside each committed offset, which outlives the members.
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -69,9 +69,13 @@ class ProfiledAssignor(StickyPartitionAssignor):  # type: ignore[misc]
 
     name = "swingd"
 
-    def __init__(self, profile: Profile) -> None:
+    def __init__(self, profile: Profile, held: Collection[int] = ()) -> None:
+        """The partitions that it `held` last are the first to come back, as it has their scores."""
         super().__init__()
         self._profile = profile
+        if held:
+            self.member_assignment = [TopicPartition(profile.output.name, n) for n in held]
+            self.generation = 0  # older than any claim of a running member
 
     def metadata(self, topics: Iterable[str]) -> Any:
         subscription = super().metadata(topics)

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 _HEARTBEAT_MS = 500  # also how soon a worker hears that another has left
 _POLL_MS = 200
 _CHECK_S = 2.0
-_ORIGINS_POLL_S = 0.02
+_STANDING_POLL_S = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +56,26 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
         self._on_assigned({at.partition for at in assigned}, self._consumer.group_metadata())
 
 
+@dataclass(frozen=True)
+class Standing:
+    """What the member asks about its worker, from its own thread."""
+
+    knows_origins: Callable[[], bool] = lambda: True
+    has_caught_up: Callable[[], bool] = lambda: True  # with the input, since it started
+    held: Callable[[], Collection[int]] = tuple  # the partitions whose lists it has stored
+    published_to: Callable[[], Mapping[int, int]] = dict
+
+
 class Member:
     def __init__(
         self,
         settings: Settings,
         profile: Callable[[Topic], group.Profile],
         wake: Callable[[], None],
-        knows_origins: Callable[[], bool] = lambda: True,
-        published_to: Callable[[], Mapping[int, int]] = dict,
+        standing: Standing | None = None,
     ) -> None:
         self._settings, self._group = settings, settings.kafka.group
-        self._profile, self._wake, self._knows_origins = profile, wake, knows_origins
-        self._published_to = published_to
+        self._profile, self._wake, self._standing = profile, wake, standing or Standing()
         self._session_s = settings.kafka.session_timeout.total_seconds()
         self._assignment: Assignment | None = None
         self._awake_s = time.monotonic()
@@ -120,7 +128,7 @@ class Member:
         # One that differs may be dead, and only its session's end will tell.
         deadline_s = time.monotonic() + self._session_s + 1
         while not self.stopping.is_set():
-            knows_origins = self._knows_origins()
+            knows_origins = self._standing.knows_origins()
             me = self._profile(lists)
             found = group.survey(cluster, self._group)
             try:
@@ -132,9 +140,13 @@ class Member:
                 self.stopping.wait(RETRY_S)
                 continue
             group.check_origins(found, me, me.origins, self._settings)
-            if not knows_origins:  # the others would take our word that we have missed less
+            # The others would take our word that we have missed less. Or they would give up
+            # partitions that we could not publish yet.
+            is_newcomer = bool(found.workers) and me.worker not in found.workers
+            if not knows_origins or (is_newcomer and not self._standing.has_caught_up()):
                 self.trouble.clear()
-                self._await_origins()
+                standing = self._standing
+                self._await(standing.has_caught_up if knows_origins else standing.knows_origins)
                 deadline_s = time.monotonic() + self._session_s + 1
                 continue
             # Taking our own old place would bring back its assignment, made for another topic.
@@ -143,8 +155,8 @@ class Member:
             return me
         return None
 
-    def _await_origins(self) -> None:
-        while not self._knows_origins() and not self.stopping.wait(_ORIGINS_POLL_S):
+    def _await(self, condition: Callable[[], bool]) -> None:
+        while not condition() and not self.stopping.wait(_STANDING_POLL_S):
             pass
 
     def _open_consumer(self, me: group.Profile) -> KafkaConsumer:
@@ -154,7 +166,7 @@ class Member:
             "group_instance_id": me.worker,
             "session_timeout_ms": round(self._session_s * 1000),
             "enable_auto_commit": False,
-            "partition_assignment_strategy": [group.ProfiledAssignor(me)],
+            "partition_assignment_strategy": [group.ProfiledAssignor(me, self._standing.held())],
         }
         return open_client(self._settings.kafka, "consumer", preferred, required)
 
@@ -189,7 +201,7 @@ class Member:
     def _watch_ends(self, cluster: Cluster, topics: outputs.Outputs) -> None:
         if (assignment := self._assignment) and assignment.partitions:
             ours = [TopicPartition(topics.lists.name, number) for number in assignment.partitions]
-            published = self._published_to()
+            published = self._standing.published_to()
             ends = cluster.offsets(ours, "end")
             self.output_ends = assignment, ends
             if any(end < published.get(at.partition, 0) for at, end in ends.items()):

@@ -25,24 +25,16 @@ from swingd.kafka.input import positions as plan
 from swingd.kafka.input.decoding import RecordReader, Stopped
 from swingd.kafka.input.open_transactions import OpenTransactions
 from swingd.kafka.input.outbox import Outbox
+from swingd.kafka.input.pacing import GATHER_S, Pacing, attained
 from swingd.kafka.input.progress import Progress
 from swingd.store import Folder
 from swingd.store.requests import Replay, finish_replay, replay_request
 
 log = logging.getLogger(__name__)
 
-_POLL_MS = 250
+FIRST_CATCH_UP = 1  # the request that a start makes by itself
 _CHECK_S = 1.0  # between looks at the topics, when no records come
 _SILENT_S = 3.0  # no broker restarts in less
-# A batch and its transaction take about 11 ms of CPU, however few records it has. So the next one
-# waits, and for longer under more load (`python -m benchmarks.traffic rates`).
-_GATHER_S = 0.02
-_GATHER_A_RECORD_S = 0.005
-_MOST_GATHER_S = 0.06
-# Each index has transactions of its own. So with several, even a quiet graph's batches wait this
-# long for each, up to a limit past which that adds mostly delay (`python -m benchmarks.indexes`).
-_GATHER_AN_INDEX_S = 0.03
-_MOST_GATHER_FOR_INDEXES_S = 0.12
 _BACKLOG_RECORDS = 5000
 _LOG_HOLES_S = 600.0
 _STOCKS = "stocks"  # the indexes' `stock_name`s that the whole catalog topic was read with
@@ -67,14 +59,12 @@ class KafkaSource:
         self._transactions = OpenTransactions()
         self._trouble = Trouble(settings.label)
         self._asking_since_s: float | None = None
-        self._asked, self._reached = 1, 0  # catch-up requests; the first is for the start
+        self._asked, self._reached = FIRST_CATCH_UP, 0  # catch-up requests
         self._answered = 0  # the last of them whose batch has been applied
         self._replay: Replay | None = None  # the last that was begun
         self._seen_s = 0.0  # when the log was last known to hold what was read
         self._log_holes_at_s = 0.0
         self._unread = 0
-        for_indexes_s = min(_GATHER_AN_INDEX_S * len(engine.indexes), _MOST_GATHER_FOR_INDEXES_S)
-        self._least_gather_s = for_indexes_s if engine.indexes[1:] else 0.0
         self._waits_out_refusals = len(engine.graphs) > 1 and not drain
         self._ends = 0, -math.inf  # the sum of all partitions', and when Kafka last confirmed it
         self._stocks = list(settings.stocks) if settings.catalog.topic else []
@@ -206,14 +196,18 @@ class KafkaSource:
         most_bytes = self._settings.input.max_batch_mib << 20
         poller = Poller(consumer, most_bytes, partial(self._pass_over, passed))
         poller.read_from(offsets)
+        wait_s = self._settings.refresh.wait.total_seconds()
+        find_ends = partial(cluster.offsets, offsets, "stable")
+        pacing = Pacing(poller, find_ends, self._stopping, wait_s, len(self._engine.indexes))
         self._progress.follow(filter(self._is_input, offsets))
         goal, ends, check_at_s = 0, offsets, 0.0
         while not self._stopping.is_set():
             if goal != self._asked and goal <= self._reached:
-                goal, ends = self._asked, cluster.offsets(offsets, "stable")
-            records = self._poll(poller, goal, _attained(offsets, ends))
-            if records is None:
+                goal, ends = self._asked, find_ends()
+            polls = self._poll(pacing, goal, attained(offsets, ends))
+            if polls is None:
                 return
+            records = [each for polled in polls for each in polled.items()]
             batch = Batch()
             # Unlike its records' offsets, the consumer's positions pass transaction markers.
             moved = offsets | workarounds.positions(consumer, offsets)
@@ -223,12 +217,12 @@ class KafkaSource:
                     return
             if (moved != offsets or check_due) and not self._is_same_log(cluster, topics):
                 return
-            reached = goal if _attained(moved, ends) else self._reached
+            reached = goal if attained(moved, ends) else self._reached
             highest = sum(max(ends[at], consumer.highwater(at) or 0, moved[at]) for at in moved)
             self._ends = highest, self._seen_s
             self._unread = highest - sum(moved.values())
             progress_before_ns = self._progress.slowest_ns
-            for at, found in records.items():
+            for at, found in records:
                 greatest_ns = self._reader.read_into(batch, found, topics[at.topic])
                 if self._is_input(at):
                     self._progress.note_event(at, greatest_ns)
@@ -241,14 +235,12 @@ class KafkaSource:
             if (moved, reached, batch.progress_ns) == (offsets, self._reached, progress_before_ns):
                 continue
             offsets, self._reached = moved, reached
-            self._advance(offsets, records, poller.holes)
+            self._advance(offsets, dict(records), poller.holes)
             batch.positions, batch.reached = self._positions, reached
             batch.unread, batch.behind = self._unread, self._unread > _BACKLOG_RECORDS
             yield batch
             if reached == goal and not batch.behind:
-                gather_s = min(_GATHER_S + _GATHER_A_RECORD_S * batch.records, _MOST_GATHER_S)
-                gather_s = max(gather_s, self._least_gather_s)
-                self._stopping.wait(batch.read_at_s + gather_s - time.monotonic())
+                pacing.let_gather(batch)
 
     def _pass_over(self, passed: list[BatchTooLarge], batch: BatchTooLarge) -> None:
         remedy = "Raise input.max_batch_mib to read it, if there is memory for that"
@@ -259,15 +251,15 @@ class KafkaSource:
         """A catalog is meant to be compacted, and its times say nothing of the events'."""
         return bool(at.topic != self._settings.catalog.topic)
 
-    def _poll(self, poller: Poller, goal: int, attained: bool) -> Polled | None:
+    def _poll(self, pacing: Pacing, goal: int, is_at_goal: bool) -> list[Polled] | None:
         """None if an offset is out of range."""
-        if attained and goal > self._reached:
-            return {}  # say so at once
-        if attained and self._drain:  # input that keeps coming must not keep a drain from ending
-            self._stopping.wait(_GATHER_S)
-            return {}
+        if is_at_goal and goal > self._reached:
+            return []  # say so at once
+        if is_at_goal and self._drain:  # input that keeps coming must not keep a drain from ending
+            self._stopping.wait(GATHER_S)
+            return []
         try:
-            return poller.poll(_POLL_MS)
+            return pacing.poll(may_rest=goal == self._reached)
         except (errors.OffsetOutOfRangeError, errors.LogTruncationError):
             self._stopping.wait(RETRY_S)
             return None
@@ -306,7 +298,3 @@ class KafkaSource:
                 )
         self._positions = plan.advanced(self._positions, offsets, records, lost)
         holes.clear()
-
-
-def _attained(offsets: Offsets, ends: Offsets) -> bool:
-    return all(offsets[at] >= end for at, end in ends.items())

@@ -25,6 +25,9 @@ _MOST_LISTS = 4096
 _LISTS_BESIDE_INPUT = 1024
 # It is raised where transactions are far apart: `benchmarks.traffic rates` needs 7,300 a second.
 _LISTS_A_SECOND_BESIDE_INPUT = 8000
+# With a backlog of queries, small transactions one after another would take half of two cores from
+# scoring, the broker's share included (`python -m benchmarks.restarts`). So they are kept apart.
+_GATHER_S = 0.1
 _COURTESY_S = 2.0  # between transactions that would carry nothing but offsets
 
 
@@ -47,7 +50,7 @@ class KafkaPacker:
         most_lists = settings.output.max_lists_per_second
         self._cap = ListCap(most_lists) if most_lists else None
         self._on_its_way: Shipment | None = None
-        self._sent_at_s = 0.0
+        self._sent_at_s, self._sent_count = 0.0, 0
         self._gathered_at = self._graph.positions
         self._committed: dict[TopicPartition, OffsetAndMetadata] = {}
         self.has_sent_lists = False
@@ -56,12 +59,21 @@ class KafkaPacker:
 
     def take(self, gather: Gather) -> list[OutgoingList]:
         gather, positions = partial(self._size.take, gather), self._graph.positions
+        if positions is self._gathered_at and self._is_gathering():
+            return []
         most = _MOST_LISTS
         if positions is not self._gathered_at:
             due = _LISTS_A_SECOND_BESIDE_INPUT * (time.monotonic() - self._sent_at_s)
             most = min(most, max(int(due), _LISTS_BESIDE_INPUT))
         self._gathered_at = positions
         return self._cap.take(gather, most) if self._cap else gather(most)
+
+    def _is_gathering(self) -> bool:
+        return (
+            self._sent_count < _LISTS_BESIDE_INPUT
+            and time.monotonic() < self._sent_at_s + _GATHER_S
+            and self._ownership.index.sizes().stale_items > _MOST_LISTS
+        )
 
     def pack(self, lists: list[OutgoingList]) -> Shipment | None:
         outputs, ends = self._sink.assignment.outputs, self._ownership.synced_to()
@@ -83,7 +95,7 @@ class KafkaPacker:
         note = orjson.dumps({ORIGINS_KEY: origins.brief(self._graph.origins)}).decode()
         claim = self._claimant.header() if lists else b""
         self._on_its_way = Shipment(lists, ends, note, claim, letters, changed, self._index_name)
-        self._sent_at_s = time.monotonic()
+        self._sent_at_s, self._sent_count = time.monotonic(), len(lists)
         return self._on_its_way
 
     def is_overdue(self) -> bool:

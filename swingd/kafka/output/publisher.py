@@ -22,9 +22,9 @@ from swingd.flow.publishing import PublishingLoop
 from swingd.kafka.client.cluster import Topic
 from swingd.kafka.client.faults import RETRY_S, OutputLost, TransientError, Trouble
 from swingd.kafka.group.group import Profile, shared_settings
-from swingd.kafka.group.member import Assignment, Member
+from swingd.kafka.group.member import Assignment, Member, Standing
 from swingd.kafka.input.outbox import Outbox
-from swingd.kafka.input.source import KafkaSource
+from swingd.kafka.input.source import FIRST_CATCH_UP, KafkaSource
 from swingd.kafka.output.claimant import Claimant
 from swingd.kafka.output.fallback_writer import FallbackWriter
 from swingd.kafka.output.packer import KafkaPacker
@@ -80,13 +80,12 @@ class KafkaPublisher(Publisher):
             source.on_rewind.append(self._end_session)
 
     def _new_member(self) -> Member:
-        return Member(
-            self._settings,
-            self._profile,
-            self._engine.wake,
-            self._knows_origins,
-            self._published_to,
-        )
+        held = self._ownership.known_partitions
+        standing = Standing(self._knows_origins, self._has_read_backlog, held, self._published_to)
+        return Member(self._settings, self._profile, self._engine.wake, standing)
+
+    def _has_read_backlog(self) -> bool:
+        return all(source.has_caught_up(FIRST_CATCH_UP) for source in self._sources)
 
     def _knows_origins(self) -> bool:
         return all(source.knows_origins for source in self._sources)
@@ -205,7 +204,7 @@ class KafkaPublisher(Publisher):
         troubles = (self._member.trouble.text, self._trouble.text, fallback)
         if any(troubles) or any(source.not_ready() for source in self._sources):
             return list(dict.fromkeys(filter(None, troubles)))
-        if self._session is None and self._knows_origins():
+        if self._session is None and self._knows_origins() and self._has_read_backlog():
             return ["joining the group"]
         if self._session is None or not self._has_caught_up(self._session):
             return ["catching up on input"]

@@ -1,7 +1,9 @@
 import random
 import signal
+import threading
 import time
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 from kafka import TopicPartition
@@ -9,9 +11,10 @@ from kafka.partitioner import murmur2
 
 from swingd.config import load_settings
 from swingd.flow.background import spawn
+from swingd.kafka.client.cluster import Cluster
 from swingd.kafka.client.faults import TransientError
-from swingd.kafka.group.group import Profile
-from swingd.kafka.group.member import Member
+from swingd.kafka.group.group import Profile, survey
+from swingd.kafka.group.member import Member, Standing
 from swingd.kafka.output.sink import KafkaSink, Shipment
 from swingd.kernels.live_types import OutgoingList
 from tests.support.cluster import java_cluster
@@ -205,3 +208,53 @@ def test_a_rebalance_that_outlasts_a_poll_still_ends_in_an_assignment(topics, mo
     finally:
         member.stopping.set()
         membership.result(30)
+
+
+@pytest.mark.slow
+def test_a_worker_that_comes_back_gets_the_partitions_that_it_has_scores_for(topics, daemons):
+    topics.create_input()
+    events = adds({f"{who}{n}": [f"a{n}", f"b{n}"] for who in "uv" for n in range(60)})
+    topics.send(events)
+    workers = [daemons(*topics.flags()).start() for _ in range(3)]
+    await_shares(workers)
+    topics.settle_at(rebuild(events))
+    wait_until(lambda: not any(worker.status()["stale_items"] for worker in workers))
+    shares = [worker.status()["partitions"] for worker in workers]
+    for away in workers[:2]:
+        away.stop()
+        await_shares([worker for worker in workers if worker is not away])
+        more = adds({f"w{len(events)}-{n}": [f"a{n}", f"b{n}"] for n in range(60)})
+        topics.send(more)
+        topics.settle_at(rebuild(events := events + more))
+        away.start()
+        await_shares(workers)
+        assert [worker.status()["partitions"] for worker in workers] == shares
+        wait_until(lambda away=away: away.status()["ready"] and not away.status()["stale_items"])
+        # A tiny item's query can be quicker than its update.
+        assert away.status()["refreshes"]["query"] < away.status()["kept_lists"] / 4
+
+
+@pytest.mark.slow
+def test_a_newcomer_takes_no_partition_before_it_has_caught_up(topics, daemons):
+    topics.create_input()
+    elder = daemons(*topics.flags()).start().ready()
+    settings = load_settings(None, topics.settings(), {})
+    with Cluster.connected(settings.kafka) as cluster:
+        (profile,) = survey(cluster, topics.group).profiles
+    caught_up, asked = threading.Event(), Counter()
+
+    def has_caught_up():
+        asked["times"] += 1
+        return caught_up.is_set()
+
+    me = replace(profile, worker="0" * 12)
+    member = Member(settings, lambda _: me, lambda: None, Standing(has_caught_up=has_caught_up))
+    running = spawn("member", member.run)
+    try:
+        wait_until(lambda: asked["times"] > 10)
+        assert (member.assignment, len(elder.status()["partitions"])) == (None, 12)
+        caught_up.set()
+        wait_until(lambda: member.assignment and len(member.assignment.partitions) == 6)
+    finally:
+        member.stopping.set()
+        running.result()

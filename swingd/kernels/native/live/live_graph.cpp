@@ -5,6 +5,20 @@
 #include <utility>
 
 namespace swingd {
+namespace {
+
+constexpr size_t kLeastEventsToJudge = 100;  // the cost of fewer says little about the rest
+
+// About how many steps like this one are still to come.
+double steps_behind(const BatchStep& step, size_t events, double batches_behind) {
+    if (step.is_full || step.events == events) {
+        return batches_behind;
+    }
+    const double waiting = batches_behind * static_cast<double>(events) + step.events_left;
+    return waiting / static_cast<double>(std::max(step.events, kLeastEventsToJudge));
+}
+
+}  // namespace
 
 Index* LiveGraph::add_index(const ScoreOptions& options, RefreshOptions refresh, double tolerance,
                             std::shared_ptr<ScoringThreads> threads) {
@@ -62,9 +76,12 @@ BatchStep LiveGraph::apply(const std::vector<Event>& events, TimeNs now, double 
     std::unique_lock<Gate> writing(graph_.gate);
     std::vector<GraphChanges> copies;  // each index narrows its own
     copies.reserve(indexes_.size());
-    GraphChanges& changes = copies.emplace_back(writer_.apply(events, now));
+    const bool is_updated = std::any_of(indexes_.begin(), indexes_.end(), [](const Index& index) {
+        return index.refresher_.updater.is_in_use();
+    });
+    GraphChanges& changes = copies.emplace_back(writer_.apply(events, now, is_updated));
     changes.read_at_s = read_at_s;
-    changes.batches_behind = batches_behind;
+    changes.batches_behind = steps_behind(writer_.last_step(), events.size(), batches_behind);
     for (const Index& index : indexes_) {
         if (const KeptLists& kept = index.refresher_.keeper.kept; kept.count() != 0) {
             changes.least_rebuild_s = std::min(changes.least_rebuild_s, kept.query_cost_s());

@@ -6,7 +6,7 @@ namespace swingd {
 namespace {
 
 // The changed share assumed of an item marked by no event: small, so that real changes go first.
-constexpr float kReviewShare = 1e-3f;
+constexpr float kReviewShare = 1e-6f;
 // A batch that took longer than this for its CPU time met a stall, which says nothing of the next.
 constexpr double kMostTimeOverCpu = 3;
 

@@ -42,14 +42,18 @@ void GraphWriter::serve(uint32_t max_user_items, bool goes_by_time) {
     reports_times_ |= goes_by_time;
 }
 
-GraphChanges GraphWriter::apply(const std::vector<Event>& events, TimeNs now) {
+GraphChanges GraphWriter::apply(const std::vector<Event>& events, TimeNs now, bool is_updated) {
     step_ = {};
-    apply_events(events, now);
-    if (!step_.is_full && expiry_is_due(now)) {
+    edges_to_update_ = 0;
+    const size_t first = place_.event;
+    apply_events(events, now, is_updated ? options_.updated_edges : UINT64_MAX);
+    step_.events = place_.event - first;
+    step_.events_left = events.size() - place_.event;
+    if (!step_.is_full && step_.events_left == 0 && expiry_is_due(now)) {
         expire(cutoff(now));
     }
     const bool has_kept_pace = place_.edges_dropped >= kDroppedAnEvent * events.size();
-    step_.is_last = !step_.is_full || (place_.event == events.size() && has_kept_pace);
+    step_.is_last = step_.events_left == 0 && (!step_.is_full || has_kept_pace);
     if (step_.is_last) {
         place_ = {};
         removals.drop_recalled();
@@ -64,8 +68,8 @@ GraphChanges GraphWriter::apply(const std::vector<Event>& events, TimeNs now) {
     return changes;
 }
 
-void GraphWriter::apply_events(const std::vector<Event>& events, TimeNs now) {
-    for (size_t& at = place_.event; at < events.size(); ++at) {
+void GraphWriter::apply_events(const std::vector<Event>& events, TimeNs now, uint64_t most_edges) {
+    for (size_t& at = place_.event; at < events.size() && edges_to_update_ < most_edges; ++at) {
         if (at % kWarmEvents == 0) {
             warm(&events[at], std::min(kWarmEvents, events.size() - at));
         }
@@ -228,6 +232,10 @@ void GraphWriter::note_edge(UserId user, ItemId item, int8_t gain) {
     edges_.push_back({user, item, gain});
     if (reports_times_) {
         earlier_times_.try_emplace(edge_key(user, item), graph_.time_of(user, item));
+    }
+    const uint32_t size = graph_.row(user).size();
+    if (!changed_users.has(user) && user_limits_.lower_bound(size) != user_limits_.end()) {
+        edges_to_update_ += size;
     }
     changed_users.insert(user);
     if (gain < 0) {

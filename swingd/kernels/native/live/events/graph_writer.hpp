@@ -21,6 +21,7 @@ struct GraphOptions {
     // See `Limits` in live_types.py.
     uint32_t longest_whole_row = kNone;
     uint64_t step_edges = UINT64_MAX;
+    uint64_t updated_edges = UINT64_MAX;
 };
 
 // The writer's own share of the stored state.
@@ -36,10 +37,13 @@ struct EventCounts {
     uint64_t withdrawals = 0;  // grows whenever an item is hidden or deleted
 };
 
-// Deletions and expiry can drop any number of edges, so a batch is applied in steps.
+// Deletions and expiry can drop any number of edges, so a batch is applied in steps. So is one
+// that would ask for more updates of scores than can be worked out at once.
 struct BatchStep {
     bool is_last = true;   // else the next step must be of the same events
     bool is_full = false;  // as much has been dropped as should be stored at once
+    size_t events = 0;     // that it got through
+    size_t events_left = 0;
 };
 
 // The caller holds the graph's gate alone for `apply`, and is the only one to change the graph.
@@ -52,7 +56,7 @@ public:
     // edge's new time is reported as a change.
     void serve(uint32_t max_user_items, bool goes_by_time);
     // One step. After the last, expiry has kept pace with the events, but more may be due.
-    GraphChanges apply(const std::vector<Event>& events, TimeNs now);
+    GraphChanges apply(const std::vector<Event>& events, TimeNs now, bool is_updated = false);
     const BatchStep& last_step() const { return step_; }
     std::vector<std::pair<Digest, Removals::Memo>> take_removals();  // as all changes are stored
     void join_rows() { graph_.join_rows(user_limits_.empty() ? 0 : *user_limits_.rbegin()); }
@@ -92,7 +96,7 @@ private:
     };
 
     void warm(const Event* events, size_t count) const;
-    void apply_events(const std::vector<Event>& events, TimeNs now);
+    void apply_events(const std::vector<Event>& events, TimeNs now, uint64_t most_edges);
     bool apply_one(const Event& event, TimeNs now);
     bool add(const Event& event, TimeNs now);
     bool remove_up_to(UserId user, ItemId item, TimeNs time);
@@ -132,6 +136,7 @@ private:
     BatchStep step_;
     uint64_t step_cost_ = 0;  // in edges, since changes were last stored or a step was full
 
+    uint64_t edges_to_update_ = 0;   // in the rows that this step has changed
     std::vector<EdgeChange> edges_;  // of this step, in order
     std::unordered_map<uint64_t, TimeNs> earlier_times_;
     NumberSet toggled_;

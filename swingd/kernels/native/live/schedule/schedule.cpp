@@ -11,6 +11,9 @@ constexpr double kForever = std::numeric_limits<double>::infinity();
 constexpr double kOverheadS = 120e-6;  // of comparing, sending and storing one list
 // Bounds on the oldest items' share of time, so that neither they nor fresh changes starve.
 constexpr double kLeastOldestShare = 0.05, kMostOldestShare = 0.9;
+// A list that no event has marked is mostly right already, as after a failover, and there may be a
+// million of them (`python -m benchmarks.restarts failover`).
+constexpr double kMostReviewShare = 0.2;
 constexpr double kDeadline = 0.7;  // of max_age: the rest is for misjudged costs and publishing
 // After a long query an item rests, so that a hub which is always stale cannot fill a thread.
 constexpr double kLongQueryS = 0.01, kRestFactor = 4, kLongestRestS = 5;
@@ -177,7 +180,8 @@ ItemId Schedule::choose(double now_s) {
     // Past the floor, the share rises only once the deadline is half gone: the best items go
     // first, and often clear the queue well before then.
     const bool pressing = left_s < kDeadline * refresh_.max_age_s / 2 || needed > 0.5;
-    const double share = std::clamp(pressing ? needed : 0, kLeastOldestShare, kMostOldestShare);
+    const double most = slots_[oldest].by_event ? kMostOldestShare : kMostReviewShare;
+    const double share = std::clamp(pressing ? needed : 0, kLeastOldestShare, most);
     if (oldest_credit_s_ >= cost_s(oldest)) {
         oldest_credit_s_ -= cost_s(oldest);
         return oldest;

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "live/timing.hpp"
+
 namespace swingd {
 namespace {
 
@@ -43,6 +45,10 @@ Updater::Updater(const Graph& graph, ListKeeper& keeper, const ItemPartitions& p
       runners_(size_t{refresh.threads} + 1, {graph, keeper.weights}) {}
 
 double Updater::track_from_s() const { return enabled_ ? gauge_.overloaded_until_s() : HUGE_VAL; }
+
+bool Updater::is_in_use() const {
+    return keeper_.kept.count() != 0 && track_from_s() <= steady_seconds();
+}
 
 void Updater::update(const GraphChanges& changes, double read_at_s, double share,
                      TaskRunner& tasks) {

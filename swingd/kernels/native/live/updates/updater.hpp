@@ -23,6 +23,7 @@ public:
     // After a batch that ran updates: how long it held up the engine's thread, all told.
     void note_time(double took_s) { gauge_.note_time(took_s); }
 
+    bool is_in_use() const;       // there are kept lists, and no overload
     double track_from_s() const;  // queries are worth tracking from this time on
 
     double update_s = 0;  // CPU time
