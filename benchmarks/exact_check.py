@@ -36,9 +36,8 @@ def _scores(rows: sparse.csr_array, by_count: np.ndarray, targets: int) -> np.nd
     scores = np.zeros(holders.shape[1])
     for first in range(0, rows.shape[0], _BLOCK_USERS):
         block = slice(first, first + _BLOCK_USERS)
-        overlaps = (
-            dense[block] @ dense[first:].T + (rest[block] @ rest_by_item)[:, first:].toarray()
-        )
+        overlaps = dense[block] @ dense[first:].T
+        overlaps += (rest[block] @ rest_by_item).toarray()[:, first:]
         shares = 1 / (1 + overlaps.astype(np.float64))
         own = len(shares)
         shares[:, :own] = np.triu(shares[:, :own], 1)  # each pair once

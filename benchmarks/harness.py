@@ -131,6 +131,10 @@ class Daemon:
         """When it had read that many events, and had no stale item left."""
         return self.until(lambda s: s["ready"] and read(s) >= events and not s["stale_items"])
 
+    def refreshed(self) -> float:
+        """As `settled`, for a long wait that must take little of the daemon's time."""
+        return self.until(lambda status: status["ready"] and not status["stale_items"], gap_s=1)
+
     def cpu_s(self) -> float:
         return sum(self.process.cpu_times()[:2])
 

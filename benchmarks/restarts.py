@@ -89,10 +89,6 @@ def _timed(wait: Callable[[], object]) -> float:
     return time.monotonic() - began_s
 
 
-def _settle(daemon: Daemon) -> None:
-    daemon.until(lambda status: status["ready"] and not status["stale_items"], gap_s=1)
-
-
 def restart(flags: argparse.Namespace) -> Rows:
     """A lone worker publishes every list, takes a minute of events, and is killed."""
     yield _HEADER
@@ -100,7 +96,7 @@ def restart(flags: argparse.Namespace) -> Rows:
     with Site() as site:
         daemon = site.daemon(*flags.set, seed=graph.state)
         daemon.ready()
-        lists_s = _timed(lambda: _settle(daemon))
+        lists_s = _timed(daemon.refreshed)
         traffic = Traffic(site, graph, flags.set)
         traffic.watch("Before the kill", daemon)
         daemon.stop(kill=True)
@@ -123,7 +119,7 @@ def failover(flags: argparse.Namespace) -> Rows:
         workers = [site.daemon(*flags.set, seed=graph.state) for _ in range(2)]
         harness.wait_for(lambda: shares_of(workers), gap_s=1)
         for worker in workers:
-            _settle(worker)
+            worker.refreshed()
         lost, heir = sorted(workers, key=lambda worker: 0 not in worker.status()["partitions"])
         traffic = Traffic(site, graph, flags.set)
         time.sleep(10)

@@ -51,9 +51,7 @@ class Run:
     def __init__(self, site: Site, daemon: Daemon, edges: Sequence[Edge]) -> None:
         self._site, self._daemon, self._edges = site, daemon, edges
         self.sent_s: list[float] = []
-        self.settled_s = daemon.until(
-            lambda status: status["ready"] and not status["stale_items"], gap_s=1
-        )
+        self.settled_s = daemon.refreshed()
         self.received: list[Received] = site.subscribe()
         harness.await_quiet(self.received)
 

@@ -65,20 +65,17 @@ def hub_events() -> Rows:
 
 
 def long_rows() -> Rows:
-    """Through Kafka at 100 events a second, on graphs with 20 and 104 edges a user."""
-    yield ["Edges", "A user", "Update CPU for an event, ms", "All the daemon's CPU for one, ms"]
-    rate, events = 100, 5000
-    for edges, shape in ((10**7, generated.SHOP), (3 * 10**7, generated.LONG_ROWS)):
-        graph = generated.imported(edges, shape)
-        with harness.Site() as site:
-            daemon = site.daemon(seed=graph.state)
-            daemon.until(lambda status: status["ready"] and not status["stale_items"], gap_s=1)
-            cpu_s = daemon.cpu_s()
-            site.send([harness.message(*edge) for edge in graph.traffic()[:events]], rate)
-            daemon.settled(events)
-            spent_s = daemon.status()["update_s"], daemon.cpu_s() - cpu_s
-        costs = (figure(seconds / events * 1e3) for seconds in spent_s)
-        yield [f"{edges:,}", str(shape.edges_a_user), *costs]
+    """Through Kafka at 100 events a second, on 30 million edges with 104 a user."""
+    yield ["Update CPU for an event, ms", "All the daemon's CPU for one, ms"]
+    graph, rate, events = generated.imported(3 * 10**7, generated.LONG_ROWS), 100, 5000
+    with harness.Site() as site:
+        daemon = site.daemon(seed=graph.state)
+        daemon.refreshed()
+        cpu_s = daemon.cpu_s()
+        site.send([harness.message(*edge) for edge in graph.traffic()[:events]], rate)
+        daemon.settled(events)
+        spent_s = daemon.status()["update_s"], daemon.cpu_s() - cpu_s
+    yield [figure(seconds / events * 1e3) for seconds in spent_s]
 
 
 if __name__ == "__main__":

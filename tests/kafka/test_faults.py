@@ -217,3 +217,24 @@ def test_an_old_backup_catches_up_and_mends_the_topic(topics, daemon, daemons, t
     swingd("restore", tmp_path / "backup", "--state", restored.state)
     restored.drain()
     assert_same_lists(topics.lists(), rebuild(FIRST + events))
+
+
+def stored_stale_count(daemon):
+    with Folder(daemon.state).reading() as store:
+        return store.index().stale_count()
+
+
+def test_a_killed_daemon_catches_up_from_its_stored_scores(topics, daemons):
+    events = adds({f"{who}{n}": [f"a{n}", f"b{n}"] for who in "uvw" for n in range(50)})
+    topics.create_input()
+    topics.send(events[:200])
+    daemon = daemons(*topics.flags()).start().ready()
+    topics.settle_at(rebuild(events[:200]))
+    wait_until(lambda: not stored_stale_count(daemon), what="a commit")
+    daemon.kill()
+    topics.send(events[200:])
+    daemon.start().ready()
+    topics.settle_at(rebuild(events))
+    wait_until(lambda: not daemon.status()["stale_items"])
+    # A tiny item's query can be quicker than its update.
+    assert daemon.status()["refreshes"]["query"] < 25 < daemon.status()["refreshes"]["update"]

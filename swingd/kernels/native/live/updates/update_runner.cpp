@@ -17,7 +17,7 @@ UpdateResult UpdateRunner::run(const UserUpdate& update, const EarlierGraph& ear
                                uint64_t seed) {
     begin(update);
     const std::vector<UserId>& users = visitors_.find(graph_, earlier, update, seed);
-    if (update.sweeps_columns) {
+    if (static_cast<double>(users.size()) > update.most_row_visits) {
         sweep_all(earlier);
     } else {
         visit_all(users, earlier);

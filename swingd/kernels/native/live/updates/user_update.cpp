@@ -124,10 +124,11 @@ void estimate(UserUpdate& update, const Graph& graph, const GraphChanges& change
     visits = std::min(visits, users);
     // For Swing, a pair is worked out only if its items share users with a changed item.
     update.score_changes = visits > 1 || !changes.earlier_times.empty() ? pairs : 0;
-    const double sweep_s = kSweepS + (swept_users + users / 64) * kColumnUserS +
-                           visits * (kSweptVisitS + dense_items * kBitS);
-    update.sweeps_columns = sweep_s < visits * visit_s;
-    update.cost_s += std::min(sweep_s, visits * visit_s);
+    const double sweep_s = kSweepS + (swept_users + users / 64) * kColumnUserS;
+    const double swept_visit_s = kSweptVisitS + dense_items * kBitS;
+    update.most_row_visits =
+        swept_visit_s < visit_s ? sweep_s / (visit_s - swept_visit_s) : HUGE_VAL;
+    update.cost_s += std::min(sweep_s + visits * swept_visit_s, visits * visit_s);
     update.cost_s += size * kItemS + pairs * (kPairS + visits * kPairUserS);
 }
 

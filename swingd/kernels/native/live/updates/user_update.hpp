@@ -42,7 +42,8 @@ struct UserUpdate {
     bool has_swing;
     std::vector<UpdateItem> items;  // ascending
     bool scores_can_rise = false;   // between two items that both stay
-    bool sweeps_columns = false;    // in place of reading the other users' rows
+    // With more visitors than this, it sweeps columns in place of reading their rows.
+    double most_row_visits = 0;
 
     // Estimates.
     double cost_s = 0;

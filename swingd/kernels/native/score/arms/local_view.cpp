@@ -86,6 +86,7 @@ void LocalView::list_rows(Query& query) {
     members_.clear();
     size_t used = 0;
     for (uint32_t user = 0; user < query.size() && targets_ != 0; ++user) {
+        query.prefetch(user);
         const BsrView row = query.row(user);
         if (used + row.size > room) {
             continue;  // rows have grown meanwhile
