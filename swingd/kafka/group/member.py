@@ -140,13 +140,10 @@ class Member:
                 self.stopping.wait(RETRY_S)
                 continue
             group.check_origins(found, me, me.origins, self._settings)
-            # The others would take our word that we have missed less. Or they would give up
-            # partitions that we could not publish yet.
-            is_newcomer = bool(found.workers) and me.worker not in found.workers
-            if not knows_origins or (is_newcomer and not self._standing.has_caught_up()):
+            if awaited := self._awaited(me, found, knows_origins):
                 self.trouble.clear()
-                standing = self._standing
-                self._await(standing.has_caught_up if knows_origins else standing.knows_origins)
+                while not awaited() and not self.stopping.wait(_STANDING_POLL_S):
+                    pass
                 deadline_s = time.monotonic() + self._session_s + 1
                 continue
             # Taking our own old place would bring back its assignment, made for another topic.
@@ -155,9 +152,16 @@ class Member:
             return me
         return None
 
-    def _await(self, condition: Callable[[], bool]) -> None:
-        while not condition() and not self.stopping.wait(_STANDING_POLL_S):
-            pass
+    def _awaited(
+        self, me: group.Profile, found: group.Survey, knew_origins: bool
+    ) -> Callable[[], bool] | None:
+        """What must become true before this worker joins, if anything."""
+        if not knew_origins:  # the others would take our word that we have missed less
+            return self._standing.knows_origins
+        is_newcomer = found.workers and me.worker not in found.workers
+        if is_newcomer and not self._standing.has_caught_up():  # it could not publish its share
+            return self._standing.has_caught_up
+        return None
 
     def _open_consumer(self, me: group.Profile) -> KafkaConsumer:
         preferred = {"heartbeat_interval_ms": _HEARTBEAT_MS, "retry_backoff_ms": _POLL_MS}
