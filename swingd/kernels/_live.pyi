@@ -18,7 +18,7 @@ from swingd.kernels.live_types import (
 )
 
 _Rows = Iterable[tuple[int, bytes]]
-_Chunks = Iterable[tuple[int, list[bytes | None]]]  # a first number, and the rows from there on
+_Chunks = Iterable[tuple[list[bytes], list[bytes]]]  # big-endian numbers, and their rows
 _RuleValues = tuple[bytes, list[int]]  # an id and its values: see native/graph/item_rules.hpp
 _ReadLists = Callable[[list[bytes]], Sequence[bytes | None]]  # from ids to their stored records
 

@@ -113,19 +113,18 @@ cdef class LiveGraph:
         cdef Clocks stored = native_clocks(clocks)
         for number, value in items:
             self.graph.load_item(number, view(value))
-        for first, values in users:
-            self.load_users(first, values)
+        for keys, values in users:
+            self.load_users(keys, values)
         for number, value in parts:
             self.graph.load_part(number, view(value))
         with nogil:
             self.graph.finish_loading(stored)
 
-    cdef load_users(self, uint32_t first, list values):
+    cdef load_users(self, list keys, list values):
         cdef vector[pair[uint32_t, string_view]] rows
         cdef size_t at
         for at in range(<size_t>len(values)):
-            if values[at] is not None:
-                rows.emplace_back(first + at, view(values[at]))
+            rows.emplace_back(<uint32_t>int.from_bytes(keys[at]), view(values[at]))
         with nogil:
             for at in range(rows.size()):
                 self.graph.load_user(rows[at].first, rows[at].second)

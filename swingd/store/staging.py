@@ -1,22 +1,19 @@
 """Changes that wait for the next commit, and the rows of one graph or index among them."""
 
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from enum import Enum
-from itertools import chain, islice, repeat
+from itertools import chain
 from typing import Any
 
 import orjson
 
-from swingd.config.sections import usable_cores
 from swingd.errors import SwingdError
 from swingd.store.table import Table
 
 FACT = b"x"
 _META = b"m"
 _CHUNK_ROWS = 1000
-_MOST_READERS = 8  # a quarter of a look-up holds the GIL, so more could only wait for that
 
 
 class Numbered(Enum):
@@ -104,31 +101,16 @@ class Rows:
 
         return chain.from_iterable(chunks())
 
-    def numbered_in_bulk(
+    def numbered_ahead(
         self, kind: Numbered, after_chunk: Callable[[], None]
-    ) -> Generator[tuple[int, list[bytes | None]], None, None]:
-        """Each chunk's first number, and a row or None for each number from there on.
-
-        A scan holds the GIL and a look-up does not, so numbers are looked up on all cores.
-        """
-        prefix, table = self._scope + kind.value, self._staging.table
-        last = table.last_key(prefix)
-        if last is not None and len(last) != kind.key_bytes:
-            raise ValueError("a row's key is no number")
-        end = 0 if last is None else int.from_bytes(last) + 1
-        start, size = int.from_bytes(prefix) << 8 * kind.key_bytes, len(prefix) + kind.key_bytes
-
-        def read(first: int) -> tuple[int, list[bytes | None]]:
-            keys = range(start + first, start + min(first + _CHUNK_ROWS, end))
-            return first, table.get(list(map(int.to_bytes, keys, repeat(size))))
-
-        readers = min(usable_cores(), _MOST_READERS)
-        with ThreadPoolExecutor(readers, "load") as pool:
-            chunks = (pool.submit(read, first) for first in range(0, end, _CHUNK_ROWS))
-            ahead = deque(islice(chunks, 2 * readers))
-            while ahead:
-                ahead.extend(islice(chunks, 1))
-                yield ahead.popleft().result()
+    ) -> Generator[tuple[list[bytes], list[bytes]], None, None]:
+        """Chunks of keys and rows, scanned on another core while the caller uses the last."""
+        chunks = self._staging.table.scan_chunks(self._scope + kind.value, b"", _CHUNK_ROWS)
+        with ThreadPoolExecutor(1, "scan") as scanner:
+            coming = scanner.submit(next, chunks, None)
+            while chunk := coming.result():
+                coming = scanner.submit(next, chunks, None)
+                yield chunk
                 after_chunk()
 
     def stage_numbered(self, kind: Numbered, rows: Sequence[tuple[int, bytes | None]]) -> None:

@@ -115,18 +115,6 @@ class Table:
             found: Any = self._db.get(wanted)
             return list(found)
 
-    def last_key(self, prefix: bytes) -> bytes | None:
-        """Without the prefix. None if no key begins with it."""
-        with self._explained():
-            cursor = self._db.iter(rocksdict.ReadOptions())
-            try:
-                cursor.seek_for_prev(prefix + b"\xff" * 16)
-                cursor.status()
-                key: bytes = cursor.key() if cursor.valid() else b""
-            finally:
-                del cursor  # a traceback may keep this frame
-        return key[len(prefix) :] if key.startswith(prefix) else None
-
     def scan(self, prefix: bytes, start: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
         """Rows whose keys begin with the prefix, from `start` on; the keys come without it."""
         for keys, values in self.scan_chunks(prefix, start, _FEW_ROWS):
@@ -140,14 +128,17 @@ class Table:
 
     def _scan(self, prefix: bytes, start: bytes, size: int) -> Generator[_Chunk, None, None]:
         options, skipped = rocksdict.ReadOptions(), len(prefix)
+        if size > _FEW_ROWS:
+            options.fill_cache(False)
+            options.set_readahead_size(2 * MIB)
         with self._explained():
             cursor = self._db.iter(options)
-            valid, key, value, advance = cursor.valid, cursor.key, cursor.value, cursor.next
+            key, value, advance = cursor.key, cursor.value, cursor.next
             try:
                 cursor.seek(prefix + start)
                 keys: list[bytes] = []
                 values: list[bytes] = []
-                while valid() and (found := key()).startswith(prefix):
+                while (found := key()) is not None and found.startswith(prefix):
                     keys.append(found[skipped:])
                     values.append(value())
                     advance()
@@ -157,7 +148,7 @@ class Table:
                 cursor.status()  # a scan that meets corruption merely ends
                 yield keys, values
             finally:
-                del cursor, valid, key, value, advance  # a traceback may keep this frame
+                del cursor, key, value, advance  # a traceback may keep this frame
 
     def write(self, rows: Mapping[bytes, bytes | None], sync: bool) -> None:
         """Put or delete the rows, all or none."""
