@@ -18,7 +18,7 @@ from swingd.kernels.live_types import (
 )
 
 _Rows = Iterable[tuple[int, bytes]]
-_Chunks = Iterable[tuple[list[bytes], list[bytes]]]  # big-endian numbers, and their rows
+_Chunks = Iterable[list[tuple[bytes, bytes]]]  # each key ends in its row's number
 _RuleValues = tuple[bytes, list[int]]  # an id and its values: see native/graph/item_rules.hpp
 _ReadLists = Callable[[list[bytes]], Sequence[bytes | None]]  # from ids to their stored records
 

@@ -36,6 +36,14 @@ cdef inline bytes digest_bytes(const Digest* key):
     return (<const char*>key)[:sizeof(Digest)]
 
 
+cdef inline uint32_t last_number(bytes key) except? 0:
+    cdef const uint8_t* end = <const uint8_t*>key
+    if len(key) < 4:
+        raise ValueError("a row's key has no number")
+    end += len(key)
+    return <uint32_t>end[-4] << 24 | end[-3] << 16 | end[-2] << 8 | end[-1]
+
+
 cdef Clocks native_clocks(stored) except *:
     cdef Clocks clocks
     clocks.greatest, clocks.untimed_since = stored[:2]
@@ -113,18 +121,18 @@ cdef class LiveGraph:
         cdef Clocks stored = native_clocks(clocks)
         for number, value in items:
             self.graph.load_item(number, view(value))
-        for keys, values in users:
-            self.load_users(keys, values)
+        for chunk in users:
+            self.load_users(chunk)
         for number, value in parts:
             self.graph.load_part(number, view(value))
         with nogil:
             self.graph.finish_loading(stored)
 
-    cdef load_users(self, list keys, list values):
+    cdef load_users(self, list chunk):
         cdef vector[pair[uint32_t, string_view]] rows
         cdef size_t at
-        for at in range(<size_t>len(values)):
-            rows.emplace_back(<uint32_t>int.from_bytes(keys[at]), view(values[at]))
+        for key, value in chunk:
+            rows.emplace_back(last_number(key), view(value))
         with nogil:
             for at in range(rows.size()):
                 self.graph.load_user(rows[at].first, rows[at].second)

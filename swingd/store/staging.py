@@ -3,13 +3,12 @@
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from enum import Enum
-from itertools import chain
 from typing import Any
 
 import orjson
 
 from swingd.errors import SwingdError
-from swingd.store.table import Table
+from swingd.store.table import Chunk, Table
 
 FACT = b"x"
 _META = b"m"
@@ -93,18 +92,15 @@ class Rows:
     def numbered(
         self, kind: Numbered, after_chunk: Callable[[], None] = lambda: None
     ) -> Iterator[tuple[int, bytes]]:
-        def chunks() -> Iterator[Iterable[tuple[int, bytes]]]:
-            prefix = self._scope + kind.value
-            for keys, values in self._staging.table.scan_chunks(prefix, b"", _CHUNK_ROWS):
-                yield zip(map(int.from_bytes, keys), values, strict=True)
-                after_chunk()
-
-        return chain.from_iterable(chunks())
+        prefix = self._scope + kind.value
+        for chunk in self._staging.table.scan_chunks(prefix, b"", _CHUNK_ROWS):
+            yield from [(int.from_bytes(key[len(prefix) :]), value) for key, value in chunk]
+            after_chunk()
 
     def numbered_ahead(
         self, kind: Numbered, after_chunk: Callable[[], None]
-    ) -> Generator[tuple[list[bytes], list[bytes]], None, None]:
-        """Chunks of keys and rows, scanned on another core while the caller uses the last."""
+    ) -> Generator[Chunk, None, None]:
+        """With whole keys, scanned on another core while the caller uses the chunk before."""
         chunks = self._staging.table.scan_chunks(self._scope + kind.value, b"", _CHUNK_ROWS)
         with ThreadPoolExecutor(1, "scan") as scanner:
             coming = scanner.submit(next, chunks, None)

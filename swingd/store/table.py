@@ -4,6 +4,7 @@ import os
 import tempfile
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
 from weakref import WeakSet
@@ -13,10 +14,11 @@ import rocksdict
 from swingd.errors import StateError, SwingdError
 
 Mode = Literal["create", "write", "read"]
-_Chunk = tuple[list[bytes], list[bytes]]
+Chunk = list[tuple[bytes, bytes]]
 
 MIB = 1 << 20
 _FEW_ROWS = 16  # read ahead of a reader who may stop, since one row can take a megabyte
+_READAHEAD_BYTES = 2 * MIB  # in a long scan
 _NO_ROOM = ("No space left", "Disk quota exceeded", "File too large")
 # RocksDB's defaults: at so many new files it compacts, slows writes down, and stops them.
 _NEW_FILES = {
@@ -117,38 +119,47 @@ class Table:
 
     def scan(self, prefix: bytes, start: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
         """Rows whose keys begin with the prefix, from `start` on; the keys come without it."""
-        for keys, values in self.scan_chunks(prefix, start, _FEW_ROWS):
-            yield from zip(keys, values, strict=True)
+        skipped = len(prefix)
+        for chunk in self.scan_chunks(prefix, start, _FEW_ROWS):
+            yield from ((key[skipped:], value) for key, value in chunk)
 
-    def scan_chunks(self, prefix: bytes, start: bytes, size: int) -> Iterator[_Chunk]:
-        """The same rows, as lists of up to `size` keys and of their values."""
-        chunks = self._scan(prefix, start, size)
+    def scan_chunks(self, prefix: bytes, start: bytes, size: int) -> Iterator[Chunk]:
+        """The same rows with their whole keys, in lists of up to `size`."""
+        chunks = self._scan(prefix, prefix + start, size)
         self._scans.add(chunks)
         return chunks
 
-    def _scan(self, prefix: bytes, start: bytes, size: int) -> Generator[_Chunk, None, None]:
-        options, skipped = rocksdict.ReadOptions(), len(prefix)
+    def _scan(self, prefix: bytes, first: bytes, size: int) -> Generator[Chunk, None, None]:
+        options = rocksdict.ReadOptions()
         if size > _FEW_ROWS:
-            options.fill_cache(False)
-            options.set_readahead_size(2 * MIB)
+            options.set_readahead_size(_READAHEAD_BYTES)
         with self._explained():
-            cursor = self._db.iter(options)
-            key, value, advance = cursor.key, cursor.value, cursor.next
+            rows: Any = self._db.items(from_key=first, read_opt=options)
             try:
-                cursor.seek(prefix + start)
-                keys: list[bytes] = []
-                values: list[bytes] = []
-                while (found := key()) is not None and found.startswith(prefix):
-                    keys.append(found[skipped:])
-                    values.append(value())
-                    advance()
-                    if len(keys) == size:
-                        yield keys, values
-                        keys, values = [], []
-                cursor.status()  # a scan that meets corruption merely ends
-                yield keys, values
+                while True:
+                    chunk = list(islice(rows, size))
+                    if chunk and not chunk[-1][0].startswith(prefix):
+                        yield [row for row in chunk if row[0].startswith(prefix)]
+                        return
+                    if chunk:
+                        first = chunk[-1][0] + b"\0"
+                        yield chunk
+                    elif self._has_row(prefix, first):
+                        rows = self._db.items(from_key=first, read_opt=options)
+                    else:
+                        return
             finally:
-                del cursor, key, value, advance  # a traceback may keep this frame
+                del rows  # a traceback may keep this frame
+
+    def _has_row(self, prefix: bytes, first: bytes) -> bool:
+        """From that key on. `items` merely ends when it meets an error, and a cursor tells it."""
+        cursor = self._db.iter(rocksdict.ReadOptions())
+        try:
+            cursor.seek(first)
+            cursor.status()
+            return cursor.valid() and cursor.key().startswith(prefix)
+        finally:
+            del cursor
 
     def write(self, rows: Mapping[bytes, bytes | None], sync: bool) -> None:
         """Put or delete the rows, all or none."""
