@@ -8,6 +8,8 @@ std::vector<Target> CoCounts::count(Query& query) {
     query.hold();
     count_rows(query);
     std::vector<Target> targets;
+    // Pages that are never touched cost nothing, and growing would leave as many again behind.
+    targets.reserve(std::min<uint64_t>(query.edges() / 2, query.graph.items().limit()));
     std::fill_n(packings_.reserve(query.base_limit()), query.base_limit(), Packing{});
     shared_count_ = 0;
     for (uint32_t base = 0; base < query.base_limit(); ++base) {
