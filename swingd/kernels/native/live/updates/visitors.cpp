@@ -12,7 +12,6 @@ namespace {
 constexpr uint32_t kStrata = 16;
 // Reading one row takes as long as setting this many users' bits.
 constexpr double kBitsAVisit = 50;
-constexpr size_t kSearchesAVisit = 3;  // and as long as searching so many columns for a user
 
 bool has_bit(const std::vector<uint64_t>& bits, UserId user) {
     return (bits[user / 64] >> user % 64 & 1) != 0;
@@ -41,57 +40,26 @@ inline void Visitors::add(UserId user) {
     }
 }
 
-// False if asking whether a user has one would take longer than visiting the user.
-bool Visitors::find_hubs(const Graph& graph, const UserUpdate& update) {
-    hubs_.clear();
-    size_t searches = 0;
-    for (const UpdateItem& item : update.items) {
-        if (item.kept != nullptr && item.share < 1) {
-            hubs_.push_back({graph.bits_of(item.item), &graph.users_of(item.item), 0});
-            searches += !hubs_.back().bits;
-        }
-    }
-    return searches <= kSearchesAVisit;
-}
-
-inline bool Visitors::has_a_hub(UserId user) {
-    bool has_any = false;
-    for (Hub& hub : hubs_) {
-        if (hub.bits) {
-            has_any |= hub.bits.has(user);
-        } else {
-            hub.at = seek(*hub.users, user, hub.at);
-            has_any |= hub.at < hub.users->size() && (*hub.users)[hub.at] == user;
-        }
-    }
-    return has_any;
-}
-
-void Visitors::add_range(const Column& users, uint64_t low, uint64_t high, bool for_hubs) {
+void Visitors::add_range(const Column& users, uint64_t low, uint64_t high) {
     size_t at = seek(users, static_cast<UserId>(std::min<uint64_t>(low, kNone)));
     for (; at < users.size() && users[at] < high; ++at) {
-        if (!for_hubs || has_a_hub(users[at])) {
-            add(users[at]);
-        }
+        add(users[at]);
     }
 }
 
-void Visitors::add_sample(const Column& users, float share, bool for_hubs) {
+void Visitors::add_sample(const Column& users, float share) {
     if (share == 1) {
-        add_range(users, 0, kNone, false);
+        add_range(users, 0, kNone);
     }
     if (share == 0 || share == 1) {
         return;
     }
-    for (Hub& hub : hubs_) {
-        hub.at = 0;
-    }
     const uint64_t end = uint64_t{offset_} + width_of(share);
     for (uint64_t start = 0; start < uint64_t{stratum_} * kStrata; start += stratum_) {
         if (end > stratum_) {  // the stretch wraps around
-            add_range(users, start, start + end - stratum_, for_hubs);
+            add_range(users, start, start + end - stratum_);
         }
-        add_range(users, start + offset_, start + std::min<uint64_t>(end, stratum_), for_hubs);
+        add_range(users, start + offset_, start + std::min<uint64_t>(end, stratum_));
     }
 }
 
@@ -153,10 +121,9 @@ const std::vector<UserId>& Visitors::find(const Graph& graph, const EarlierGraph
     offset_ = static_cast<uint32_t>(seed % stratum_);
 
     bool samples = false;
-    const bool can_ask = find_hubs(graph, update);
     for (const UpdateItem& item : update.items) {
         if (update.is_pivot(item)) {
-            add_sample(graph.users_of(item.item), item.share, can_ask && item.kept == nullptr);
+            add_sample(graph.users_of(item.item), item.share);
             samples |= item.share < 1;
         }
     }

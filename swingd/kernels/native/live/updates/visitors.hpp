@@ -24,23 +24,13 @@ public:
     double stands_for(UserId user, float share) const;
 
 private:
-    // An item with a sampled list. A pivot that has no list here is sampled for these alone.
-    struct Hub {
-        UserBits bits;
-        const Column* users;
-        size_t at;  // no user before this one is still to be asked about
-    };
-
-    bool find_hubs(const Graph& graph, const UserUpdate& update);
-    bool has_a_hub(UserId user);
     uint32_t width_of(float share) const;
     void add(UserId user);
-    void add_range(const Column& users, uint64_t low, uint64_t high, bool for_hubs);
-    void add_sample(const Column& users, float share, bool for_hubs);
+    void add_range(const Column& users, uint64_t low, uint64_t high);
+    void add_sample(const Column& users, float share);
     void note_pivot(const Graph& graph, ItemId item);
     void add_users_of_exact_items(const Graph& graph, const UserUpdate& update);
 
-    std::vector<Hub> hubs_;
     std::vector<UserId> found_;
     std::vector<uint64_t> is_found_;   // by user; clear between updates
     std::vector<uint64_t> has_pivot_;  // by user
