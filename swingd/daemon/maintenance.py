@@ -28,7 +28,6 @@ class Maintenance:
         self._too_old_logged, self._too_old_log_at_s = dict.fromkeys(engine.graphs, 0), 0.0
         self._purge: Future[None] | None = None
         self._purge_began_ms = 0
-        self._erasing: list[StoredScores] = []
         self._deleted_before_purge: dict[InputGraph, int] = {}  # empty unless it is of users
         layout = self._store.layout()
         self._has_dropped = bool(layout.dropped_indexes or layout.dropped_graphs)
@@ -76,17 +75,18 @@ class Maintenance:
         self._purge_began_ms = self._engine.clock() // 10**6
         graphs = [graph for graph in self._engine.graphs if users and graph.deleted_at_ms]
         self._deleted_before_purge = {graph: graph.tally()["users_deleted"] for graph in graphs}
-        self._erasing = [
-            index.scores for index in self._engine.indexes if index.scores and index.graph in graphs
-        ]
-        for scores in self._erasing:
+        for scores in self._scores_to_erase():
             scores.renew()  # its log has the scores from before the deletions too
         layout, rows = self._store.layout(), [graph.rows for graph in graphs]
         self._purge = spawn("purge", lambda: self._store.purge(layout, rows))
         return self._purge
 
+    def _scores_to_erase(self) -> list[StoredScores]:
+        graphs, indexes = self._deleted_before_purge, self._engine.indexes
+        return [index.scores for index in indexes if index.scores and index.graph in graphs]
+
     def _is_erasing_scores(self) -> bool:
-        return any(scores.has_old_records for scores in self._erasing)
+        return any(scores.has_old_records for scores in self._scores_to_erase())
 
     def _end_purge(self, purge: Future[None]) -> None:
         purge.result()

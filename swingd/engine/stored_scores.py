@@ -32,7 +32,7 @@ class StoredScores:
     def load(
         self, frame: int, is_outdated: bool, is_expected: bool, on_progress: Callable[[], None]
     ) -> None:
-        """Up to the frame that the store names. A new state or index `is_expected` to have none."""
+        """Up to the frame that the store names. If none `is_expected`, their lack is not logged."""
         try:
             if is_outdated or not frame:
                 raise UnusableLog("they are from other settings" if frame else "there are none")

@@ -11,25 +11,24 @@ from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
 from swingd.errors import StateError
-from swingd.store.folder import sync
+from swingd.store.folder import DATABASE, FORMAT_FILE, sync
 
-_FOLDER, _LAST = "rocksdb", "FORMAT"
 _BUFFER_BYTES = 1 << 20
 _MOST_HEADER_BYTES = 1 << 20
 
 
 def pack(database: Path, version: int, stream: BinaryIO) -> None:
     def add(name: str, content: BinaryIO, size: int) -> None:
-        member = tarfile.TarInfo(f"{_FOLDER}/{name}")
+        member = tarfile.TarInfo(f"{DATABASE}/{name}")
         member.size, member.mtime, member.mode = size, int(time.time()), 0o600
         archive.addfile(member, content)
 
     with tarfile.open(fileobj=stream, mode="w|") as archive:
-        for file in sorted(set(database.iterdir()) - {database / _LAST}):
+        for file in sorted(set(database.iterdir()) - {database / FORMAT_FILE}):
             with file.open("rb") as content:
                 add(file.name, content, file.stat().st_size)
         last = b"%d\n" % version
-        add(_LAST, io.BytesIO(last), len(last))
+        add(FORMAT_FILE, io.BytesIO(last), len(last))
     stream.flush()
 
 
@@ -48,7 +47,7 @@ def unpack(stream: BinaryIO, database: Path) -> None:
         with tarfile.open(fileobj=stream, mode="r|", tarinfo=_Member) as archive:
             for member in archive:
                 path = PurePosixPath(member.name)
-                if str(path.parent) != _FOLDER:
+                if str(path.parent) != DATABASE:
                     continue
                 content = archive.extractfile(member) if member.isreg() else None
                 if content is None or member.issparse() or path.name == "..":
@@ -56,7 +55,7 @@ def unpack(stream: BinaryIO, database: Path) -> None:
                 with (database / path.name).open("wb") as file:
                     shutil.copyfileobj(content, file, _BUFFER_BYTES)
                 sync(database / path.name)
-        if not (database / _LAST).exists():
+        if not (database / FORMAT_FILE).exists():
             raise tarfile.ReadError("it is cut short, or holds something else")
     except tarfile.TarError as error:
         raise StateError(

@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import BinaryIO
@@ -31,14 +31,15 @@ def back_up(folder: Folder, destination: Path) -> None:
 
 def back_up_to_stream(folder: Folder, stream: BinaryIO) -> None:
     """Nothing is written before the whole copy has been read through."""
-    with checkpoint(folder) as source, ExitStack() as cleanup:
+    with checkpoint(folder) as source:
         if source:
             _read_through(source, folder.database)
             archive.pack(source, folder.check_format(), stream)
-            return
-        copy = Folder(Path(cleanup.enter_context(TemporaryDirectory(prefix="swingd-"))))
-        _copy_rows(folder, copy)
-        archive.pack(copy.database, copy.check_format(), stream)
+        else:
+            with TemporaryDirectory(prefix="swingd-") as scratch:
+                copy = Folder(Path(scratch))
+                _copy_rows(folder, copy)
+                archive.pack(copy.database, copy.check_format(), stream)
 
 
 def _is_empty_folder(path: Path) -> bool:

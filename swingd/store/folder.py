@@ -24,6 +24,7 @@ from swingd.store.rows import Store
 from swingd.store.table import Table, corrupt
 
 FORMAT = 3  # the one that is written, and the highest that is read; see rows.py
+DATABASE, FORMAT_FILE = "rocksdb", "FORMAT"
 WORKER_DIGITS = 12
 _LOCK_WAIT_S = 0.5  # `is_locked` takes the lock for an instant
 _READ_ATTEMPTS = 50
@@ -56,7 +57,7 @@ def replace_file(path: Path, content: bytes, durable: bool = True) -> None:
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.database = path / "rocksdb"
+        self.database = path / DATABASE
         self.requests = path / "requests"
         self.scores = path / "scores"
         self.checkpoints = path / "checkpoints"
@@ -73,7 +74,7 @@ class Folder:
                 "makes one, and --state names another folder"
             )
         try:
-            version = int((self.database / "FORMAT").read_text())
+            version = int((self.database / FORMAT_FILE).read_text())
         except (FileNotFoundError, ValueError):
             raise corrupt(self.database, "its FORMAT file is missing or unreadable") from None
         if version > FORMAT:
@@ -86,7 +87,7 @@ class Folder:
     def _raise_format(self) -> None:
         """From here on a swingd that would misread the new rows refuses the store."""
         if self.check_format() < FORMAT:
-            replace_file(self.database / "FORMAT", b"%d\n" % FORMAT)
+            replace_file(self.database / FORMAT_FILE, b"%d\n" % FORMAT)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -177,7 +178,7 @@ class Folder:
         shutil.rmtree(draft, ignore_errors=True)
         try:
             yield draft
-            replace_file(draft / "FORMAT", b"%d\n" % version)
+            replace_file(draft / FORMAT_FILE, b"%d\n" % version)
             draft.rename(self.database)
             sync(self.path)
         finally:

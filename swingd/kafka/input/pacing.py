@@ -44,7 +44,7 @@ class Pacing:
         for_indexes_s = min(_GATHER_AN_INDEX_S * index_count, _MOST_GATHER_FOR_INDEXES_S)
         self._wait_s, self._least_gather_s = wait_s, for_indexes_s if index_count > 1 else 0.0
         self._rest_until_s: float | None = None
-        self._rest_ended_s: float | None = None
+        self._rest_ended_s: float | None = None  # if the batch being read came during that rest
         self._owed: Offsets = {}  # the ends as the last rest ended, until they have been read to
 
     def poll(self, may_rest: bool) -> list[Polled]:
@@ -59,15 +59,16 @@ class Pacing:
         polls = [self._poller.poll(_POLL_MS)]
         if not self._owed or not polls[0]:
             self._rest_ended_s = None
-        while self._is_owed_more() and len(polls) < _MOST_POLLS:
+        self._clear_owed_if_read()
+        while self._owed and len(polls) < _MOST_POLLS:
             polls.append(self._poller.poll(_POLL_MS))
+            self._clear_owed_if_read()
         return polls
 
-    def _is_owed_more(self) -> bool:
+    def _clear_owed_if_read(self) -> None:
         read = workarounds.positions(self._poller.consumer, self._owed) if self._owed else {}
         if read.keys() == self._owed.keys() and attained(read, self._owed):
             self._owed = {}
-        return bool(self._owed)
 
     def let_gather(self, batch: Batch) -> None:
         """After a batch that leaves no backlog."""

@@ -59,12 +59,12 @@ class KafkaPacker:
 
     def take(self, gather: Gather) -> list[OutgoingList]:
         gather, positions = partial(self._size.take, gather), self._graph.positions
-        if positions is self._gathered_at and self._is_gathering():
-            return []
         most = _MOST_LISTS
         if positions is not self._gathered_at:
             due = _LISTS_A_SECOND_BESIDE_INPUT * (time.monotonic() - self._sent_at_s)
             most = min(most, max(int(due), _LISTS_BESIDE_INPUT))
+        elif self._is_gathering():
+            return []
         self._gathered_at = positions
         return self._cap.take(gather, most) if self._cap else gather(most)
 

@@ -12,19 +12,8 @@ namespace {
 
 constexpr uint32_t kPartsInLongestRow = 16;
 constexpr size_t kKeptChanges = size_t{1} << 17;  // room for a usual batch, not for a bulk load's
-// A column is two cache misses away: its header, and then its users. They are asked for this far
-// and half as far ahead.
-constexpr size_t kAhead = 32;
 
 ItemId item_in(uint64_t change) { return static_cast<ItemId>(change >> 32); }
-
-void prefetch_columns(const std::vector<Column>& columns, const std::vector<uint64_t>& changes,
-                      size_t at) {
-    if (at + kAhead < changes.size()) {
-        __builtin_prefetch(&columns[item_in(changes[at + kAhead])]);
-        columns[item_in(changes[at + kAhead / 2])].prefetch_end();
-    }
-}
 
 }  // namespace
 
@@ -137,7 +126,7 @@ void Graph::settle_columns() {
     for (size_t at = 0; at < kept;) {
         const ItemId item = item_in(shared_->changes[at]);
         for (shared_->flips.clear(); at < kept && item_in(shared_->changes[at]) == item; ++at) {
-            prefetch_columns(shared_->columns, shared_->changes, at);
+            prefetch_columns(shared_->columns, shared_->changes, at, item_in);
             shared_->flips.push_back(static_cast<UserId>(shared_->changes[at]));
         }
         Column& column = shared_->columns[item];

@@ -17,8 +17,6 @@ constexpr size_t kMostBins = 512;  // whose ends fit the first-level cache
 // A batch has about this many edges for each item, at 8 bytes each.
 constexpr size_t kBatchEdgesAnItem = 2;
 constexpr size_t kLeastBatchEdges = 1 << 19;
-// A column is two cache misses away: its header, and then its users.
-constexpr size_t kAhead = 16;
 
 struct Edge {
     ItemId item;
@@ -78,10 +76,7 @@ void reserve_columns(const Graph& graph, std::vector<Column>& columns, size_t th
 
 void append_all(std::vector<Edge>& edges, std::vector<Column>& columns) {
     for (size_t at = 0; at < edges.size(); ++at) {
-        if (at + 2 * kAhead < edges.size()) {
-            __builtin_prefetch(&columns[edges[at + 2 * kAhead].item]);
-            columns[edges[at + kAhead].item].prefetch_end();
-        }
+        prefetch_columns(columns, edges, at, [](Edge edge) { return edge.item; });
         columns[edges[at].item].append(edges[at].user);
     }
     edges.clear();

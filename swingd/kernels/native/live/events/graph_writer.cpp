@@ -233,9 +233,9 @@ void GraphWriter::note_edge(UserId user, ItemId item, int8_t gain) {
     if (reports_times_) {
         earlier_times_.try_emplace(edge_key(user, item), graph_.time_of(user, item));
     }
-    const uint32_t size = graph_.row(user).size();
-    if (!changed_users.has(user) && user_limits_.lower_bound(size) != user_limits_.end()) {
-        edges_to_update_ += size;
+    if (!is_bulk_load && !changed_users.has(user)) {
+        const uint32_t size = graph_.row(user).size();
+        edges_to_update_ += user_limits_.lower_bound(size) == user_limits_.end() ? 0 : size;
     }
     changed_users.insert(user);
     if (gain < 0) {

@@ -56,7 +56,7 @@ public:
     // edge's new time is reported as a change.
     void serve(uint32_t max_user_items, bool goes_by_time);
     // One step. After the last, expiry has kept pace with the events, but more may be due.
-    GraphChanges apply(const std::vector<Event>& events, TimeNs now, bool is_updated = false);
+    GraphChanges apply(const std::vector<Event>& events, TimeNs now, bool is_updated);
     const BatchStep& last_step() const { return step_; }
     std::vector<std::pair<Digest, Removals::Memo>> take_removals();  // as all changes are stored
     void join_rows() { graph_.join_rows(user_limits_.empty() ? 0 : *user_limits_.rbegin()); }

@@ -197,7 +197,7 @@ bool KeptList::could_pass_rest(double score) const {
 }
 
 bool KeptList::could_enter(double score) const {
-    return entries_.size() < k_ || compare(score, entries_[k_ - 1].score) >= 0;
+    return entries_.size() < k_ || compare(score, cut()) >= 0;
 }
 
 bool KeptList::is_ahead_of_rest(const Entry& entry, const IdTable& ids) const {
@@ -223,7 +223,7 @@ double KeptList::doubt() const {
             outside = std::max(outside, entry.score * (1 + entry.margin));
         }
     }
-    return (outside - inside) / entries_[k_ - 1].score;
+    return (outside - inside) / cut();
 }
 
 float KeptList::widest_margin() const {

@@ -129,7 +129,9 @@ void ListKeeper::mend_lists(TaskRunner& tasks) {
         std::string after;
         for (size_t at = task * kListsATask; at < end; ++at) {
             Job& job = jobs[at];
-            job.list->encode(before);
+            if (kept.is_recording()) {
+                job.list->encode(before);
+            }
             job.outcome = menders_[member].mend(job.item, *job.list, &changes[job.first], job.count,
                                                 budget_ns * 1e-9);
             budget_ns -= static_cast<int64_t>(job.outcome.spent_s * 1e9);

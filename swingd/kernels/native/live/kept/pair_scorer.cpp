@@ -60,7 +60,6 @@ std::optional<double> PairScorer::sum_swing(double& budget_s) {
         return std::nullopt;
     }
     states_.resize(graph_.items().limit() / 32 + 1);
-    common_.resize(states_.size());
     double score = 0;
     for (size_t first = 0; first + 1 < rows_.size(); ++first) {
         score += sum_with_later_rows(first);
@@ -80,23 +79,6 @@ void PairScorer::find_rows(ItemId item, ItemId target) {
     });
 }
 
-// Few blocks have a common item, so only those have their bits counted.
-inline uint32_t PairScorer::overlap_with(const BsrView row) {
-    const uint32_t* const states = states_.data();
-    uint32_t* const common = common_.data();
-    size_t count = 0;
-    for (uint32_t block = 0; block < row.blocks; ++block) {
-        const uint32_t state = row.states[block] & states[row.bases[block]];
-        common[count] = state;
-        count += state != 0;
-    }
-    uint32_t overlap = 0;
-    for (size_t at = 0; at < count; ++at) {
-        overlap += count_bits(common[at]);
-    }
-    return overlap;
-}
-
 double PairScorer::sum_with_later_rows(size_t first) {
     const BsrView& own = rows_[first];
     for (uint32_t block = 0; block < own.blocks; ++block) {
@@ -105,7 +87,11 @@ double PairScorer::sum_with_later_rows(size_t first) {
     double sum = 0;
     for (size_t later = first + 1; later < rows_.size(); ++later) {
         const BsrView& row = rows_[later];
-        sum += weights_.of(row.size) / (weights_.alpha() + overlap_with(row));
+        uint32_t overlap = 0;
+        for (uint32_t block = 0; block < row.blocks; ++block) {
+            overlap += count_bits(row.states[block] & states_[row.bases[block]]);
+        }
+        sum += weights_.of(row.size) / (weights_.alpha() + overlap);
     }
     for (uint32_t block = 0; block < own.blocks; ++block) {
         states_[own.bases[block]] = 0;

@@ -26,7 +26,6 @@ public:
 private:
     void find_rows(ItemId item, ItemId target);
     std::optional<double> sum_swing(double& budget_s);
-    uint32_t overlap_with(BsrView row);
     double sum_with_later_rows(size_t first);
 
     const Graph& graph_;
@@ -34,7 +33,6 @@ private:
     std::vector<UserId> users_;
     std::vector<BsrView> rows_;
     std::vector<uint32_t> states_;  // one row, by BSR base; zero between calls
-    std::vector<uint32_t> common_;  // scratch
 };
 
 }  // namespace swingd

@@ -7,17 +7,17 @@
 #include <algorithm>
 #include <cmath>
 #include <unordered_map>
-#include <utility>
 #include <vector>
 
 #include "live/schedule/refresh_options.hpp"
 #include "live/schedule/stale_marks.hpp"
+#include "live/sending/outgoing.hpp"
 
 namespace swingd {
 
 class DueLists {
 public:
-    using Due = std::pair<ItemId, Staleness>;
+    using Due = Outgoing::StaleItems::value_type;
 
     explicit DueLists(StaleMarks& marks) : marks_(marks) {}
 
@@ -37,8 +37,8 @@ public:
         owned_.pop_back();
         return take(item);
     }
-    std::vector<Due> take_all() {
-        std::vector<Due> all;
+    Outgoing::StaleItems take_all() {
+        Outgoing::StaleItems all;
         all.reserve(due_.size());
         while (!due_.empty()) {
             all.push_back(take(due_.begin()->first));

@@ -26,7 +26,6 @@ UpdateResult UpdateRunner::run(const UserUpdate& update, const EarlierGraph& ear
     UpdateResult result = finish();
     for (const UpdateItem& item : update.items) {
         states_[item.item / 32] = 0;
-        has_base_[item.item / 32] = 0;
     }
     return result;
 }
@@ -35,7 +34,6 @@ void UpdateRunner::begin(const UserUpdate& update) {
     update_ = &update;
     samples_ = false;
     states_.resize(graph_.items().limit() / 32 + 1);
-    has_base_.resize(states_.size());
     place_of_.resize(graph_.items().limit());
     items_.assign(update.items.size(), {});
     common_.resize(update.items.size() + 1);
@@ -50,7 +48,6 @@ void UpdateRunner::begin(const UserUpdate& update) {
     for (uint32_t place = 0; place < update.items.size(); ++place) {
         const UpdateItem& item = update.items[place];
         states_[item.item / 32] |= 1u << item.item % 32;
-        has_base_[item.item / 32] = 1;
         place_of_[item.item] = place;
         samples_ |= update.is_pivot(item) && item.share < 1;
         if (item.kept != nullptr) {
@@ -105,12 +102,11 @@ void UpdateRunner::sweep_all(const EarlierGraph& earlier) {
 // and with no store that the next block's loads would wait for.
 inline uint32_t UpdateRunner::find_common(const BsrView& row) {
     const uint32_t* const states = states_.data();
-    const uint8_t* const has_base = has_base_.data();
     uint32_t count = 0;
     for (uint32_t first = 0; first < row.blocks; first += 64) {
         uint64_t hits = 0;
         for (uint32_t block = std::min(first + 64, row.blocks); block-- > first;) {
-            hits = 2 * hits + has_base[row.bases[block]];
+            hits = 2 * hits + static_cast<uint64_t>(states[row.bases[block]] != 0);
         }
         for (; hits != 0; hits &= hits - 1) {
             const uint32_t block = first + __builtin_ctzll(hits);

@@ -82,7 +82,6 @@ private:
     ColumnSweep sweep_;
 
     std::vector<uint32_t> states_;    // the update's items by BSR base; zero between updates
-    std::vector<uint8_t> has_base_;   // whether one of those is not 0, in a quarter of the cache
     std::vector<uint32_t> place_of_;  // by item; meaningful for the update's items
     std::vector<uint32_t> common_;    // M, as places
     std::vector<uint32_t> fresh_;     // places

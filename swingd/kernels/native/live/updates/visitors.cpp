@@ -13,9 +13,7 @@ constexpr uint32_t kStrata = 16;
 // Reading one row takes as long as setting this many users' bits.
 constexpr double kBitsAVisit = 50;
 
-bool has_bit(const std::vector<uint64_t>& bits, UserId user) {
-    return (bits[user / 64] >> user % 64 & 1) != 0;
-}
+bool has_bit(const uint64_t* bits, UserId user) { return (bits[user / 64] >> user % 64 & 1) != 0; }
 
 void set_bit(std::vector<uint64_t>& bits, UserId user) {
     bits[user / 64] |= uint64_t{1} << user % 64;
@@ -34,7 +32,7 @@ double Visitors::stands_for(UserId user, float share) const {
 }
 
 inline void Visitors::add(UserId user) {
-    if (!has_bit(is_found_, user)) {
+    if (!has_bit(is_found_.data(), user)) {
         set_bit(is_found_, user);
         found_.push_back(user);
     }
@@ -50,8 +48,6 @@ void Visitors::add_range(const Column& users, uint64_t low, uint64_t high) {
 void Visitors::add_sample(const Column& users, float share) {
     if (share == 1) {
         add_range(users, 0, kNone);
-    }
-    if (share == 0 || share == 1) {
         return;
     }
     const uint64_t end = uint64_t{offset_} + width_of(share);
@@ -103,7 +99,7 @@ void Visitors::add_users_of_exact_items(const Graph& graph, const UserUpdate& up
         const Column::View users = graph.users_of(item.item).view();
         const uint64_t* const has_pivot = has_pivot_.data();
         for (size_t at = 0; at < users.size; ++at) {
-            if ((has_pivot[users[at] / 64] >> users[at] % 64 & 1) != 0) {
+            if (has_bit(has_pivot, users[at])) {
                 add(users[at]);
             }
         }
@@ -123,7 +119,9 @@ const std::vector<UserId>& Visitors::find(const Graph& graph, const EarlierGraph
     bool samples = false;
     for (const UpdateItem& item : update.items) {
         if (update.is_pivot(item)) {
-            add_sample(graph.users_of(item.item), item.share);
+            if (item.share > 0) {
+                add_sample(graph.users_of(item.item), item.share);
+            }
             samples |= item.share < 1;
         }
     }
