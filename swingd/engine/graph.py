@@ -101,7 +101,7 @@ class InputGraph:
         rows = self.rows
         items, parts = (rows.numbered(kind, on_progress) for kind in (Numbered.ITEM, Numbered.PART))
         try:
-            with closing(rows.numbered_ahead(Numbered.USER, on_progress)) as users:
+            with closing(rows.chunks_ahead(Numbered.USER, on_progress)) as users:
                 self.native.load(items, users, parts, self._meta.clocks)
         except (ValueError, OverflowError) as error:
             raise corrupt(self.store.table.path, error) from None

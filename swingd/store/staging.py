@@ -12,7 +12,9 @@ from swingd.store.table import Chunk, Table
 
 FACT = b"x"
 _META = b"m"
-_CHUNK_ROWS = 1000
+# Each chunk is handed from one thread to another. 5 million users load in 3.7 s with 1,000 rows a
+# chunk, in 2.8 s with 4,000, and no sooner with more.
+_CHUNK_ROWS = 4000
 
 
 class Numbered(Enum):
@@ -89,19 +91,22 @@ class Rows:
     def stage_fact(self, name: str, value: object) -> None:
         self._stage(FACT, [(name.encode(), None if value is None else orjson.dumps(value))])
 
+    def _chunks(self, kind: Numbered) -> Iterator[Chunk]:
+        return self._staging.table.scan_chunks(self._scope + kind.value, b"", _CHUNK_ROWS)
+
     def numbered(
         self, kind: Numbered, after_chunk: Callable[[], None] = lambda: None
     ) -> Iterator[tuple[int, bytes]]:
-        prefix = self._scope + kind.value
-        for chunk in self._staging.table.scan_chunks(prefix, b"", _CHUNK_ROWS):
-            yield from [(int.from_bytes(key[len(prefix) :]), value) for key, value in chunk]
+        skipped = len(self._scope + kind.value)
+        for chunk in self._chunks(kind):
+            yield from [(int.from_bytes(key[skipped:]), value) for key, value in chunk]
             after_chunk()
 
-    def numbered_ahead(
+    def chunks_ahead(
         self, kind: Numbered, after_chunk: Callable[[], None]
     ) -> Generator[Chunk, None, None]:
         """With whole keys, scanned on another core while the caller uses the chunk before."""
-        chunks = self._staging.table.scan_chunks(self._scope + kind.value, b"", _CHUNK_ROWS)
+        chunks = self._chunks(kind)
         with ThreadPoolExecutor(1, "scan") as scanner:
             coming = scanner.submit(next, chunks, None)
             while chunk := coming.result():
