@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, closing
 
 from swingd.config import Settings
-from swingd.daemon import huge_pages
+from swingd.daemon import allocator, huge_pages
 from swingd.daemon.auditing import Auditing
 from swingd.daemon.index_watch import IndexWatch
 from swingd.daemon.intake import Intake
@@ -49,6 +49,7 @@ def run_daemon(
     http: bool,
     dropped: Collection[str] = (),
 ) -> None:
+    allocator.return_large_blocks()
     folder = Folder(settings.store.path)
     max_age_s = settings.refresh.max_age.total_seconds()
     refresh = RefreshOptions(settings.refresh.threads, max_age_s)
