@@ -3,37 +3,31 @@
 python -m benchmarks.billion [SECTION...] [--minutes N]
 
 It needs 20 GB of memory and 35 GB of disk. Generating and importing take half an hour, so set
-`SWINGD_BENCH_CACHE`.
+`SWINGD_BENCH_CACHE`. `traffic` takes an hour more.
 """
 
 import argparse
 import gc
 import shutil
-import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import orjson
 import pyarrow.parquet
 
-from benchmarks import exact_check, generated, harness, live, local
+from benchmarks import exact_check, generated, harness, live, local, restarts
 from benchmarks.generated import MAG, Imported
-from benchmarks.harness import Site, message
 from benchmarks.report import Rows, figure, run_sections
 from swingd.config import Settings
-from swingd.daemon import huge_pages
 from swingd.engine.arrangement import stored_plan
 from swingd.engine.engine import Engine
-from swingd.engine.index import PartitionState
 from swingd.engine.view import IndexView
 from swingd.store import Folder
 
-_RATE, _K, _PARTS = 20, 20, 120
-_ROW_MINUTES = 5
+_RATE, _K = 20, 20
 
 
 def _graph(edges: int) -> Imported:
@@ -49,38 +43,15 @@ def _graph(edges: int) -> Imported:
 
 
 def traffic(flags: argparse.Namespace) -> Rows:
-    """The first run after the import, at 20 events a second; and then a kill."""
-    graph, sent = _graph(flags.edges), 0
-    yield ["Minute", "Lists sent", "Stale items", "Lag", "Cores", "Update, ms", "Peak MB"]
-    edges = graph.traffic()
-    with Site() as site:
-        daemon = site.daemon(seed=graph.state)
-        ready_s = daemon.ready() - daemon.started_s
-        for minute in range(_ROW_MINUTES, flags.minutes + 1, _ROW_MINUTES):
-            count, cpu_s, before = _RATE * 60 * _ROW_MINUTES, daemon.cpu_s(), daemon.status()
-            site.send([message(*edge) for edge in edges[sent : sent + count]], _RATE)
-            sent, status = sent + count, daemon.status()
-            yield [
-                str(minute),
-                *(f"{status[name]:,}" for name in ("lists_sent", "stale_items")),
-                str(status["lag"]),
-                f"{(daemon.cpu_s() - cpu_s) * _RATE / count:.2f}",
-                figure((status["update_s"] - before["update_s"]) / count * 1e3),
-                figure(harness.peak_bytes(daemon.process.pid) / 1e6),
-            ]
-        daemon.stop(kill=True)
-        restart_s = daemon.start().ready() - daemon.started_s
-        status, peak = daemon.status(), harness.peak_bytes(daemon.process.pid)
-    print(f"\nThe start took {ready_s:.0f} s. The restart took {restart_s:.0f} s and")
-    print(f"{peak / 1e6:,.0f} MB, and found {status['kept_lists']:,} kept lists.")
+    """Every list, as after the import; then 20 events a second, before a kill and after it."""
+    return restarts.restart_rows(_graph(flags.edges), _RATE, [], flags.minutes)
 
 
 @contextmanager
 def _view_of(graph: Imported) -> Iterator[IndexView]:
     with Folder(graph.state).reading() as store:
         engine = Engine(store, [stored_plan(store, Settings())])
-        if huge_pages.are_allowed():
-            huge_pages.move_once(threading.Event())
+        local.move_to_huge_pages()
         yield engine.index.view
 
 
@@ -141,29 +112,9 @@ def check(flags: argparse.Namespace) -> Rows:
     yield from _checked(graph.folder / "log.parquet", records)
 
 
-def lists(flags: argparse.Namespace) -> Rows:
-    """Computes and stores every list of one partition after another, until the time is up."""
-    graph = _graph(flags.edges)
-    yield ["Share of the items", "Minutes", "So all take, minutes", "Standard error"]
-    refresh, took_s = replace(local.UPDATES, threads=live.THREADS), []
-    with local.engine_on(graph.state, refresh, one_list_in=_PARTS) as engine:
-        while sum(took_s) < 60 * flags.minutes and len(took_s) < _PARTS:
-            if took_s:
-                chosen = [part == len(took_s) for part in range(_PARTS)]
-                states = PartitionState.FOREIGN, PartitionState.OWNED
-                engine.index.set_partition_states([states[each] for each in chosen])
-                engine.index.mark_partitions(chosen)
-            began_s = time.monotonic()
-            local.catch_up(engine)
-            took_s.append(time.monotonic() - began_s)
-    minutes, share = np.array(took_s) / 60, len(took_s) / _PARTS
-    error = _PARTS * minutes.std() * np.sqrt((1 - share) / len(minutes))
-    yield [f"{share:.0%}", *map(figure, (minutes.sum(), minutes.sum() / share, error))]
-
-
 if __name__ == "__main__":
     own = argparse.ArgumentParser(add_help=False)
     own.add_argument("--edges", type=int, default=1100 * 10**6)
-    own.add_argument("--minutes", type=int, default=20)
+    own.add_argument("--minutes", type=int, default=3, help="to watch after the kill")
     with harness.main():
-        run_sections(__doc__, traffic, in_process=(queries, check, lists), flags=own)
+        run_sections(__doc__, traffic, in_process=(queries, check), flags=own)

@@ -60,7 +60,7 @@ def message(user: str, item: str, time_ms: int | None = None, **fields: object) 
     return user.encode(), orjson.dumps({"user": user, "item": item, **fields})
 
 
-def wait_for(condition: Callable[[], T], timeout_s: float = 3600, gap_s: float = 0.05) -> T:
+def wait_for(condition: Callable[[], T], timeout_s: float = 3 * 3600, gap_s: float = 0.05) -> T:
     deadline_s = time.monotonic() + timeout_s
     while not (value := condition()):
         if time.monotonic() > deadline_s:

@@ -25,6 +25,12 @@ UPDATES = RefreshOptions(update_share=1e9)
 QUERIES = RefreshOptions(update_share=0)
 
 
+def move_to_huge_pages() -> None:
+    """As the daemon does."""
+    if huge_pages.are_allowed():
+        huge_pages.move_once(threading.Event())
+
+
 @contextmanager
 def engine_on(
     seed: Path | None, refresh: RefreshOptions, *settings: str, one_list_in: int = 1
@@ -39,8 +45,7 @@ def engine_on(
         engine = Engine(store, arrange(store, load_settings(None, settings, {})), refresh)
         others = [PartitionState.FOREIGN] * (one_list_in - 1)
         engine.index.set_partition_states([PartitionState.OWNED, *others])
-        if huge_pages.are_allowed():
-            huge_pages.move_once(threading.Event())
+        move_to_huge_pages()
         engine.threads.start()
         stack.callback(engine.threads.stop)
         yield engine

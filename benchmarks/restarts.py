@@ -24,29 +24,33 @@ from swingd.flow.background import spawn
 _RATE, _MINUTE_S = 200, 60
 _ONE_LIST_IN = 4 * harness.OUTPUT_PARTITIONS  # so all that are timed are in partition 0
 _HEADER = ["When", "Cores", "Delay, median, ms", "p99, ms", "Stalest list, mean s"]
-_HEADER += ["Peak MB", "Written, MB/s"]
+_HEADER += ["Update, ms", "Peak MB", "Written, MB/s"]
 
 
 @dataclass(frozen=True)
 class Minute:
     label: str
     phase: Phase
-    others: list[float]  # the last three columns
+    others: list[float]  # the last four columns
 
 
 class Traffic:
     """It goes on from the start until `end`, whatever happens to the daemons."""
 
-    def __init__(self, site: Site, graph: generated.Imported, settings: Sequence[str]) -> None:
-        self._graph, self._settings, self._edges = graph, settings, graph.traffic()
+    def __init__(
+        self, site: Site, graph: generated.Imported, rate: int, settings: Sequence[str]
+    ) -> None:
+        self._graph, self._rate, self._settings = graph, rate, settings
         self._received = site.subscribe(numbers=[0])
         harness.await_quiet(self._received)
         self._minutes: list[Minute] = []
         self._count, self._ending = 0, threading.Event()
         # With times of their own, so that the replay's nearness is the daemon's.
         start_ms = int(time.time() * 1000)
-        self._edges = [(*edge, start_ms + n * 1000 // _RATE) for n, edge in enumerate(self._edges)]
-        self._sending = spawn("load", lambda: site.send(self._messages(), _RATE))
+        self._edges = [
+            (*edge, start_ms + n * 1000 // rate) for n, edge in enumerate(graph.traffic())
+        ]
+        self._sending = spawn("load", lambda: site.send(self._messages(), rate))
 
     def _messages(self) -> Iterator[harness.Message]:
         while not self._ending.is_set():
@@ -55,15 +59,18 @@ class Traffic:
 
     def watch(self, label: str, daemon: Daemon) -> None:
         def used() -> np.ndarray:
-            return np.array([daemon.cpu_s(), daemon.process.io_counters().write_bytes / 1e6])
+            written_mb = daemon.process.io_counters().write_bytes / 1e6
+            return np.array([daemon.cpu_s(), daemon.status()["update_s"], written_mb])
 
         first, before, began_s, stalest_s = self._count, used(), time.monotonic(), []
         while time.monotonic() < began_s + _MINUTE_S:
             time.sleep(1)
             stalest_s.append(daemon.status()["oldest_stale_s"])
-        cores, written = (used() - before) / (time.monotonic() - began_s)
-        others = [np.mean(stalest_s), harness.peak_bytes(daemon.process.pid) / 1e6, written]
-        self._minutes.append(Minute(label, Phase(_RATE, range(first, self._count), cores), others))
+        cores, updating, written = (used() - before) / (time.monotonic() - began_s)
+        peak_mb = harness.peak_bytes(daemon.process.pid) / 1e6
+        others = [np.mean(stalest_s), updating / self._rate * 1e3, peak_mb, written]
+        phase = Phase(self._rate, range(first, self._count), cores)
+        self._minutes.append(Minute(label, phase, others))
 
     def end(self, daemons: Sequence[Daemon]) -> None:
         self._ending.set()
@@ -91,23 +98,28 @@ def _timed(wait: Callable[[], object]) -> float:
 
 def restart(flags: argparse.Namespace) -> Rows:
     """A lone worker publishes every list, takes a minute of events, and is killed."""
+    return restart_rows(generated.imported(flags.edges), _RATE, flags.set, flags.minutes)
+
+
+def restart_rows(
+    graph: generated.Imported, rate: int, settings: Sequence[str], minutes: int
+) -> Rows:
     yield _HEADER
-    graph = generated.imported(flags.edges)
     with Site() as site:
-        daemon = site.daemon(*flags.set, seed=graph.state)
-        daemon.ready()
+        daemon = site.daemon(*settings, seed=graph.state)
+        start_s = daemon.ready() - daemon.started_s
         lists_s = _timed(daemon.refreshed)
-        traffic = Traffic(site, graph, flags.set)
+        traffic = Traffic(site, graph, rate, settings)
         traffic.watch("Before the kill", daemon)
         daemon.stop(kill=True)
         restart_s = _timed(daemon.start().ready)
-        for minute in range(1, flags.minutes + 1):
+        for minute in range(1, minutes + 1):
             traffic.watch(f"Minute {minute} after the restart", daemon)
         traffic.end([daemon])
         stored = daemon.status()["store_bytes"]
         scores = sum(file.stat().st_size for file in daemon.state.glob("scores/*/*"))
     yield from traffic.rows()
-    print(f"Every list took {lists_s:.0f} s, and the restart {restart_s:.1f} s.")
+    print(f"Starting took {start_s:.1f} s, all lists {lists_s:.0f} s, a restart {restart_s:.1f} s.")
     print(f"The store takes {stored / 1e6:,.0f} MB, and the scores {scores / 1e6:,.0f} MB.")
 
 
@@ -121,7 +133,7 @@ def failover(flags: argparse.Namespace) -> Rows:
         for worker in workers:
             worker.refreshed()
         lost, heir = sorted(workers, key=lambda worker: 0 not in worker.status()["partitions"])
-        traffic = Traffic(site, graph, flags.set)
+        traffic = Traffic(site, graph, _RATE, flags.set)
         time.sleep(10)
         lost.stop(kill=True)
         heir_s = _timed(lambda: harness.wait_for(lambda: shares_of([heir]), gap_s=0.25))

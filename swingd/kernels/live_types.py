@@ -40,9 +40,9 @@ class Limits:
     # How long a level that has moved waits before it moves back. A move takes about 10 µs a user,
     # on a hub of 16,384 users with 13,000 lists that hold it.
     level_rest_a_user_s: float = 1e-3
-    # Of one file of the score log. Deleting one holds up the main loop for about 3 ms.
+    # Of one file of the score log. Deleting one takes the main loop 4 ms, at 100 million edges.
     score_file_bytes: int = 16 << 20
-    # Of kept lists that a commit writes again while that log is renewed: about 2 ms of work.
+    # Of kept lists that a commit writes again while that log is renewed, which takes 3 ms there.
     renewed_bytes: int = 1 << 20
 
 

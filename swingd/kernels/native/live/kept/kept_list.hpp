@@ -46,8 +46,8 @@ public:
     double query_cost_s() const { return query_cost_s_; }
     size_t bytes() const;
 
-    // These five leave the entries out of order until `settle`.
     Entry* find(ItemId target) { return const_cast<Entry*>(std::as_const(*this).find(target)); }
+    // These four leave the entries out of order until `settle`.
     void add_to(Entry& entry, double delta, double delta_margin) const;  // it may lose the score
     void rescale(Entry& entry, double factor) const;
     void insert(ItemId target, double score);

@@ -11,8 +11,10 @@ namespace {
 // Rows are copied a strip at a time, and each column tile meets the whole strip.
 constexpr double kStripWords = 1 << 19;  // 2 MB
 constexpr double kMostStripTiles = 32;
-constexpr size_t kMostCopiedEdges = 1 << 21;  // 8 MB
-constexpr uint32_t kTargetsAPoll = 4096;      // at most 2 ms of one block's sums
+constexpr uint32_t kTargetsAPoll = 4096;  // at most 2 ms of one block's sums
+// 8 MB. On the generated graph of 100 million edges, copies take 14% off the queries of middling
+// hubs. A quarter of this room gains little, and four times as much under a tenth more.
+constexpr size_t kMostCopiedEdges = 1 << 21;
 
 uint32_t strip_tiles(const Query& query, size_t targets) {
     constexpr double kWordsATarget = 9;  // its set and mass in a slice, and half a quad
