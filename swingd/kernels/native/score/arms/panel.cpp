@@ -12,9 +12,10 @@ namespace {
 constexpr double kStripWords = 1 << 19;  // 2 MB
 constexpr double kMostStripTiles = 32;
 constexpr uint32_t kTargetsAPoll = 4096;  // at most 2 ms of one block's sums
-// 8 MB. On the generated graph of 100 million edges, copies take 14% off the queries of middling
-// hubs. A quarter of this room gains little, and four times as much under a tenth more.
+// 8 MB. On the generated graph of a billion edges, copies take 30 to 40% off most hubs' queries.
+// Four times the room would take off under a tenth more.
 constexpr size_t kMostCopiedEdges = 1 << 21;
+constexpr uint32_t kMostCopyingUsers = 1 << 18;  // with more, next to none of the rows would fit
 
 uint32_t strip_tiles(const Query& query, size_t targets) {
     constexpr double kWordsATarget = 9;  // its set and mass in a slice, and half a quad
@@ -38,10 +39,11 @@ double mass_among(const Query& query, const double* weights, uint64_t users) {
 
 void Panel::begin(const Query& query, ItemNumbers numbers) {
     numbers_ = numbers;
-    copied_room_ = query.edges() <= kMostCopiedEdges ? query.edges() : 0;
+    const bool is_copying = query.size() <= kMostCopyingUsers;
+    copied_room_ = is_copying ? std::min<size_t>(query.edges(), kMostCopiedEdges) : 0;
     copied_count_ = 0;
     copied_items_.reserve(copied_room_ + kMaxLanes);
-    copies_.assign(copied_room_ == 0 ? 0 : query.size(), {});
+    copies_.assign(is_copying ? query.size() : 0, {});
 }
 
 void Panel::read(Query& query, const uint32_t* users, uint32_t count, Slice& slice) {

@@ -77,8 +77,8 @@ private:
                    Quad* quads);
 
     ItemNumbers numbers_;
-    // A user has many of the targets, so where memory allows, each row is read only once.
-    std::vector<Copy> copies_;  // by user; empty where it does not
+    // A user has many of the targets, so a row that is read is copied, for as long as there is room.
+    std::vector<Copy> copies_;  // by user; empty if there are too many
     Buffer<uint32_t> copied_items_;
     size_t copied_room_ = 0;
     size_t copied_count_ = 0;
