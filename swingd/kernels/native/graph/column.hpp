@@ -78,8 +78,9 @@ private:
 // For a loop that is at `at` among changes to many columns. A column is two cache misses away: its
 // header, and then its users. They are asked for `kAhead` changes and half as many ahead.
 template <class Change, class ItemOf>
-void prefetch_columns(const std::vector<Column>& columns, const std::vector<Change>& changes,
-                      size_t at, ItemOf item_of) {
+[[gnu::always_inline]] inline void prefetch_columns(const std::vector<Column>& columns,
+                                                    const std::vector<Change>& changes, size_t at,
+                                                    ItemOf item_of) {
     constexpr size_t kAhead = 32;
     if (at + kAhead < changes.size()) {
         __builtin_prefetch(&columns[item_of(changes[at + kAhead])]);

@@ -77,7 +77,7 @@ private:
                    Quad* quads);
 
     ItemNumbers numbers_;
-    // A user has many of the targets, so a row that is read is copied, for as long as there is room.
+    // A user has many of the targets, so a row that is read is copied, while there is room.
     std::vector<Copy> copies_;  // by user; empty if there are too many
     Buffer<uint32_t> copied_items_;
     size_t copied_room_ = 0;
