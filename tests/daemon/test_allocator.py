@@ -7,15 +7,19 @@ import pytest
 
 # Freeing the first block is what teaches glibc to keep the second.
 PROGRAM = """
-import psutil
+import mmap
+from pathlib import Path
 from swingd.daemon import allocator
 
+def resident_bytes():
+    return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+
 allocator.return_large_blocks()
-before = psutil.Process().memory_info().rss
+before = resident_bytes()
 for size in (30, 24):
     block = b"x" * (size << 20)
     del block
-print((psutil.Process().memory_info().rss - before) >> 20)
+print((resident_bytes() - before) >> 20)
 """
 
 
